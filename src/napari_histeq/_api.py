@@ -1,0 +1,154 @@
+"""The public functions."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from napari_histeq.batch.curve import Curve
+from napari_histeq.core import fitting, measuring
+from napari_histeq.core.comparing import measure_fit, requests_for
+from napari_histeq.core.fitted_curve import FittedCurve
+from napari_histeq.core.fitting import Fit, survey_of
+from napari_histeq.core.metrics import find_metrics
+from napari_histeq.core.options import Options, check_range
+from napari_histeq.core.request import Request
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def enhance(image: Any, method: str = "he", **arguments: Any) -> Any:
+    """Enhance the contrast of an image.
+
+    Parameters
+    ----------
+    image : array-like
+        Integers or floats, of any shape. It is never changed.
+    method : str
+        A key of `METHODS`.
+    **arguments
+        The method's parameters (see `METHODS[method].parameters`), and the options below.
+
+    Other Parameters
+    ----------------
+    value_range : (low, high), optional
+        The working range, in and out. Values beyond it are not counted, and go to its ends.
+        By default 0..255 for uint8, and otherwise the range of the data.
+    percentiles : (low, high), optional
+        Take the working range from these percentiles of the counted pixels.
+    mask : array-like, optional
+        Only pixels where it is not zero are counted. It broadcasts to the image.
+    outside : {"map", "keep"}
+        Whether pixels outside the mask are mapped too, or keep their values.
+    ignore : number or (low, high), optional
+        Padding or background: never counted, always kept.
+    independent_axes : tuple of int
+        Each index along these axes gets its own fit. The working range stays shared.
+    spatial_axes : tuple of int, optional
+        The two or three axes along which spatial methods look. By default the last two.
+    rgb : bool
+        The last axis is RGB or RGBA.
+    color : {"luminance", "channels"}
+        Enhance the luma and keep the hue, or enhance each channel alone.
+    dtype : {"uint8", "uint16", "float32"}, optional
+        Spread the result over the full range of this type (0..1 for float32).
+
+    Returns
+    -------
+    array
+        Of the image's shape and, unless `dtype` or `match` says otherwise, its type.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> enhance(np.array([50, 51, 52, 53], dtype=np.uint8), "he")
+    array([  0,  85, 170, 255], dtype=uint8)
+    """
+    return fitting.enhance(image, Request.checked(method, **arguments))
+
+
+def fit(image: Any, method: str = "he", **arguments: Any) -> Curve:
+    """Fit a curve method to an image, to use on others or to undo. Arguments as for `enhance`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> curve = fit(np.array([50, 51, 52, 53], dtype=np.uint8), "he")
+    >>> curve(np.array([51, 200], dtype=np.uint8))
+    array([ 85, 255], dtype=uint8)
+    """
+    request = Request.checked(method, **arguments)
+    return Curve(FittedCurve.of(Fit(request, survey_of(image, request))))
+
+
+def measure(
+    original: Any,
+    result: Any,
+    *,
+    mask: Any = None,
+    ignore: float | tuple[float, float] | None = None,
+    value_range: tuple[float, float] | None = None,
+    rgb: bool = False,
+    result_range: tuple[float, float] | None = None,
+) -> dict[str, float]:
+    """Measure a result against its original.
+
+    `mask`, `ignore`, `value_range` and `rgb` describe the original, as for `enhance`.
+    `result_range` gives the result's values that stand for the ends of the working range. By
+    default that is the working range itself, or the full range of the result's type where the
+    result looks spread over it, as `dtype` leaves it.
+
+    Returns
+    -------
+    dict
+        ambe, mse, psnr, ssim, entropy, contrast, histogram_std, eme and ccp.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = np.array([50, 51, 52, 53], dtype=np.uint8)
+    >>> measure(image, image + 2)["ambe"]
+    2.0
+    """
+    options = Options.checked(ignore=ignore, value_range=value_range, rgb=rgb)
+    return measuring.measure(
+        original, result, options, mask, check_range(result_range, "result_range")
+    )
+
+
+def compare(
+    image: Any,
+    methods: Iterable[str] | None = None,
+    *,
+    metrics: Iterable[str] | None = None,
+    **arguments: Any,
+) -> "pd.DataFrame":
+    """Measure several methods on one image, which is counted once.
+
+    Parameters
+    ----------
+    methods : list of str, optional
+        By default, all that need no reference.
+    metrics : list of str, optional
+        The columns to compute; by default, all that `measure` gives.
+    **arguments
+        Options, as for `enhance`. A parameter goes to every compared method that has it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per method, and a column per metric.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = np.array([50, 51, 52, 53], dtype=np.uint8)
+    >>> compare(image, ["he"], metrics=["ambe"]).to_dict()
+    {'ambe': {'he': 76.0}}
+    """
+    import pandas as pd  # slow to import
+
+    requests, columns = requests_for(methods, **arguments), find_metrics(metrics)
+    survey = survey_of(image, requests[0])
+    rows = [measure_fit(Fit(request, survey), columns) for request in requests]
+    index = pd.Index([request.method.name for request in requests], name="method")
+    return pd.DataFrame(rows, index=index, columns=[metric.key for metric in columns])

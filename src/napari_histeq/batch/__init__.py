@@ -1,0 +1,1 @@
+"""Files, recipes on disk, and the command line."""

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: count the pixels, fit a method, map the pixels."""

@@ -1,0 +1,108 @@
+"""Small helpers for arrays and their types."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+DType: TypeAlias = np.dtype[Any]
+Shape: TypeAlias = tuple[int, ...]
+Region: TypeAlias = tuple[slice, ...]
+Interval: TypeAlias = tuple[float, float]
+
+LARGEST_EXACT_INTEGER = 2**53
+
+
+def region_of(shape: Shape) -> Region:
+    return tuple(slice(0, length) for length in shape)
+
+
+def shape_of(region: Region) -> Shape:
+    return tuple(span.stop - span.start for span in region)
+
+
+def relative(region: Region, outer: Region) -> Region:
+    """`region` as an index into an array that covers `outer`."""
+    return tuple(
+        slice(span.start - around.start, span.stop - around.start)
+        for span, around in zip(region, outer, strict=True)
+    )
+
+
+def native(dtype: DType) -> DType:
+    return dtype.newbyteorder("=")
+
+
+def computable(dtype: DType) -> DType:
+    """The nearest type that the compiled loops can work in."""
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    return native(dtype)
+
+
+def is_integer(dtype: DType) -> bool:
+    return dtype.kind in "iu"
+
+
+def is_small_integer(dtype: DType) -> bool:
+    """Whether a table can list every value of the type."""
+    return is_integer(dtype) and dtype.itemsize <= 2
+
+
+def every_value(dtype: DType) -> Array:
+    """All values of a small integer type, in the order of their bit patterns."""
+    return np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}").view(native(dtype))
+
+
+def limits(dtype: DType) -> Interval:
+    """The least and the greatest finite value of a type."""
+    if is_integer(dtype):
+        return np.iinfo(dtype).min, np.iinfo(dtype).max
+    largest = float(np.finfo(dtype if dtype.itemsize < 8 else np.float64).max)
+    return -largest, largest
+
+
+def full_range(dtype: DType) -> Interval:
+    """Black and white, by the usual convention for the type."""
+    return (0, limits(dtype)[1]) if is_integer(dtype) else (0.0, 1.0)
+
+
+def as_stored(interval: Interval, dtype: DType) -> Interval:
+    """An interval's ends as values of a type, so that a float32 0.7 lies within (0.7, 1)."""
+    low, high = interval
+    if is_integer(dtype):
+        return math.ceil(low), math.floor(high)
+    least, greatest = limits(dtype)
+    low, high = (float(dtype.type(min(max(end, least), greatest))) for end in interval)
+    return low, high
+
+
+def round_half_up(values: Any) -> Any:
+    return np.floor(values + 0.5)
+
+
+def convert(values: Array, dtype: DType) -> Array:
+    """The nearest values of another type: rounded, clipped, and 0 for NaN in an integer type."""
+    if native(values.dtype) == dtype:
+        return values
+    least, greatest = limits(dtype)
+    if not is_integer(dtype):
+        wide = values.astype(np.float64)
+        return np.where(np.isfinite(wide), np.clip(wide, least, greatest), wide).astype(dtype)
+    if is_integer(values.dtype):
+        own_least, own_greatest = limits(values.dtype)
+        return np.clip(values, max(least, own_least), min(greatest, own_greatest)).astype(dtype)
+    rounded = round_half_up(np.nan_to_num(values.astype(np.float64)))
+    # The greatest 64-bit integers have no float, and the nearest one overflows.
+    ceiling = greatest if greatest < LARGEST_EXACT_INTEGER else np.nextafter(float(greatest), 0)
+    converted: Array = np.clip(rounded, least, ceiling).astype(dtype)
+    return converted
+
+
+def flat(values: Array) -> Array:
+    """A read-only 1D view. Loops are compiled per flag, so inputs are always passed like this."""
+    view = np.ascontiguousarray(values).reshape(-1)
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,64 @@
+"""Loops that turn values into levels, levels into others, and levels back into values."""
+
+import numpy as np
+
+from napari_histeq.core.arrays import Array
+from napari_histeq.core.kernels import Kernel
+
+BATCH = 2048
+
+
+@Kernel
+def look_up(indices: Array, table: Array, out: Array) -> None:
+    for i in range(indices.size):
+        out[i] = table[indices[i]]
+
+
+@Kernel
+def to_levels(values: Array, low: float, high: float, top: float, out: Array) -> None:
+    """Put low..high on 0..top, without clipping."""
+    gain = top / (high - low) if high > low else 1.0
+    for i in range(values.size):
+        value = np.float64(values[i])
+        out[i] = top if value == high else (value - low) * gain
+
+
+@Kernel
+def interpolate(
+    values: Array, low: float, high: float, table: Array, below: float, above: float, out: Array
+) -> None:
+    """Read a rising table whose entries lie evenly from `low` to `high`. NaN counts as below."""
+    last = table.size - 1
+    gain = last / (high - low) if high > low else 0.0
+    for i in range(values.size):
+        value = np.float64(values[i])
+        if value >= high:
+            out[i] = table[last] if value == high else above
+        elif value >= low:
+            position = (value - low) * gain
+            index = np.uint32(np.int32(min(position, last - 1.0)))
+            start, end = table[index], table[index + np.uint32(1)]
+            out[i] = min(start + (position - index) * (end - start), end)
+        else:
+            out[i] = below
+
+
+@Kernel
+def to_integers(
+    levels: Array, top: float, start: float, step: float, base: int, out: Array
+) -> None:
+    """`base + round(start + level·step)`, for levels clipped to 0..top. NaN counts as 0."""
+    for i in range(levels.size):
+        level = min(np.float64(levels[i]), top) if levels[i] > 0 else 0.0
+        out[i] = np.int64(start + level * step + 0.5) + base
+
+
+@Kernel
+def to_floats(levels: Array, top: float, low: float, high: float, unit: float, out: Array) -> None:
+    """Put 0..top on low..high, clipping, and divide by `unit`."""
+    step = (high - low) / top if top > 0 else 0.0
+    inverse = 1 / unit
+    for i in range(levels.size):
+        level = np.float64(levels[i])
+        value = min(low + max(level, 0.0) * step, high) if level < top else high
+        out[i] = value * inverse

@@ -1,0 +1,164 @@
+"""What a fit yields for one part of an image: a way from pixels to new levels."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.core.arrays import (
+    Array,
+    DType,
+    computable,
+    every_value,
+    flat,
+    is_small_integer,
+    limits,
+)
+from napari_histeq.core.histogram import Transfer
+from napari_histeq.core.kernels.color import relight
+from napari_histeq.core.kernels.map import interpolate, look_up
+from napari_histeq.core.output import Output
+from napari_histeq.core.pixels import Block
+from napari_histeq.core.scale import Scale
+
+
+class PixelMapping(ABC):
+    """Maps the pixels of a block, kept ones included: the caller puts those back."""
+
+    scale: Scale
+    """The working range of the pixels that it takes."""
+
+    @abstractmethod
+    def levels(self, block: Block) -> Array:
+        """The new levels of the block's core."""
+
+    @property
+    def resolved(self) -> Mapping[str, Any]:
+        """The values that automatic parameters took."""
+        return {}
+
+    @property
+    def nbytes(self) -> int:
+        return 0
+
+    def write(self, block: Block, output: Output, out: Array) -> None:
+        """Fill `out`, which has the shape of the block's core, without alpha."""
+        levels = self.levels(block)
+        if block.rgb:
+            channels = self.scale.levels(block.samples[(*block.core, slice(3))])
+            luma = self.scale.levels(block.grey[block.core])
+            tops = float(self.scale.top), float(output.scale.top)
+            relight(channels.reshape(-1), flat(luma), flat(levels), *tops)
+            levels = channels
+        out[...] = output.encode(levels)
+
+
+@dataclass(frozen=True)
+class Unchanged(PixelMapping):
+    """For a part with nothing to enhance. A flat one is still held to the working range."""
+
+    scale: Scale
+    clips: bool
+
+    def levels(self, block: Block) -> Array:
+        return self.scale.levels(block.grey[block.core])
+
+    def write(self, block: Block, output: Output, out: Array) -> None:
+        samples = block.data[(*block.core, slice(3)) if block.rgb else block.core]
+        if self.clips:
+            least, greatest = limits(block.dtype)
+            low, high = (min(max(x, least), greatest) for x in (self.scale.low, self.scale.high))
+            samples = np.clip(samples, low, high)
+        out[...] = output.carry(samples)
+
+
+@dataclass(frozen=True, eq=False)
+class CurveMapping(PixelMapping):
+    """A transfer curve, over the bins of a scale."""
+
+    scale: Scale
+    transfer: Transfer
+    top: int
+    """The top of the new levels."""
+    counts: Array
+    """The pixels that each bin had, which tell the inverse where merged levels came from."""
+    _tables: dict[tuple[DType, Output], Array] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def straight(cls, scale: Scale) -> "CurveMapping":
+        return cls(scale, Transfer(scale.bin_levels()), scale.top, np.ones(scale.bins))
+
+    @property
+    def nbytes(self) -> int:
+        return self.transfer.levels.nbytes + self.counts.nbytes + 2**19
+
+    def levels(self, block: Block) -> Array:
+        return self.levels_of(block.grey[block.core])
+
+    def levels_of(self, values: Array) -> Array:
+        out = np.empty(values.shape)
+        table = flat(self.transfer.levels)
+        interpolate(*self.scale.along_bins(values), table, 0.0, float(self.top), out.reshape(-1))
+        return out
+
+    def write(self, block: Block, output: Output, out: Array) -> None:
+        is_float = output.dtype.kind == "f" and output.dtype == computable(output.dtype)
+        is_direct = is_small_integer(block.dtype) or (is_float and output.range.unit == 1)
+        if block.rgb or not is_direct or output.dtype != computable(output.dtype):
+            super().write(block, output, out)
+            return
+        values = block.grey[block.core]
+        target = out if out.flags.c_contiguous else np.empty(out.shape, out.dtype)
+        if is_small_integer(block.dtype):
+            self._look_up(values, output, target.reshape(-1))
+        else:
+            table = self._table(block.dtype, output)
+            ends = float(output.range.low), float(output.range.high)
+            interpolate(*self.scale.along_bins(values), flat(table), *ends, target.reshape(-1))
+        if target is not out:
+            out[...] = target
+
+    def _table(self, dtype: DType, output: Output) -> Array:
+        """The result for each value of a small integer type; for other types, for each bin."""
+        if (dtype, output) not in self._tables:
+            if is_small_integer(dtype):
+                table = output.encode(self.levels_of(every_value(dtype)))
+                if dtype.itemsize == output.dtype.itemsize == 1:
+                    single = table.view(np.uint8).astype(np.uint16)
+                    table = ((single << 8)[:, None] | single).ravel()
+            else:
+                wide = Output(output.scale, np.dtype(np.float64), output.spread)
+                table = wide.encode(self.transfer.levels)
+            self._tables[dtype, output] = table
+        return self._tables[dtype, output]
+
+    def _look_up(self, values: Array, output: Output, out: Array) -> None:
+        table = self._table(values.dtype, output)
+        indices = flat(values).view(f"u{values.itemsize}")
+        if values.itemsize == out.itemsize == 1:  # the table maps two pixels at a time
+            out = out.view(np.uint8)
+            if indices.size % 2:
+                out[-1] = table[indices[-1]] & 0xFF
+                indices, out = indices[:-1], out[:-1]
+            indices, out = indices.view(np.uint16), out.view(np.uint16)
+        patterns = f"u{out.itemsize}"
+        look_up(indices, flat(table).view(patterns), out.view(patterns))
+
+
+class InverseMapping(PixelMapping):
+    """Undoes a curve. Levels that it merged come back as their mean."""
+
+    def __init__(self, curve: CurveMapping, output: Output) -> None:
+        self.scale = output.range
+        results = self.scale.real(output.encode(curve.transfer.levels)).astype(np.float64)
+        self._results, merged_into = np.unique(results, return_inverse=True)
+        has_pixels = np.bincount(merged_into, curve.counts) > 0
+        weights = np.where(has_pixels[merged_into], curve.counts, 1)
+        sums = np.bincount(merged_into, weights * curve.scale.bin_levels())
+        self._levels = sums / np.bincount(merged_into, weights)
+
+    def levels(self, block: Block) -> Array:
+        real = self.scale.real(block.grey[block.core])
+        return np.asarray(np.interp(real, self._results, self._levels))

@@ -1,0 +1,82 @@
+"""The last step, mapping: each part of an image through its mapping, into the result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from napari_histeq.core import threads
+from napari_histeq.core.arrays import Array, Region, Shape, is_small_integer, relative
+from napari_histeq.core.mappings import PixelMapping
+from napari_histeq.core.output import Output
+from napari_histeq.core.pixels import LARGE_BLOCK, SMALL_BLOCK, Block, either, split
+from napari_histeq.core.survey import Part, parts_in
+
+
+@dataclass(frozen=True, eq=False)
+class Painter:
+    mapping_of: Callable[[Part], PixelMapping]
+    output: Output
+    fitted_lengths: dict[int, int]
+    """The axes along which each index has its own mapping, and their lengths at the fit."""
+    by_channel: bool
+    keeps_outside: bool
+    halo: Shape | None = None
+
+    def result_shape(self, block: Block) -> Shape:
+        return block.shape + (block.data.shape[-1:] if block.rgb else ())
+
+    def paint(self, block: Block) -> Array:
+        """The result for the block's core."""
+        out = np.empty(self.result_shape(block), self.output.dtype)
+        if block.rgb and out.shape[-1] == 4:
+            for region in split(block.region, SMALL_BLOCK):
+                alpha = block.crop(region).data[..., 3]
+                out[relative(region, block.region)][..., 3] = self.output.carry_alpha(alpha)
+
+        def paint_part(part: Part) -> None:
+            mapping = self.mapping_of(self.fitted_part(part, block.whole))
+            pixels = part.of(block)
+            samples = out
+            if block.rgb:
+                samples = out[..., :3] if part.channel is None else out[..., part.channel]
+
+            def paint_region(region: Region) -> None:
+                target = samples[relative(region, block.region)]
+                self._write(pixels.crop(region, self.halo), mapping, target)
+
+            regions = split(pixels.region, self._block_size(pixels), self.halo)
+            threads.for_each("Mapping", regions, paint_region)
+
+        parts = parts_in(block.region, list(self.fitted_lengths), self.by_channel)
+        # Few parts would leave threads idle; then it is each part's blocks that are shared out.
+        is_many = len(parts) >= 4 * threads.thread_count()
+        threads.for_each("Enhancing", parts, paint_part, in_parallel=is_many)
+        return out
+
+    def fitted_part(self, part: Part, whole: Shape) -> Part:
+        """The part that was fitted in this one's place, maybe on another level of a pyramid."""
+        index = tuple(
+            (axis, (2 * at + 1) * self.fitted_lengths[axis] // (2 * whole[axis]))
+            for axis, at in part.place
+        )
+        return Part(index, part.channel)
+
+    def _block_size(self, pixels: Block) -> int:
+        is_light = pixels.is_plain and self.halo is None
+        if is_light and is_small_integer(pixels.dtype):
+            return LARGE_BLOCK // pixels.dtype.itemsize
+        return SMALL_BLOCK
+
+    def _write(self, block: Block, mapping: PixelMapping, out: Array) -> None:
+        mapping.write(block, self.output, out)
+        kept = either(block.kept, block.outside if self.keeps_outside else None)
+        if kept is None:
+            return
+        kept, data = kept[block.core], block.data[block.core]
+        if block.rgb:
+            kept, data = kept[..., None], data[..., :3]
+        np.copyto(out, self.output.carry(data), where=kept)
+
+    def with_mappings(self, mappings: dict[Part, PixelMapping]) -> "Painter":
+        return replace(self, mapping_of=mappings.__getitem__)

@@ -1,0 +1,51 @@
+"""Progress and cancelling, passed down by context so that no signature has to carry them."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeAlias
+
+Listener: TypeAlias = Callable[[str, int, int], None]
+"""Told (stage, steps done, steps in all), maybe from several threads. It may raise `Cancelled`."""
+
+
+class Cancelled(Exception):
+    """The user stopped the work."""
+
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def listening(listener: Listener | None) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def stage(name: str, total: int) -> Iterator[Callable[[], None]]:
+    """A stage of work; call what it yields after each step.
+
+    Stages within it repeat its figures: they can be cancelled, but the bar does not jump.
+    A stage of one step stands aside for them.
+    """
+    listener = _listener.get()
+    if listener is None:
+        yield lambda: None
+        return
+    done = 0
+
+    def repeat(*_: object) -> None:
+        listener(name, done, total)
+
+    def step() -> None:
+        nonlocal done
+        done += 1
+        repeat()
+
+    repeat()
+    with listening(repeat if total > 1 else listener):
+        yield step

@@ -1,0 +1,54 @@
+"""What is asked for: a method, its parameters and the options, all checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from napari_histeq.core.catalogue import Method
+from napari_histeq.core.methods import find_method
+from napari_histeq.core.options import OPTION_NAMES, Options
+from napari_histeq.core.parameters import Reference
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    method: Method
+    parameters: Mapping[str, Any]
+    """Every parameter but the reference, defaults included, as JSON can hold them."""
+    options: Options
+    mask: Any = None
+    reference: Any = None
+
+    @classmethod
+    def checked(cls, name: str, /, *, mask: Any = None, **arguments: Any) -> "Request":
+        method = find_method(name)
+        for key in arguments:
+            if key not in method.parameters and key not in OPTION_NAMES:
+                raise TypeError(
+                    f"{method.name} takes no argument {key!r}. Its parameters: "
+                    f"{', '.join(method.parameters) or 'none'}. "
+                    f"Options: mask, {', '.join(OPTION_NAMES)}"
+                )
+        parameters, reference = {}, None
+        for key, parameter in method.parameters.items():
+            value = parameter.check(arguments.pop(key, parameter.default))
+            if isinstance(parameter, Reference):
+                reference = value
+            else:
+                parameters[key] = value
+        if method.check:
+            method.check(**parameters)
+        return cls(method, parameters, Options.checked(**arguments), mask, reference)
+
+    @property
+    def halo(self) -> int:
+        return self.method.halo(**self.parameters) if self.method.halo else 0
+
+    @property
+    def needs(self) -> list[str]:
+        """The arrays that belong to this request, and cannot be written down with it."""
+        needed = {"mask": self.mask is not None, "reference": self.method.needs_reference}
+        return [name for name, is_needed in needed.items() if is_needed]
+
+    def with_options(self, **changes: Any) -> "Request":
+        return replace(self, options=replace(self.options, **changes))

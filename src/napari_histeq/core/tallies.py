@@ -1,0 +1,134 @@
+"""The sums that are gathered from blocks of pixels."""
+
+import math
+from typing import Self
+
+import numpy as np
+
+from napari_histeq.core.arrays import Array, DType, Interval, every_value, flat
+from napari_histeq.core.kernels.count import count_bins, count_words
+from napari_histeq.core.pixels import Block, without
+from napari_histeq.core.scale import Scale
+
+
+class Extent:
+    """The least and the greatest of some values."""
+
+    def __init__(self) -> None:
+        self.low: float = math.inf
+        self.high: float = -math.inf
+
+    @property
+    def interval(self) -> Interval | None:
+        return (self.low, self.high) if self.low <= self.high else None
+
+    def include(self, values: Array) -> None:
+        if values.size:
+            self.widen(values.min().item(), values.max().item())
+
+    def widen(self, low: float, high: float) -> None:
+        self.low, self.high = min(self.low, low), max(self.high, high)
+
+    def merge(self, other: Self) -> None:
+        self.widen(other.low, other.high)
+
+
+class ValueExtent(Extent):
+    """The extent of the pixels that are not kept, whatever the mask. Colour: of all channels."""
+
+    def add(self, block: Block) -> None:
+        if block.rgb:
+            samples = block.samples if block.samples.shape[-1] == 3 else block.samples[..., :3]
+            self.include(without(samples, block.kept))
+        elif block.kept is None:
+            self.widen(*block.grey_extent)
+        else:
+            self.include(without(block.grey, block.kept))
+
+
+class WindowExtent(Extent):
+    """The extent, in real values, of the counted pixels that lie in a window."""
+
+    def __init__(self, scale: Scale, window: Interval) -> None:
+        super().__init__()
+        self._scale, self._window = scale, window
+
+    def add(self, block: Block) -> None:
+        real = self._scale.real(without(block.grey, block.uncounted)).astype(np.float64)
+        self.include(real[(real >= self._window[0]) & (real <= self._window[1])])
+
+
+class BinCounts:
+    """The counted pixels in each bin of a scale."""
+
+    def __init__(self, scale: Scale) -> None:
+        self._scale = scale
+        self._slots = np.zeros(scale.bins + 2, np.int64)
+
+    @property
+    def counts(self) -> Array:
+        counts = self._slots[:-2].copy()
+        counts[0] += self.at_low
+        return counts
+
+    @property
+    def at_low(self) -> int:
+        """How many pixels have exactly the lowest value of the range."""
+        return int(self._slots[-2])
+
+    def include(self, values: Array) -> None:
+        count_bins(*self._scale.along_bins(values), self._slots)
+
+    def add(self, block: Block) -> None:
+        # What is not finite lies outside every range, so it need not be looked for.
+        is_simple = block.is_plain and not block.ignore
+        self.include(block.grey if is_simple else without(block.grey, block.uncounted))
+
+    def merge(self, other: Self) -> None:
+        self._slots += other._slots
+
+
+class ValueCounts:
+    """How often each value of a small integer type occurs: range and counts in one pass.
+
+    8-bit pixels are counted in pairs, which halves the increments.
+    """
+
+    def __init__(self, dtype: DType) -> None:
+        self._dtype = dtype
+        self._words = np.zeros(2**16, np.int64)
+        self._rest = np.zeros(256**dtype.itemsize, np.int64)
+        self._extent = ValueExtent()
+
+    def add(self, block: Block) -> None:
+        values = block.grey
+        if not block.is_plain:
+            self._extent.add(block)
+            values = without(values, block.uncounted)
+        patterns = flat(values).view(f"u{values.itemsize}")
+        in_words = patterns.size - patterns.size % (8 // values.itemsize)
+        count_words(patterns[:in_words].view(np.uint64), self._words)
+        for pattern in patterns[in_words:]:
+            self._rest[pattern] += 1
+
+    def merge(self, other: Self) -> None:
+        self._words += other._words
+        self._rest += other._rest
+        self._extent.merge(other._extent)
+
+    def result(self, ignore: Interval | None) -> tuple[Array, Interval | None]:
+        """The count of each value from the type's least upward, and the extent of the values."""
+        if self._dtype.itemsize == 1:
+            pairs = self._words.reshape(256, 256)
+            counts = self._rest + pairs.sum(axis=0) + pairs.sum(axis=1)
+        else:
+            counts = self._rest + self._words
+        least = np.iinfo(self._dtype).min
+        counts = np.roll(counts, -least) if least else counts
+        if ignore:
+            values = np.sort(every_value(self._dtype))
+            counts[(values >= ignore[0]) & (values <= ignore[1])] = 0
+        extent = Extent()
+        extent.merge(self._extent)
+        extent.include(np.flatnonzero(counts) + least)
+        return counts, extent.interval

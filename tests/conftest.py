@@ -1,0 +1,40 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from napari_histeq.core import pixels
+from support.methods import ALL, CURVES
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    max_examples=25,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=ALL)
+def method(request):
+    return request.param
+
+
+@pytest.fixture(params=CURVES)
+def curve_method(request):
+    return request.param
+
+
+@pytest.fixture
+def tiny_blocks(monkeypatch):
+    """Call it to have even small images worked on in many blocks."""
+    split = pixels.split
+
+    def use(size):
+        def small(region, _size, halo=None):
+            return split(region, size, halo)
+
+        monkeypatch.setattr(pixels, "split", small)
+        monkeypatch.setattr("napari_histeq.core.painter.split", small)
+
+    return use

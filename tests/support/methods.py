@@ -1,0 +1,19 @@
+"""Running any method of the catalogue in the same way."""
+
+import napari_histeq as nh
+
+ALL = list(nh.METHODS)
+CURVES = [name for name, method in nh.METHODS.items() if method.is_curve]
+
+
+def arguments_for(method, image):
+    """`match` gets a reference of the image's own type and range."""
+    return {"reference": image} if nh.METHODS[method].needs_reference else {}
+
+
+def run(image, method, **arguments):
+    return nh.enhance(image, method, **arguments_for(method, image) | arguments)
+
+
+def fit(image, method, **arguments):
+    return nh.fit(image, method, **arguments_for(method, image) | arguments)
