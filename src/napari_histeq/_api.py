@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from napari_histeq.batch.curve import Curve
-from napari_histeq.core import fitting, measuring
+from napari_histeq.core import enhancing, measuring
 from napari_histeq.core.comparing import measure_fit, requests_for
+from napari_histeq.core.enhancing import open_image, survey_for
 from napari_histeq.core.fitted_curve import FittedCurve
-from napari_histeq.core.fitting import Fit, survey_of
+from napari_histeq.core.fitting import Fit
 from napari_histeq.core.metrics import find_metrics
 from napari_histeq.core.options import Options, check_range
 from napari_histeq.core.request import Request
@@ -22,7 +23,8 @@ def enhance(image: Any, method: str = "he", **arguments: Any) -> Any:
     Parameters
     ----------
     image : array-like
-        Integers or floats, of any shape. It is never changed.
+        Integers or floats, of any shape: a numpy, dask, zarr or xarray array, a memory map, or a
+        pyramid as a list of arrays, finest first. It is never changed.
     method : str
         A key of `METHODS`.
     **arguments
@@ -51,11 +53,14 @@ def enhance(image: Any, method: str = "he", **arguments: Any) -> Any:
         Enhance the luma and keep the hue, or enhance each channel alone.
     dtype : {"uint8", "uint16", "float32"}, optional
         Spread the result over the full range of this type (0..1 for float32).
+    quick : bool
+        Fit large lazy data on a coarse level or a sample of its chunks.
 
     Returns
     -------
     array
-        Of the image's shape and, unless `dtype` or `match` says otherwise, its type.
+        Of the image's shape and, unless `dtype` or `match` says otherwise, its type. Lazy data
+        gives a lazy dask array, and a pyramid a list.
 
     Examples
     --------
@@ -63,7 +68,7 @@ def enhance(image: Any, method: str = "he", **arguments: Any) -> Any:
     >>> enhance(np.array([50, 51, 52, 53], dtype=np.uint8), "he")
     array([  0,  85, 170, 255], dtype=uint8)
     """
-    return fitting.enhance(image, Request.checked(method, **arguments))
+    return enhancing.enhance(image, Request.checked(method, **arguments))[0]
 
 
 def fit(image: Any, method: str = "he", **arguments: Any) -> Curve:
@@ -77,7 +82,7 @@ def fit(image: Any, method: str = "he", **arguments: Any) -> Curve:
     array([ 85, 255], dtype=uint8)
     """
     request = Request.checked(method, **arguments)
-    return Curve(FittedCurve.of(Fit(request, survey_of(image, request))))
+    return Curve(FittedCurve.of(Fit(request, survey_for(open_image(image, request), request))))
 
 
 def measure(
@@ -148,7 +153,7 @@ def compare(
     import pandas as pd  # slow to import
 
     requests, columns = requests_for(methods, **arguments), find_metrics(metrics)
-    survey = survey_of(image, requests[0])
+    survey = survey_for(open_image(image, requests[0]), requests[0], is_shared=True)
     rows = [measure_fit(Fit(request, survey), columns) for request in requests]
     index = pd.Index([request.method.name for request in requests], name="method")
     return pd.DataFrame(rows, index=index, columns=[metric.key for metric in columns])

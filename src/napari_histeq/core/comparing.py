@@ -1,7 +1,6 @@
 """Several methods on one image, counted once."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,7 +48,7 @@ def measure_fit(fit: Fit, metrics: Sequence[Metric], result: Any = None) -> dict
             if sums:
                 return evaluate(sums, metrics)
         result = fit.apply(pixels)
-    return measure_pair(replace(pixels, paired=result), scale, result_scale, metrics)
+    return measure_pair(pixels.beside(result), scale, result_scale, metrics)
 
 
 def _sums_from_histogram(fit: Fit, result_scale: Scale) -> MetricSums | None:
@@ -62,7 +61,7 @@ def _sums_from_histogram(fit: Fit, result_scale: Scale) -> MetricSums | None:
         or not scale.is_discrete
     ):
         return None
-    curve = fit.fit_part(Part())
+    curve = fit.mappings[Part()]
     if not isinstance(curve, CurveMapping):
         return None
     occupied = np.flatnonzero(curve.counts)

@@ -1,8 +1,9 @@
 """What a fit yields for one part of an image: a way from pixels to new levels."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -24,24 +25,32 @@ from napari_histeq.core.pixels import Block
 from napari_histeq.core.scale import Scale
 
 
+@dataclass(frozen=True)
+class Search:
+    """The values that were tried for an automatic parameter, and how each one scored."""
+
+    parameter: str
+    values: Sequence[float]
+    metric: str
+    scores: Sequence[float]
+
+
 class PixelMapping(ABC):
     """Maps the pixels of a block, kept ones included: the caller puts those back."""
 
     scale: Scale
     """The working range of the pixels that it takes."""
+    resolved: Mapping[str, Any] = MappingProxyType({})
+    """The values that automatic parameters took."""
+    search: Search | None = None
 
     @abstractmethod
     def levels(self, block: Block) -> Array:
         """The new levels of the block's core."""
 
     @property
-    def resolved(self) -> Mapping[str, Any]:
-        """The values that automatic parameters took."""
-        return {}
-
-    @property
     def nbytes(self) -> int:
-        return 0
+        return 1024
 
     def write(self, block: Block, output: Output, out: Array) -> None:
         """Fill `out`, which has the shape of the block's core, without alpha."""
@@ -60,14 +69,14 @@ class Unchanged(PixelMapping):
     """For a part with nothing to enhance. A flat one is still held to the working range."""
 
     scale: Scale
-    clips: bool
+    is_empty: bool
 
     def levels(self, block: Block) -> Array:
         return self.scale.levels(block.grey[block.core])
 
     def write(self, block: Block, output: Output, out: Array) -> None:
         samples = block.data[(*block.core, slice(3)) if block.rgb else block.core]
-        if self.clips:
+        if not self.is_empty:
             least, greatest = limits(block.dtype)
             low, high = (min(max(x, least), greatest) for x in (self.scale.low, self.scale.high))
             samples = np.clip(samples, low, high)
@@ -92,7 +101,7 @@ class CurveMapping(PixelMapping):
 
     @property
     def nbytes(self) -> int:
-        return self.transfer.levels.nbytes + self.counts.nbytes + 2**19
+        return self.transfer.levels.nbytes + self.counts.nbytes + 2**17
 
     def levels(self, block: Block) -> Array:
         return self.levels_of(block.grey[block.core])

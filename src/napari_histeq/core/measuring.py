@@ -27,7 +27,7 @@ def measure(
     result_range: Interval | None = None,
 ) -> dict[str, float]:
     pair = open_pixels(original, options, mask, paired=result)
-    scale = Survey(replace(pair, paired=None), replace(options, color="luminance")).scale
+    scale = Survey(replace(pair, paired=None), options, counts_whole=False).scale
     result_scale = Scale(*result_range) if result_range else _result_scale(pair, scale)
     return measure_pair(pair, scale, result_scale, list(METRICS.values()))
 

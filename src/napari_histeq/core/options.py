@@ -24,6 +24,7 @@ DTYPE = Choice(
     "Spread the result over the full range of another type (0 to 1 for float32).",
     ("uint8", "uint16", "float32"),
 )
+QUICK = Flag("quick", False, "Fit large lazy data on a coarse level or a sample of its chunks.")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Options:
     rgb: bool = False
     color: str = "luminance"
     dtype: str | None = None
+    quick: bool = False
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -150,15 +152,16 @@ _CHECKS: dict[str, Any] = {
     "rgb": RGB.check,
     "color": COLOR.check,
     "dtype": _check_dtype,
+    "quick": QUICK.check,
 }
 
 
 def pixel_axes(name: str, axes: tuple[int, ...], ndim: int, rgb: bool) -> tuple[int, ...]:
-    """Axis numbers as sorted, non-negative ones. `ndim` leaves out the colour axis."""
+    """Axis numbers as non-negative ones, in their order. `ndim` leaves out the colour axis."""
     total = ndim + rgb
     if not all(-total <= axis < total for axis in axes):
         raise ValueError(f"{name}={axes} does not fit an image with {total} axes")
-    found = sorted(axis % total for axis in axes)
+    found = [axis % total for axis in axes]
     if ndim in found:
         raise ValueError(
             f"{name}={axes} includes the colour axis; name only the others "

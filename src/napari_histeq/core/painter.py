@@ -1,7 +1,8 @@
 """The last step, mapping: each part of an image through its mapping, into the result."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +10,14 @@ from napari_histeq.core import threads
 from napari_histeq.core.arrays import Array, Region, Shape, is_small_integer, relative
 from napari_histeq.core.mappings import PixelMapping
 from napari_histeq.core.output import Output
-from napari_histeq.core.pixels import LARGE_BLOCK, SMALL_BLOCK, Block, either, split
+from napari_histeq.core.pixels import LARGE_BLOCK, SMALL_BLOCK, Block, Pixels, either, split
 from napari_histeq.core.survey import Part, parts_in
 
 
 @dataclass(frozen=True, eq=False)
 class Painter:
-    mapping_of: Callable[[Part], PixelMapping]
+    mapping_of: Callable[[Part, Block | None], PixelMapping]
+    """The mapping of a part. It is shown the block at hand, which may hold all of that part."""
     output: Output
     fitted_lengths: dict[int, int]
     """The axes along which each index has its own mapping, and their lengths at the fit."""
@@ -23,19 +25,20 @@ class Painter:
     keeps_outside: bool
     halo: Shape | None = None
 
-    def result_shape(self, block: Block) -> Shape:
-        return block.shape + (block.data.shape[-1:] if block.rgb else ())
+    def apply(self, pixels: Pixels) -> Any:
+        """The result, which is lazy if the pixels are."""
+        return pixels.map(self.paint, self.output.dtype, self.halo)
 
     def paint(self, block: Block) -> Array:
         """The result for the block's core."""
-        out = np.empty(self.result_shape(block), self.output.dtype)
+        out = np.empty(block.shape + block.data.shape[len(block.shape) :], self.output.dtype)
         if block.rgb and out.shape[-1] == 4:
             for region in split(block.region, SMALL_BLOCK):
                 alpha = block.crop(region).data[..., 3]
                 out[relative(region, block.region)][..., 3] = self.output.carry_alpha(alpha)
 
         def paint_part(part: Part) -> None:
-            mapping = self.mapping_of(self.fitted_part(part, block.whole))
+            mapping = self.mapping_of(self.fitted_part(part, block.whole), block)
             pixels = part.of(block)
             samples = out
             if block.rgb:
@@ -78,5 +81,6 @@ class Painter:
             kept, data = kept[..., None], data[..., :3]
         np.copyto(out, self.output.carry(data), where=kept)
 
-    def with_mappings(self, mappings: dict[Part, PixelMapping]) -> "Painter":
-        return replace(self, mapping_of=mappings.__getitem__)
+
+def from_table(mappings: dict[Part, PixelMapping]) -> Callable[[Part, Block | None], PixelMapping]:
+    return lambda part, _: mappings[part]

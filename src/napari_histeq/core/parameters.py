@@ -136,3 +136,40 @@ class Reference(Parameter):
         if value is not None and not (hasattr(value, "shape") or is_sequence(value)):
             raise TypeError(self.complaint(value))
         return value
+
+
+@dataclass(frozen=True)
+class KernelChoice(Choice):
+    """A named kernel, or the weights of one."""
+
+    LONGEST = 51
+
+    @property
+    def accepts(self) -> str:
+        return f"{super().accepts}, or a 2D or 3D array with odd sides of at most {self.LONGEST}"
+
+    def check(self, value: Any) -> Any:
+        if not is_sequence(value):
+            return super().check(value)
+        try:
+            weights = np.array(value, np.float64)
+        except (TypeError, ValueError):
+            raise TypeError(self.complaint(value)) from None
+        if weights.ndim not in (2, 3) or any(n % 2 == 0 or n > self.LONGEST for n in weights.shape):
+            raise ValueError(f"{self.name} must be {self.accepts}; got shape {weights.shape}")
+        if not (np.abs(weights) < 1e9).all():
+            raise ValueError(f"{self.name} must have finite weights below 1e9; got {value!r}")
+        return weights.tolist()
+
+
+@dataclass(frozen=True)
+class Tiles(Parameter):
+    accepts = "a whole number ≥ 1, or one for each spatial axis"
+
+    def check(self, value: Any) -> int | list[int]:
+        counts = list(value) if is_sequence(value) else [value]
+        if not all(map(is_whole, counts)):
+            raise TypeError(self.complaint(value))
+        if not counts or min(counts) < 1:
+            raise ValueError(self.complaint(value))
+        return list(map(int, counts)) if is_sequence(value) else int(value)

@@ -74,6 +74,29 @@ class Pixels(ABC):
         """One pass over the pixels. Each block comes with `halo` more pixels along each axis."""
 
     @abstractmethod
+    def map(
+        self, paint: Callable[["Block"], Array], dtype: DType, halo: Shape | None = None
+    ) -> Any:
+        """An array like the data, made by `paint` from blocks; lazily, if the data is lazy."""
+
+    def in_whole_slices(self, axes: Shape, most_pixels: int) -> Self:
+        """These pixels, such that `map` sees all of an index along `axes` at once."""
+        return self
+
+    def sampled(self, pixels: int) -> Self:
+        """These pixels, such that a pass reads about so many, if reading is what takes time."""
+        return self
+
+    @property
+    def is_persisted(self) -> bool:
+        """Whether they are in a cluster's memory, so that one task cannot fetch more of them."""
+        return False
+
+    @property
+    def is_sampled(self) -> bool:
+        return False
+
+    @abstractmethod
     def load(self) -> "Block":
         """These pixels, in memory."""
 
@@ -109,6 +132,10 @@ class Pixels(ABC):
         cropped = {name: array[index] for name, array in self.arrays().items()}
         return replace(self, held=held, region=region, **cropped)
 
+    def beside(self, result: Any) -> Self:
+        """These pixels, paired with their result."""
+        return replace(self, paired=result)
+
     def channel(self, index: int) -> Self:
         """One channel of a colour image, as a grey image."""
         return replace(self, data=self.data[..., index], rgb=False)
@@ -120,6 +147,11 @@ class Block(Pixels):
 
     def load(self) -> "Block":
         return self
+
+    def map(
+        self, paint: Callable[["Block"], Array], dtype: DType, halo: Shape | None = None
+    ) -> Any:
+        return paint(self)
 
     def reduce(
         self,

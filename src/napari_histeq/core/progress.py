@@ -25,25 +25,31 @@ def listening(listener: Listener | None) -> Iterator[None]:
         _listener.reset(token)
 
 
+def checkpoint() -> None:
+    """A chance to be cancelled, in work that has no steps to report."""
+    if listener := _listener.get():
+        listener("", 0, 0)
+
+
 @contextmanager
-def stage(name: str, total: int) -> Iterator[Callable[[], None]]:
-    """A stage of work; call what it yields after each step.
+def stage(name: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A stage of work; call what it yields with the number of steps just done.
 
     Stages within it repeat its figures: they can be cancelled, but the bar does not jump.
     A stage of one step stands aside for them.
     """
     listener = _listener.get()
     if listener is None:
-        yield lambda: None
+        yield lambda _: None
         return
     done = 0
 
     def repeat(*_: object) -> None:
         listener(name, done, total)
 
-    def step() -> None:
+    def step(steps: int) -> None:
         nonlocal done
-        done += 1
+        done += steps
         repeat()
 
     repeat()

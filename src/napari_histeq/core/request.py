@@ -1,12 +1,13 @@
 """What is asked for: a method, its parameters and the options, all checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
+from napari_histeq.core.arrays import Shape
 from napari_histeq.core.catalogue import Method
 from napari_histeq.core.methods import find_method
-from napari_histeq.core.options import OPTION_NAMES, Options
+from napari_histeq.core.options import OPTION_NAMES, Options, pixel_axes
 from napari_histeq.core.parameters import Reference
 
 
@@ -50,5 +51,32 @@ class Request:
         needed = {"mask": self.mask is not None, "reference": self.method.needs_reference}
         return [name for name, is_needed in needed.items() if is_needed]
 
-    def with_options(self, **changes: Any) -> "Request":
-        return replace(self, options=replace(self.options, **changes))
+    def spatial_axes(self, ndim: int) -> Shape:
+        """Where the method looks for neighbours, in an image of `ndim` axes, colour aside."""
+        options = self.options
+        if options.spatial_axes:
+            axes = pixel_axes("spatial_axes", options.spatial_axes, ndim, options.rgb)
+        else:
+            axes = (ndim - 2, ndim - 1)
+        if self.method.is_curve:
+            return ()
+        if ndim < 2:
+            raise ValueError(
+                f"{self.method.name} needs two or three spatial axes; the image has one"
+            )
+        return axes
+
+    def split_axes(self, ndim: int) -> Shape:
+        """The axes along which each index gets a fit of its own."""
+        options, spatial = self.options, self.spatial_axes(ndim)
+        axes = pixel_axes("independent_axes", options.independent_axes, ndim, options.rgb)
+        if set(axes) & set(spatial):
+            raise ValueError(
+                f"independent_axes={options.independent_axes} includes one of the spatial axes "
+                f"{spatial}; set spatial_axes to the axes of a slice"
+            )
+        return (
+            tuple(a for a in range(ndim) if a not in spatial)
+            if self.method.per_slice
+            else tuple(sorted(axes))
+        )

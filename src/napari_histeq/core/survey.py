@@ -19,7 +19,7 @@ from napari_histeq.core.arrays import (
 )
 from napari_histeq.core.caching import cached_property
 from napari_histeq.core.histogram import Histogram
-from napari_histeq.core.options import Options, pixel_axes
+from napari_histeq.core.options import Options
 from napari_histeq.core.pixels import LARGE_BLOCK, SMALL_BLOCK, Pixels, SomeTally
 from napari_histeq.core.scale import Scale
 from napari_histeq.core.tallies import BinCounts, ValueCounts, ValueExtent, WindowExtent
@@ -83,12 +83,22 @@ class Count:
 class Survey:
     """Counts an image when asked, and remembers it, so that one count serves many methods."""
 
-    def __init__(self, pixels: Pixels, options: Options, name: str = "image") -> None:
-        self.pixels, self.options, self.name = pixels, options, name
+    def __init__(
+        self,
+        pixels: Pixels,
+        options: Options,
+        name: str = "image",
+        *,
+        scale: Scale | None = None,
+        counts_whole: bool = True,
+        basis: str = "exact",
+    ) -> None:
+        """`counts_whole`: the whole image will be counted, so the range can come of that."""
+        self.pixels, self.options, self.name, self.basis = pixels, options, name, basis
         self.by_channel = options.by_channel
-        self.independent_axes = pixel_axes(
-            "independent_axes", options.independent_axes, len(pixels.shape), options.rgb
-        )
+        self._counts_whole = counts_whole or bool(options.percentiles)
+        if scale:
+            self.scale = scale
         self._value_counts: dict[Part, tuple[Array, Interval | None]] = {}
         self._counts: dict[Part, Count] = {}
 
@@ -108,7 +118,7 @@ class Survey:
         return count
 
     @property
-    def _wholes(self) -> list[Part]:
+    def wholes(self) -> list[Part]:
         return parts_in(self.pixels.region, (), self.by_channel)
 
     def _window(self, window: Interval) -> Scale:
@@ -130,7 +140,7 @@ class Survey:
             low = last + 1 if first <= 0 <= last else 0
             high = first - 1 if first <= 255 <= last else 255
         else:
-            extents = [extent for part in self._wholes if (extent := self._extent(part))]
+            extents = [extent for part in self.wholes if (extent := self._extent(part))]
             low = min((extent[0] for extent in extents), default=math.inf)
             high = max((extent[1] for extent in extents), default=-math.inf)
         if low > high:
@@ -138,12 +148,12 @@ class Survey:
         return Scale(low, high)
 
     def _extent(self, part: Part) -> Interval | None:
-        if is_small_integer(self.pixels.dtype):
+        if self._counts_whole and is_small_integer(self.pixels.dtype):
             return self._count_values(part)[1]
         return self._reduce("Finding the range", [part], ValueExtent).interval
 
     def _between(self, scale: Scale, percentiles: Interval) -> Scale:
-        count = self._count(self._wholes, scale)
+        count = self._count(self.wholes, scale)
         if not count.histogram.total:
             raise NothingToCountError(self.name)
         if count.histogram.is_flat:

@@ -59,7 +59,7 @@ def share_out(
                 if failed.is_set():
                     return
                 yield items[index]
-                step()
+                step(1)
 
         def run() -> Result:
             try:

@@ -21,6 +21,10 @@ class Kernel(Generic[Arguments, Result]):
     def __init__(self, plain: Callable[Arguments, Result]) -> None:
         self.plain = plain
         self._compiled: Callable[Arguments, Result] | None = None
+        self.__module__ = plain.__module__
+
+    def __reduce__(self) -> str:
+        return self.plain.__name__
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         if self._compiled is None:

@@ -1,13 +1,21 @@
 """Multi-peak equalization: cut the histogram in its valleys, and equalize each peak in place."""
 
+import math
+from functools import partial
+
 import numpy as np
 
-from napari_histeq.core.arrays import round_half_up
+from napari_histeq.core.arrays import Array, Interval, round_half_up
 from napari_histeq.core.catalogue import Family, method
+from napari_histeq.core.field import CurveFit, Field, Rule
 from napari_histeq.core.histogram import Histogram, Segment, Transfer, equalize
-from napari_histeq.core.parameters import Number
+from napari_histeq.core.parameters import Choice, Number
+from napari_histeq.core.patch import Patch
+from napari_histeq.core.pointwise import signed_share, stretched, through
+from napari_histeq.core.scale import Scale
 
 FINE_TOP = 65535
+FINE = Scale(0, FINE_TOP)
 LEAST_PROMINENCE = 0.02
 
 SOURCE = "Cheng and Shi, Digital Signal Processing 14, 158–170, 2004"
@@ -68,3 +76,91 @@ def mphe(histogram: Histogram, smoothing: float) -> Transfer:
     curve = np.pad(peaks.levels, (first, len(histogram.levels) - 1 - last), "edge")
     cuts = np.interp(peaks.cuts, [0, FINE_TOP], levels[[0, -1]])
     return Transfer(curve * histogram.top / FINE_TOP, cuts=tuple(cuts))
+
+
+def _feature(patch: Patch, feature: str, radius: int) -> Array:
+    """`V` in the paper."""
+    if feature == "mean":
+        return patch.local_mean(radius)
+    if feature == "laplacian":
+        kernel = -np.ones((3,) * patch.ndim)
+        kernel[(1,) * patch.ndim] += kernel.size
+        return patch.convolve(kernel)
+    along_first = math.prod(np.ix_([1, 0, -1], *[[1, 2, 1]] * (patch.ndim - 1)), start=np.ones(1))
+    slopes = (patch.convolve(np.swapaxes(along_first, 0, axis)) for axis in range(patch.ndim))
+    return np.asarray(np.sqrt(sum(slope**2 for slope in slopes)))
+
+
+def _normalized(values: Array, extent: Interval, beta: float, is_signed: bool) -> Array:
+    """`v` in the paper, which lies in −½..½."""
+    if not is_signed:
+        return stretched(values, extent, 1) ** beta - 0.5
+    return signed_share(values, extent, beta) / 2
+
+
+@method(
+    "Multi-peak generalized HE",
+    Family.SPATIAL,
+    use="Sharpens texture and edges as it equalizes each peak; a narrow histogram gets no bands.",
+    source=SOURCE,
+    parameters=[
+        Number(
+            "alpha",
+            30.0,
+            "How far the surroundings can move a pixel, in 1/255 of the range. Up to 1, "
+            "8-bit levels keep their order.",
+            usual=(0.0, 100.0),
+            at_least=0,
+            step=0.5,
+        ),
+        Number(
+            "beta", 0.5, "Lower values bring out faint texture more.", usual=(0.05, 3.0), above=0
+        ),
+        Choice(
+            "feature",
+            "laplacian",
+            "What tells equal pixels apart: curvature, edge strength, or the local mean.",
+            ("laplacian", "sobel", "mean"),
+        ),
+        Number(
+            "radius",
+            1,
+            "The radius of the window, in pixels, for the mean feature only.",
+            usual=(1, 25),
+            at_least=1,
+            at_most=100,
+        ),
+        SMOOTHING,
+    ],
+    differs=SMOOTHING_DIFFERS,
+    halo=lambda feature, radius, **_: radius if feature == "mean" else 1,
+)
+def mpghe(
+    field: Field, alpha: float, beta: float, feature: str, radius: int, smoothing: float
+) -> Rule | CurveFit:
+    """Move each pixel by its surroundings, `p = I + alpha·v`, then apply `mphe` to p.
+
+    `V` is 9·I less the 3×3 sum (27·I and 3×3×3 in a volume), the Sobel magnitude, or the local
+    mean. For the first, `v = ±½·(V/V_extreme)**beta`, with the sign and the extreme of V's own
+    side; for the others, `v = ((V − V_min)/(V_max − V_min))**beta − ½`. p is counted on 65,536
+    levels at any depth, since rounding it would merge the pixels that v told apart.
+    """
+    if alpha == 0:
+        return partial(mphe, smoothing=smoothing)
+    top = field.top
+    [feature_extent] = field.extents(lambda patch: [_feature(patch, feature, radius)])
+
+    def p(patch: Patch) -> Array:
+        v = _normalized(
+            _feature(patch, feature, radius), feature_extent, beta, feature == "laplacian"
+        )
+        return patch.levels + alpha * top / 255 * v
+
+    [extent] = field.extents(lambda patch: [p(patch)])
+
+    def fine_levels(patch: Patch) -> Array:
+        return stretched(p(patch), extent, FINE_TOP, rounded=True)
+
+    [fine] = field.histograms(lambda patch: [fine_levels(patch)], [FINE])
+    curve = equalize_peaks(fine, smoothing).levels * top / FINE_TOP
+    return Rule(lambda patch: through(curve, FINE, fine_levels(patch)))

@@ -1,0 +1,150 @@
+"""What a spatial method works with: passes over an image's patches, and the rule it returns."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
+
+import numpy as np
+
+from napari_histeq.core.arrays import Array, Interval, Shape
+from napari_histeq.core.histogram import Histogram, Transfer
+from napari_histeq.core.mappings import PixelMapping, Search
+from napari_histeq.core.patch import Patch
+from napari_histeq.core.pixels import SMALL_BLOCK, Block, Pixels, without
+from napari_histeq.core.scale import Scale
+from napari_histeq.core.survey import NothingToCountError
+from napari_histeq.core.tallies import BinCounts, Extent
+
+Formulas: TypeAlias = Callable[[Patch], Iterable[Array]]
+"""Several quantities of each pixel. Those of one pass share the reading of the image."""
+
+CurveFit: TypeAlias = Callable[[Histogram], Transfer]
+
+
+class FlatImageError(Exception):
+    """All counted pixels are equal, so the method need not go on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A spatial method's answer: how to get the new, unrounded levels of any patch."""
+
+    levels: Callable[[Patch], Array]
+    resolved: Mapping[str, Any] = field(default_factory=dict)
+    search: Search | None = None
+    nbytes: int = 2**19
+    """About how much memory `levels` holds on to."""
+
+
+class PatchTally(Protocol):
+    def add(self, patch: Patch) -> None: ...
+
+    def merge(self, other: Self) -> None: ...
+
+
+SomePatchTally = TypeVar("SomePatchTally", bound=PatchTally)
+
+
+def halo_along(axes: Shape, reach: int, ndim: int) -> Shape:
+    return tuple(reach * (axis in axes) for axis in range(ndim))
+
+
+class Field:
+    """One part of an image. Each method here is one pass over its counted pixels."""
+
+    def __init__(self, pixels: Pixels, scale: Scale, axes: Shape, reach: int) -> None:
+        self.scale, self.top, self.ndim = scale, scale.top, len(axes)
+        self.shape = tuple(pixels.whole[axis] for axis in axes)
+        self._pixels, self._axes, self._reach = pixels, axes, reach
+        self._is_checked = False
+
+    def extents(self, formulas: Formulas) -> list[Interval]:
+        """The least and greatest value of each quantity."""
+        tally = self.reduce(partial(_Each, formulas, _new_extent))
+        return [(extent.low, extent.high) for extent in tally.tallies]
+
+    def histograms(self, formulas: Formulas, scales: Sequence[Scale]) -> list[Histogram]:
+        """The histogram of each quantity, on a scale of its own."""
+        tally = self.reduce(partial(_Each, formulas, lambda index: BinCounts(scales[index])))
+        return [Histogram.of(counts.counts) for counts in tally.tallies]
+
+    def reduce(
+        self, start: Callable[[], SomePatchTally], block_size: int = SMALL_BLOCK
+    ) -> SomePatchTally:
+        halo = halo_along(self._axes, self._reach, len(self._pixels.shape))
+        as_patch = partial(
+            Patch, scale=self.scale, axes=self._axes, reach=self._reach, counted_only=True
+        )
+        start_pass = partial(_Pass, start, as_patch, checks=not self._is_checked)
+        done: _Pass[SomePatchTally] = self._pixels.reduce("Counting", start_pass, halo, block_size)
+        if not self._is_checked:
+            if not done.extent.interval:
+                raise NothingToCountError
+            if done.extent.low == done.extent.high:
+                raise FlatImageError
+            self._is_checked = True
+        return done.tally
+
+
+class _Pass(Generic[SomePatchTally]):
+    """Feeds a tally with patches. The first pass also finds out whether the image is flat."""
+
+    def __init__(
+        self, start: Callable[[], SomePatchTally], as_patch: Callable[[Block], Patch], checks: bool
+    ) -> None:
+        self.tally, self.extent = start(), Extent()
+        self._as_patch, self._checks = as_patch, checks
+
+    def add(self, block: Block) -> None:
+        patch = self._as_patch(block)
+        if self._checks and not self.extent.low < self.extent.high:
+            self.extent.include(without(patch.arrange(block.grey[block.core]), patch.uncounted))
+        self.tally.add(patch)
+
+    def merge(self, other: Self) -> None:
+        self.tally.merge(other.tally)
+        self.extent.merge(other.extent)
+
+
+def _new_extent(_index: int) -> Extent:
+    return Extent()
+
+
+class _Each:
+    """A tally for each of several quantities."""
+
+    def __init__(self, formulas: Formulas, new: Callable[[int], Any]) -> None:
+        self._formulas, self._new = formulas, new
+        self.tallies: list[Any] = []
+
+    def _tally(self, index: int) -> Any:
+        if index == len(self.tallies):
+            self.tallies.append(self._new(index))
+        return self.tallies[index]
+
+    def add(self, patch: Patch) -> None:
+        for index, values in enumerate(self._formulas(patch)):
+            self._tally(index).include(values)
+
+    def merge(self, other: Self) -> None:
+        for index, tally in enumerate(other.tallies):
+            self._tally(index).merge(tally)
+
+
+class RuleMapping(PixelMapping):
+    def __init__(self, rule: Rule, scale: Scale, axes: Shape, reach: int) -> None:
+        self.scale, self.resolved, self.search = scale, rule.resolved, rule.search
+        self._rule, self._axes, self._reach = rule, axes, reach
+
+    @property
+    def nbytes(self) -> int:
+        return self._rule.nbytes
+
+    def levels(self, block: Block) -> Array:
+        patch = Patch(block, self.scale, self._axes, self._reach)
+        levels = patch.restore(self._rule.levels(patch))
+        if patch.beyond is None:
+            return levels
+        ends = self.scale.levels(block.grey[block.core]) > 0
+        return np.where(patch.beyond[block.core], ends * levels.dtype.type(self.scale.top), levels)

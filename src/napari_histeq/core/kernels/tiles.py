@@ -1,0 +1,86 @@
+"""Loops for a grid of tiles, over volumes of (z, y, x). A plane is a volume of depth 1."""
+
+import numpy as np
+
+from napari_histeq.core.arrays import Array
+from napari_histeq.core.kernels import Kernel
+
+
+@Kernel
+def count_tiles(
+    indices: Array, slots: Array, z_runs: Array, y_runs: Array, x_runs: Array, counts: Array
+) -> None:
+    """Add each pixel to `slots[index]` of its tile. A run is (start, stop, tile, weight)."""
+    for z_start, z_stop, z_tile, z_weight in z_runs:
+        for y_start, y_stop, y_tile, y_weight in y_runs:
+            for z in range(z_start, z_stop):
+                for y in range(y_start, y_stop):
+                    for run in range(len(x_runs)):
+                        row = indices[z, y, x_runs[run, 0] : x_runs[run, 1]]
+                        tile = counts[z_tile, y_tile, x_runs[run, 2]]
+                        weight = z_weight * y_weight * x_runs[run, 3]
+                        for x in range(row.size):
+                            tile[slots[row[x]]] += weight
+
+
+@Kernel
+def blend_tiles(
+    values: Array,
+    low: float,
+    gain: float,
+    top: int,
+    curves: Array,
+    z_blend: tuple[Array, Array],
+    y_blend: tuple[Array, Array],
+    x_blend: tuple[Array, Array],
+    out: Array,
+) -> None:
+    """Blend the curves of the nearest tile centres. A value's level is `(value − low)·gain`.
+
+    A blend gives, for each position, the tile before it and the weight of the one after.
+    `curves` are known at the edges of the groups, and end with a spare tile along each axis.
+    """
+    edges = curves.shape[-1]
+    groups_per_level = (edges - 1) / (top + 1)
+    x_tiles, x_weights = x_blend
+    first_tile, last_tile = x_tiles[0], x_tiles[-1] + 1
+    bounds = np.searchsorted(x_tiles, np.arange(first_tile, last_tile + 1))
+    row_curves = np.zeros((last_tile + 1 - first_tile, edges + 1), np.float32)
+    index, fraction = np.empty(x_tiles.size, np.uint32), np.empty(x_tiles.size, np.float32)
+    for z in range(values.shape[0]):
+        z_tile, z_weight = z_blend[0][z], z_blend[1][z]
+        for y in range(values.shape[1]):
+            y_tile, y_weight = y_blend[0][y], y_blend[1][y]
+            for tile in range(first_tile, last_tile + 1):
+                mixed = row_curves[tile - first_tile]
+                above, below = curves[z_tile, y_tile, tile], curves[z_tile, y_tile + 1, tile]
+                for i in range(edges):
+                    mixed[i] = above[i] + y_weight * (below[i] - above[i])
+                if z_weight > 0:
+                    above = curves[z_tile + 1, y_tile, tile]
+                    below = curves[z_tile + 1, y_tile + 1, tile]
+                    for i in range(edges):
+                        behind = above[i] + y_weight * (below[i] - above[i])
+                        mixed[i] += z_weight * (behind - mixed[i])
+
+            row = values[z, y]
+            for x in range(row.size):
+                level = (np.float64(row[x]) - low) * gain
+                position = ((min(level, top) if level > 0 else 0.0) + 1) * groups_per_level
+                whole = np.int32(position)
+                index[x], fraction[x] = whole, position - whole
+
+            for tile in range(len(bounds) - 1):
+                start, stop = bounds[tile], bounds[tile + 1]
+                left, right = row_curves[tile], row_curves[tile + 1]
+                at, part, weight = index[start:stop], fraction[start:stop], x_weights[start:stop]
+                result = out[z, y, start:stop]
+                if edges == top + 2:  # each level is a group
+                    for x in range(at.size):
+                        result[x] = left[at[x]] + weight[x] * (right[at[x]] - left[at[x]])
+                    continue
+                for x in range(at.size):
+                    here, after = at[x], at[x] + np.uint32(1)
+                    lower = left[here] + weight[x] * (right[here] - left[here])
+                    upper = left[after] + weight[x] * (right[after] - left[after])
+                    result[x] = lower + part[x] * (upper - lower)

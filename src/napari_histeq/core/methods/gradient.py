@@ -1,0 +1,169 @@
+"""Gradient-based equalization: equalize the image without its gradient, then add that back."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.core.arrays import Array, round_half_up
+from napari_histeq.core.catalogue import REGISTRY, Family, method
+from napari_histeq.core.field import Field, Rule
+from napari_histeq.core.histogram import Histogram
+from napari_histeq.core.mappings import Search
+from napari_histeq.core.parameters import Choice, KernelChoice, Number
+from napari_histeq.core.patch import Patch
+from napari_histeq.core.pointwise import stretched, through
+from napari_histeq.core.scale import Scale
+
+AUTOMATIC_ALPHAS = [step / 50 for step in range(1, 51)]
+
+# Whole weights and their divisor: dividing last keeps an exact half from rounding either way.
+KERNELS = {
+    "g1": ([[1, 0, 1], [0, -4, 0], [1, 0, 1]], 4),
+    "g2": ([[0, 1, 0], [1, -4, 1], [0, 1, 0]], 4),
+    "g3": ([[1, 1, 1], [1, -8, 1], [1, 1, 1]], 8),
+    "g4": ([[2, 1, 2], [-1, -4, -1], [2, 1, 2]], 8),
+    "g5": ([[1, 4, 1], [4, -20, 4], [1, 4, 1]], 20),
+}
+# In 3D: the mean of the neighbours that are these many steps away, less the centre.
+STEPS_IN_3D = {"g1": [3], "g2": [1], "g3": [1, 2, 3]}
+
+
+def _weights(kernel: Any, ndim: int) -> tuple[Array, int]:
+    if isinstance(kernel, str) and ndim == 3 and kernel in STEPS_IN_3D:
+        weights = np.isin(np.abs(np.indices((3, 3, 3)) - 1).sum(axis=0), STEPS_IN_3D[kernel]) * 1
+        weights[1, 1, 1] = -weights.sum()
+        return weights, -weights[1, 1, 1]
+    values, divisor = KERNELS[kernel] if isinstance(kernel, str) else (kernel, 1)
+    if np.ndim(values) != ndim:
+        raise ValueError(
+            f"the kernel {kernel!r} has {np.ndim(values)} axes, but there are {ndim} spatial axes; "
+            f"use one of {', '.join(STEPS_IN_3D)}, or an array with {ndim} axes"
+        )
+    return np.array(values), divisor
+
+
+def _inner_methods() -> list[str]:
+    return [name for name, m in REGISTRY.items() if m.is_curve and not m.needs_reference]
+
+
+def _inner_curve(name: str, histogram: Histogram, top: int) -> Array:
+    """A curve method on a histogram's own span, put onto 0..top and rounded."""
+    if histogram.is_flat:
+        return np.zeros(len(histogram.counts))
+    inner = REGISTRY[name]
+    levels = inner.fit(histogram, **inner.defaults()).rising(histogram.top).levels
+    # Scaling twice must not turn an exact half into slightly less.
+    return np.asarray(round_half_up(levels * top / histogram.top + 1e-9))
+
+
+def _check_alpha(alpha: float | str, alpha_on: str, **_: Any) -> None:
+    if alpha == 0 and alpha_on == "equalized":
+        raise ValueError(
+            "alpha=0 with alpha_on='equalized' leaves only the gradient; "
+            "use another alpha, or alpha_on='gradient'"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Formula:
+    """Both forms are `Y = gain·inner(X − share·S) + share·S`; alpha is the gain or the share."""
+
+    weights: Array
+    divisor: int
+    shares: Sequence[float]
+    gains: Sequence[float]
+
+    def gradient(self, patch: Patch) -> Array:
+        return patch.convolve(self.weights) / self.divisor
+
+    def differences(self, patch: Patch) -> Iterator[Array]:
+        s = self.gradient(patch)
+        return (round_half_up(patch.levels - share * s) for share in self.shares)
+
+    def results(self, patch: Patch, inners: Sequence[tuple[Array, Scale]]) -> Iterator[Array]:
+        s = self.gradient(patch)
+        for share, (curve, span) in zip(self.shares, inners, strict=True):
+            removed = share * s
+            equalized = through(curve, span, round_half_up(patch.levels - removed))
+            yield from (gain * equalized + removed for gain in self.gains)
+
+    def only(self, index: int) -> "_Formula":
+        share, gain = divmod(index, len(self.gains))
+        return _Formula(self.weights, self.divisor, [self.shares[share]], [self.gains[gain]])
+
+
+@method(
+    "Gradient-based HE",
+    Family.SPATIAL,
+    use="For a narrow histogram that plain equalization tears into bands: it fills every level.",
+    source="Grigoryan and Agaian, Gradient Based Histogram Equalization in Grayscale Image "
+    "Enhancement, 2019",
+    parameters=[
+        Number(
+            "alpha",
+            "auto",
+            "The weight of the term that alpha_on names. Automatic tries 0.02, 0.04 … 1, and "
+            "takes the one with the most level histogram.",
+            usual=(-1.0, 1.0),
+            at_least=-1,
+            at_most=1,
+            special={"auto": "Automatic"},
+        ),
+        KernelChoice(
+            "kernel",
+            "g1",
+            "The gradient: diagonal neighbours (g1), direct ones (g2), all eight (g3), or "
+            "weighted (g4, g5). In 3D: g1, g2, g3, or an array.",
+            list(KERNELS),
+        ),
+        Choice("inner", "he", "The curve method that equalizes the difference.", _inner_methods),
+        Choice(
+            "alpha_on",
+            "equalized",
+            "Which term alpha weighs: the equalized one, as printed, or the gradient.",
+            ("equalized", "gradient"),
+        ),
+    ],
+    differs="Both forms level the histogram as the paper reports. Its best alphas do not follow "
+    "from its printed formula, and the gradient form only comes near them. Neither form gives its "
+    "higher EME than plain equalization. `g4` does not sum to zero, as printed.",
+    check=_check_alpha,
+    halo=lambda kernel, **_: 1 if isinstance(kernel, str) else max(np.shape(kernel)) // 2,
+)
+def gbhe(field: Field, alpha: float | str, kernel: Any, inner: str, alpha_on: str) -> Rule:
+    """With `S = X * kernel`: `Y = alpha·inner(X − S) + S`, stretched onto the working range.
+
+    With `alpha_on="gradient"` it is `Y = inner(X − alpha·S) + alpha·S`, and alpha 0 gives plain
+    equalization. `inner` takes the rounded difference from its own span onto 0..L−1, rounded.
+    """
+    top, is_discrete = field.top, field.scale.is_discrete
+    alphas = AUTOMATIC_ALPHAS if isinstance(alpha, str) else [alpha]
+    shares, gains = ([1.0], alphas) if alpha_on == "equalized" else (alphas, [1.0])
+    formula = _Formula(*_weights(kernel, field.ndim), shares, gains)
+
+    spans = [Scale(int(low), int(high)) for low, high in field.extents(formula.differences)]
+    curves = [_inner_curve(inner, h, top) for h in field.histograms(formula.differences, spans)]
+    inners = list(zip(curves, spans, strict=True))
+    extents = field.extents(lambda patch: formula.results(patch, inners))
+
+    def candidates(patch: Patch) -> Iterator[Array]:
+        for y, extent in zip(formula.results(patch, inners), extents, strict=True):
+            yield stretched(y, extent, top, rounded=is_discrete)
+
+    best, search = 0, None
+    if alpha == "auto":
+        histograms = field.histograms(candidates, [Scale(0, top)] * len(alphas))
+        unevenness = [float(np.std(h.groups / h.total)) for h in histograms]
+        best, search = (
+            int(np.argmin(unevenness)),
+            Search("alpha", alphas, "histogram_std", unevenness),
+        )
+
+    chosen, its_inner, extent = formula.only(best), [inners[best // len(gains)]], extents[best]
+    return Rule(
+        lambda patch: stretched(next(chosen.results(patch, its_inner)), extent, top),
+        {"alpha": alphas[best]} if search else {},
+        search,
+    )
