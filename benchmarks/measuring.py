@@ -1,0 +1,52 @@
+"""How time and memory are taken."""
+
+import random
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable, Mapping
+from typing import Any
+
+ROUNDS = 21
+# About what each call may take over all its repeats.
+SECONDS_EACH = 1.0
+# A slower call is timed once: next to it, noise and cold caches are small.
+SLOW_SECONDS = 1.5
+
+
+def seconds(call: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def medians(calls: Mapping[str, Callable[[], object]], rounds: int = ROUNDS) -> dict[str, float]:
+    """Each call's median time in seconds. They take turns, so a busy moment hits them all."""
+    times: dict[str, list[float]] = {}
+    turns: list[list[str]] = [[] for _ in range(rounds)]
+    for name, call in calls.items():
+        first = seconds(call)
+        if first > SLOW_SECONDS:
+            times[name] = [first]
+            continue
+        times[name] = []
+        repeats = min(max(int(SECONDS_EACH / first), 3), rounds)
+        for repeat in range(repeats):
+            turns[repeat * rounds // repeats].append(name)
+
+    # In a fixed order, a call would always inherit the same call's cache and spinning threads.
+    order = random.Random(0)
+    for names in turns:
+        for name in order.sample(names, len(names)):
+            times[name].append(seconds(calls[name]))
+    return {name: statistics.median(taken) for name, taken in times.items()}
+
+
+def extra_bytes(call: Callable[[], Any]) -> int:
+    """The peak of what Python, numpy and numba allocate during a call, less the array returned."""
+    tracemalloc.start()
+    try:
+        result = call()
+        return int(tracemalloc.get_traced_memory()[1] - getattr(result, "nbytes", 0))
+    finally:
+        tracemalloc.stop()

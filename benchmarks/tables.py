@@ -1,0 +1,31 @@
+"""Markdown tables, printed a row at a time so that a long run shows its progress."""
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def heading(title: str, *columns: str) -> None:
+    print(f"\n### {title}\n")
+    row(*columns)
+    row(*["---"] * len(columns))
+
+
+def milliseconds(seconds: float) -> str:
+    return f"{seconds * 1000:,.{1 if seconds < 0.1 else 0}f} ms"
+
+
+def megabytes(count: float) -> str:
+    return f"{count / 1e6:,.0f} MB"
+
+
+def verdict(target: str, is_met: bool) -> str:
+    return f"{target} {'met' if is_met else '**missed**'}"
+
+
+def at_least(ratio: float, target: float) -> str:
+    return verdict(f"≥ {target:g}×", ratio >= target)
+
+
+def at_most(ratio: float, target: float) -> str:
+    return verdict(f"≤ {target:g}×", ratio <= target)
