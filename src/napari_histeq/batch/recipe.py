@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from napari_histeq.batch import documents
+from napari_histeq.batch import documents, formats
 from napari_histeq.batch.staging import write_whole
 from napari_histeq.core import enhancing
 from napari_histeq.core.fitting import RECORD_FORMAT
@@ -139,4 +139,6 @@ def recipe_from_record(record: Any) -> Recipe:
 
 
 def _read_document(path: Path) -> Any:
+    if formats.format_of_name(path):
+        return formats.read_record(path)
     return documents.decode(path.read_bytes())

@@ -1,0 +1,159 @@
+"""Running a recipe or a curve over files. It prints nothing, so that any front end can use it."""
+
+import os
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+from napari_histeq.batch import formats
+from napari_histeq.batch.curve import Curve, encode_curve, fitted_of
+from napari_histeq.batch.failures import cause_of
+from napari_histeq.batch.picture import Picture
+from napari_histeq.batch.planning import Job, PathLike, check_jobs, plan
+from napari_histeq.batch.recipe import Recipe, request_of
+from napari_histeq.batch.staging import remove_abandoned, write_whole
+from napari_histeq.batch.treatments import Treatment, with_one_curve
+from napari_histeq.core import progress
+
+__all__ = ["Job", "Outcome", "Status", "plan", "run"]
+
+
+class Status(StrEnum):
+    DONE = "done"
+    ALREADY_DONE = "already done"
+    KEPT = "kept"
+    """The output exists, but was not made from this input in this way."""
+    FAILED = "failed"
+
+    @property
+    def is_success(self) -> bool:
+        return self in (Status.DONE, Status.ALREADY_DONE)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    job: Job
+    status: Status
+    message: str = ""
+    metrics: dict[str, float] | None = None
+
+
+def run(
+    jobs: Sequence[Job],
+    recipe: Recipe | Curve,
+    *,
+    overwrite: bool = False,
+    one_curve: bool = False,
+    mask: Any = None,
+    reference: Any = None,
+    save_curve: PathLike | None = None,
+    measure: bool = False,
+) -> Generator[Outcome, None, None]:
+    """Do the jobs in order, and yield the outcome of each.
+
+    `mask` and `reference` are paths or arrays. `save_curve` implies `one_curve`. What is wrong
+    with the run as a whole raises `ValueError` before the first outcome. `progress.Cancelled`
+    passes through, and leaves no part of an output.
+    """
+    files = [given for given in (mask, reference) if isinstance(given, str | os.PathLike)]
+    check_jobs(jobs, files, [save_curve] if save_curve else [])
+    with ExitStack() as stack:
+        treatment = _treatment(recipe, mask, reference, stack)
+        failures: dict[Job, str] = {}
+        if (one_curve or save_curve) and not treatment.curve:
+            treatment, failures = with_one_curve(treatment, jobs)
+        if save_curve and treatment.curve:
+            content = encode_curve(Curve(treatment.curve))
+            _save_curve(Path(save_curve), content, overwrite)
+        for folder in {job.destination.parent for job in jobs}:
+            remove_abandoned(folder)
+        for job in jobs:
+            progress.checkpoint()
+            if job in failures:
+                yield Outcome(job, Status.FAILED, failures[job])
+            else:
+                yield _attempt(job, treatment, overwrite, measure)
+
+
+def open_beside(given: Any, name: str, stack: ExitStack) -> tuple[Any, Picture | None]:
+    """A mask or reference as an array, and as a picture too if it is a file."""
+    if not isinstance(given, str | os.PathLike):
+        return given, None
+    try:
+        picture = stack.enter_context(formats.opened([Path(given)]))
+    except progress.Cancelled:
+        raise
+    except Exception as error:
+        raise ValueError(f"the {name} {os.fspath(given)}: {cause_of(error)}") from error
+    return picture.data, picture
+
+
+def _treatment(recipe: Recipe | Curve, mask: Any, reference: Any, stack: ExitStack) -> Treatment:
+    mask, mask_picture = open_beside(mask, "mask", stack)
+    if isinstance(recipe, Recipe):
+        reference, _ = open_beside(reference, "reference", stack)
+        return Treatment(request_of(recipe, mask, reference), mask_picture)
+    if reference is not None:
+        raise ValueError("a fitted curve takes no reference image")
+    curve = fitted_of(recipe, mask)
+    request = curve.request if mask is None else replace(curve.request, mask=mask)
+    return Treatment(request, mask_picture, curve)
+
+
+def _save_curve(path: Path, content: bytes, overwrite: bool) -> None:
+    try:
+        if path.exists() and not overwrite and path.read_bytes() != content:
+            raise ValueError(f"{path} exists and is not this curve; overwrite it or rename it")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, content)
+    except OSError as error:
+        raise ValueError(f"{path} cannot be written: {cause_of(error)}") from error
+
+
+def _attempt(job: Job, treatment: Treatment, overwrite: bool, measure: bool) -> Outcome:
+    try:
+        return _do(job, treatment, overwrite, measure)
+    except progress.Cancelled:
+        raise
+    except Exception as error:  # whatever a damaged file makes its reader raise
+        return Outcome(job, Status.FAILED, cause_of(error))
+
+
+def _do(job: Job, treatment: Treatment, overwrite: bool, measure: bool) -> Outcome:
+    stamp = treatment.description | {"source_bytes": formats.size_of(job.files)}
+    is_there = os.path.lexists(job.destination) and not overwrite
+    if is_there and (difference := _difference(job, stamp)):
+        return Outcome(job, Status.KEPT, f"{job.destination.name} exists, but {difference}")
+    if is_there and not measure:
+        return Outcome(job, Status.ALREADY_DONE)
+    with formats.opened(job.files) as picture:
+        result = treatment.apply(picture, job.name)
+        metrics = result.measure() if measure else None
+        if is_there:
+            return Outcome(job, Status.ALREADY_DONE, metrics=metrics)
+        record = result.record | {"batch": stamp}
+        notes = formats.save(job.destination, result.picture, record, overwrite)
+    return Outcome(job, Status.DONE, "; ".join(notes), metrics)
+
+
+def _difference(job: Job, stamp: dict[str, Any]) -> str | None:
+    """Why an existing output is not this job's result."""
+    try:
+        record = formats.read_record(job.destination)
+        old = dict(record["batch"])
+    except Exception:  # not ours, or damaged since
+        return "it has no record of how it was made"
+    if record.get("source") != job.name:
+        return f"it was made from {record.get('source')}"
+    reasons = {
+        "recipe": "with a different recipe",
+        "mask_sha256": "with a different mask",
+        "reference_sha256": "with a different reference",
+        "curve_sha256": "with a different curve",
+        "source_bytes": "before its input changed",
+    }
+    differing = (why for key, why in reasons.items() if old.get(key) != stamp.get(key))
+    return next((f"it was made {why}" for why in differing), None)

@@ -1,0 +1,165 @@
+"""What is done to each file: a recipe that is fitted to it, or a curve that all files share."""
+
+import hashlib
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+from napari_histeq._version import __version__
+from napari_histeq.batch import formats
+from napari_histeq.batch.curve import Curve, encode_curve
+from napari_histeq.batch.failures import cause_of
+from napari_histeq.batch.formats.streaming import pieces
+from napari_histeq.batch.picture import Picture
+from napari_histeq.batch.planning import Job
+from napari_histeq.batch.recipe import document_of, recipe_from_request
+from napari_histeq.core import enhancing, progress
+from napari_histeq.core.arrays import native
+from napari_histeq.core.fitted_curve import FittedCurve
+from napari_histeq.core.inputs import as_array, open_pixels, sliceable
+from napari_histeq.core.measuring import measure_pair
+from napari_histeq.core.metrics import METRICS
+from napari_histeq.core.output import Output
+from napari_histeq.core.pixels import Pixels
+from napari_histeq.core.pooling import fit_pooled
+from napari_histeq.core.request import Request
+from napari_histeq.core.scale import Scale
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    original: Picture
+    picture: Picture
+    request: Request
+    record: dict[str, Any]
+
+    def measure(self) -> dict[str, float]:
+        options, scale = self.request.options, Scale(*self.record["working_range"])
+        pair = open_pixels(self.original.data, options, self.request.mask, paired=self.picture.data)
+        result_scale = Scale(*self.record["result_range"]) if options.dtype else scale
+        return measure_pair(pair, scale, result_scale, list(METRICS.values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Treatment:
+    request: Request
+    mask: Picture | None = None
+    """Set where the request's mask comes from a file, whose axes say how it lies on an image."""
+    curve: FittedCurve | None = None
+
+    @cached_property
+    def description(self) -> dict[str, Any]:
+        """All that decides a result, besides the image."""
+        arrays = {"mask": self.request.mask, "reference": self.request.reference}
+        description = {"recipe": document_of(recipe_from_request(self.request))} | {
+            f"{name}_sha256": _digest(array) for name, array in arrays.items() if array is not None
+        }
+        if self.curve:
+            # The mask is left out, so that a curve has one digest before and after it is saved.
+            bare = Curve(replace(self.curve, request=replace(self.curve.request, mask=None)))
+            description["curve_sha256"] = hashlib.sha256(encode_curve(bare)).hexdigest()
+        return dict(json.loads(json.dumps(description)))
+
+    def apply(self, picture: Picture, source: str) -> Result:
+        request = picture.request_for(self.request, self.mask)
+        if self.curve:
+            request = _for_curve(self.curve, request, picture)
+            image = replace(self.curve, request=request).apply(picture.image)
+            record = _curve_record(self.curve, request, source)
+        else:
+            image, fit = enhancing.enhance(picture.image, request)
+            record = fit.record(source)
+        return Result(picture, picture.holding(image, request.options.rgb), request, record)
+
+
+def _digest(array: Any) -> str:
+    array = sliceable(array if hasattr(array, "dtype") else as_array(array))
+    digest = hashlib.sha256(f"{array.dtype.name}{tuple(array.shape)}".encode())
+    for piece in pieces(array, native(array.dtype), "Reading"):
+        digest.update(piece)
+    return digest.hexdigest()
+
+
+def _for_curve(curve: FittedCurve, request: Request, picture: Picture) -> Request:
+    """A file may differ from what the curve was fitted on, as far as the curve still fits it."""
+    options, fitted = request.options, curve.request.options
+    if fitted.by_channel and not options.rgb:
+        raise ValueError("the curve is for red, green and blue, and this image is not in colour")
+    channel = picture.axes.find("C")
+    has_channels = channel >= 0 and picture.data.shape[channel] > 1
+    if curve.fitted_lengths and has_channels and channel not in curve.fitted_lengths:
+        raise ValueError(
+            f"the curve differs along axes {list(curve.fitted_lengths)}, and this image has its "
+            f"channels along axis {channel}"
+        )
+    color = fitted.color if fitted.rgb else "luminance"
+    options = replace(options, color=color, independent_axes=fitted.independent_axes)
+    return replace(request, options=options)
+
+
+def _curve_record(curve: FittedCurve, request: Request, source: str) -> dict[str, Any]:
+    spread = bool(request.options.dtype)
+    dtype = curve.source_dtype if curve.result_dtype is None else curve.result_dtype
+    result = Output(curve.result_scale, dtype, spread).range
+    return document_of(recipe_from_request(request)) | {
+        "version": __version__,
+        "source": source,
+        "options": request.options.plain(),
+        "fit": "shared curve",
+        "working_range": [curve.scale.low, curve.scale.high],
+        "result_range": [result.low, result.high],
+    }
+
+
+def with_one_curve(treatment: Treatment, jobs: Sequence[Job]) -> tuple[Treatment, dict[Job, str]]:
+    """The treatment with a curve fitted over all inputs, and why some had to be left out."""
+    method = treatment.request.method
+    if not method.is_curve:
+        raise ValueError(
+            f"{method.name} depends on each pixel's surroundings, so it has no curve to share; "
+            "choose a curve method"
+        )
+    failures: dict[Job, str] = {}
+    first: list[tuple[Job, Request, Pixels]] = []
+
+    def visit(job: Job, look: Callable[[Pixels], None]) -> None:
+        if job in failures:
+            return
+        try:
+            with formats.opened(job.files) as picture:
+                request = picture.request_for(treatment.request, treatment.mask)
+                pixels = open_pixels(picture.data, request.options, request.mask)
+                kind = _kind(request, pixels)
+                if not first:
+                    first.append((job, request, pixels))
+                elif kind != (wanted := _kind(*first[0][1:])):
+                    raise ValueError(
+                        f"it is {kind}, so it cannot share a curve with {first[0][0].name}, "
+                        f"which is {wanted}"
+                    )
+                look(pixels)
+        except progress.Cancelled:
+            raise
+        except Exception as error:  # whatever a damaged file makes its reader raise
+            failures[job] = cause_of(error)
+
+    for job in jobs:
+        visit(job, lambda _: None)
+        if first:
+            curve = fit_pooled(*first[0][1:], [partial(visit, each) for each in jobs])
+            request = replace(curve.request, mask=treatment.request.mask)
+            return Treatment(request, treatment.mask, curve), failures
+    return treatment, failures
+
+
+def _kind(request: Request, pixels: Pixels) -> str:
+    """What images must have in common to be counted together."""
+    words = [f"{pixels.dtype.name} {'colour' if pixels.rgb else 'grey'}"]
+    for axis in request.split_axes(len(pixels.shape)):
+        if pixels.shape[axis] > 1:
+            words.append(f"{pixels.shape[axis]} separate fits along axis {axis}")
+    if pixels.ignore:
+        words.append("padding at {}..{}".format(*pixels.ignore))
+    return " with ".join(words)
