@@ -1,0 +1,70 @@
+"""Use the installed plugin as a user would. Run inside a new environment, in a spare folder."""
+
+import re
+import subprocess
+import sys
+import time
+from importlib import metadata
+from pathlib import Path
+
+import napari
+import numpy as np
+import qtpy
+import tifffile
+from qtpy.QtWidgets import QApplication, QPushButton
+
+IMAGE = np.tile(np.array([50, 51, 52, 53], np.uint8), (64, 16))
+EQUALIZED = (IMAGE - 50) * 85
+PATIENCE_SECONDS = 120
+
+
+def print_versions() -> None:
+    """The resolver may have had to go above a lower bound, so say what is really tried."""
+    base = [line for line in metadata.requires("napari-histeq") if ";" not in line]
+    names = [re.match(r"[\w.-]+", line)[0] for line in base]
+    print(", ".join(f"{name} {metadata.version(name)}" for name in names), flush=True)
+
+
+def check_command_line() -> None:
+    tifffile.imwrite("in.tif", IMAGE)
+    program = Path(sys.executable).with_name("napari-histeq")
+    subprocess.check_call([program, "enhance", "in.tif", "-o", "out.tif", "--method", "he"])
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), EQUALIZED)
+
+
+def result_of_apply(viewer: napari.Viewer) -> napari.layers.Image:
+    _, widget = viewer.window.add_plugin_dock_widget("napari-histeq", "Enhance")
+    QApplication.processEvents()
+    [apply] = [b for b in widget.native.findChildren(QPushButton) if b.text() == "Apply"]
+    apply.click()
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        QApplication.processEvents()
+        for layer in viewer.layers:
+            if "histeq" in layer.metadata:
+                return layer
+        time.sleep(0.02)
+    sys.exit(f"Apply gave no layer within {PATIENCE_SECONDS} s.")
+
+
+def check_napari(binding: str) -> None:
+    assert binding == qtpy.API_NAME, f"napari runs on {qtpy.API_NAME}, not on {binding}"
+    viewer = napari.Viewer()
+    try:
+        viewer.add_image(IMAGE)
+        QApplication.processEvents()
+        assert "napari_histeq" not in sys.modules, "napari's start imported the plugin"
+
+        layer = result_of_apply(viewer)
+        package, record = sys.modules["napari_histeq"], layer.metadata["histeq"]
+        assert Path(package.__file__).is_relative_to(sys.prefix), f"ran {package.__file__}"
+        expected = package.enhance(IMAGE, record["method"], **record["parameters"])
+        np.testing.assert_array_equal(layer.data, expected)
+    finally:
+        viewer.close()
+
+
+if __name__ == "__main__":
+    print_versions()
+    check_command_line()
+    check_napari(sys.argv[1])
