@@ -9,7 +9,7 @@ from typing import Any
 
 ROUNDS = 21
 # About what each call may take over all its repeats.
-SECONDS_EACH = 1.0
+SECONDS_EACH = 0.5
 # A slower call is timed once: next to it, noise and cold caches are small.
 SLOW_SECONDS = 1.5
 
