@@ -108,14 +108,14 @@ def _scale(body: Any, key: str) -> Scale:
     ends = body[key]
     if not _is_pair(ends) or ends[0] > ends[1]:
         raise ValueError(f"{key} must be [low, high]; got {ends!r:.60}")
-    return Scale(*ends) if all(map(is_whole, ends)) else Scale(*map(float, ends))
+    return Scale(*ends) if all(map(is_whole, ends)) else Scale(float(ends[0]), float(ends[1]))
 
 
 def _dtype(body: Any, key: str) -> DType:
     names = {np.dtype(code).name for code in np.typecodes["AllInteger"] + np.typecodes["Float"]}
     if not isinstance(body[key], str) or body[key] not in names:
         raise ValueError(f"{key} must name a type such as 'uint16'; got {body[key]!r:.60}")
-    return np.dtype(body[key])
+    return np.dtype(str(body[key]))
 
 
 def _lengths(axes: Any) -> dict[int, int]:

@@ -14,7 +14,7 @@ from napari_histeq.batch.failures import cause_of
 from napari_histeq.batch.picture import Picture
 from napari_histeq.batch.planning import Job, PathLike, check_jobs, plan
 from napari_histeq.batch.recipe import Recipe, request_of
-from napari_histeq.batch.staging import remove_abandoned, write_whole
+from napari_histeq.batch.staging import remove_abandoned, write_output
 from napari_histeq.batch.treatments import Treatment, with_one_curve
 from napari_histeq.core import progress
 
@@ -67,7 +67,7 @@ def run(
             treatment, failures = with_one_curve(treatment, jobs)
         if save_curve and treatment.curve:
             content = encode_curve(Curve(treatment.curve))
-            _save_curve(Path(save_curve), content, overwrite)
+            write_output(Path(save_curve), content, overwrite)
         for folder in {job.destination.parent for job in jobs}:
             remove_abandoned(folder)
         for job in jobs:
@@ -101,16 +101,6 @@ def _treatment(recipe: Recipe | Curve, mask: Any, reference: Any, stack: ExitSta
     curve = fitted_of(recipe, mask)
     request = curve.request if mask is None else replace(curve.request, mask=mask)
     return Treatment(request, mask_picture, curve)
-
-
-def _save_curve(path: Path, content: bytes, overwrite: bool) -> None:
-    try:
-        if path.exists() and not overwrite and path.read_bytes() != content:
-            raise ValueError(f"{path} exists and is not this curve; overwrite it or rename it")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, content)
-    except OSError as error:
-        raise ValueError(f"{path} cannot be written: {cause_of(error)}") from error
 
 
 def _attempt(job: Job, treatment: Treatment, overwrite: bool, measure: bool) -> Outcome:

@@ -67,7 +67,7 @@ def plan(
 def find_images(inputs: Iterable[PathLike]) -> list[tuple[tuple[Path, ...], str]]:
     """The files of each image, with the name that its output gets."""
     images: dict[tuple[Path, ...], str] = {}
-    for path in (Path(os.path.normpath(Path(given).absolute())) for given in inputs):
+    for path in (Path(given).absolute() for given in inputs):
         if path.is_dir() and not formats.is_store(path):
             found = dict(_images_in(path))
             if not found:
@@ -93,13 +93,16 @@ def _images_in(folder: Path) -> Iterator[tuple[tuple[Path, ...], str]]:
         for path in paths
         if not path.is_dir() or formats.is_store(path)
     }
-    groups = [(path,) for path, kind in kinds.items() if kind and kind is not formats.DICOM]
+    groups: list[tuple[Path, ...]] = [
+        (path,) for path, kind in kinds.items() if kind and kind is not formats.DICOM
+    ]
     groups += formats.dicom_series([path for path, kind in kinds.items() if kind is formats.DICOM])
     series = sum(len(files) > 1 for files in groups)
     for files in sorted(groups):
         name = formats.output_name(files[0])
         if len(files) > 1:
-            name = f"{folder.name}.tif" if series == 1 else f"{folder.name}_{name}"
+            stem = folder.resolve().name
+            name = f"{stem}.tif" if series == 1 else f"{stem}_{name}"
         yield files, name
 
 

@@ -56,3 +56,14 @@ def remove_abandoned(folder: Path) -> None:
         owner = draft.name.removeprefix(_PREFIX).partition("-")[0]
         if owner.isdecimal() and not psutil.pid_exists(int(owner)):
             shutil.rmtree(draft, ignore_errors=True)
+
+
+def write_output(path: Path, content: bytes, overwrite: bool) -> None:
+    """Write a table or the like. A file that holds something else is kept, with a `ValueError`."""
+    try:
+        if path.exists() and not overwrite and path.read_bytes() != content:
+            raise ValueError(f"{path} exists and differs, so it is kept; overwrite or rename it")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, content)
+    except OSError as error:
+        raise ValueError(f"{path} cannot be written: {error.strerror or error}") from error

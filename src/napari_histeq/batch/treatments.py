@@ -78,7 +78,7 @@ def _digest(array: Any) -> str:
     array = sliceable(array if hasattr(array, "dtype") else as_array(array))
     digest = hashlib.sha256(f"{array.dtype.name}{tuple(array.shape)}".encode())
     for piece in pieces(array, native(array.dtype), "Reading"):
-        digest.update(piece)
+        digest.update(piece.data)
     return digest.hexdigest()
 
 

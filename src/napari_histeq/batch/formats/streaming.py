@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from contextvars import copy_context
 from typing import Any
 
 import numpy as np
@@ -42,12 +44,15 @@ def loaded(array: Any) -> Array:
 
 
 def parts(array: Any, regions: Sequence[Any], stage: str = "Writing") -> Iterator[Array]:
-    for done, region in enumerate(regions):
-        # A stage sets a context variable, which must not stay set while this generator waits.
-        with progress.stage(stage, len(regions)) as step:
-            step(done)
-            part = loaded(array[region])
-        yield part
+    # A stage sets a context variable, which the caller must not see while this generator waits.
+    context, stack = copy_context(), ExitStack()
+    step = context.run(lambda: stack.enter_context(progress.stage(stage, len(regions))))
+    try:
+        for region in regions:
+            yield context.run(loaded, array[region])
+            step(1)
+    finally:
+        context.run(stack.close)
 
 
 def pieces(array: Any, dtype: DType, stage: str = "Writing") -> Iterator[Array]:

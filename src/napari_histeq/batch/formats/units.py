@@ -3,7 +3,7 @@
 from napari_histeq.batch.picture import Step
 
 # name: (size in metres or seconds, the symbol in OME-XML, other spellings)
-_LENGTHS = {
+_UNITS: dict[str, tuple[float, str, *tuple[str, ...]]] = {
     "angstrom": (1e-10, "Å"),
     "nanometer": (1e-9, "nm"),
     "micrometer": (1e-6, "µm", "μm", "um", "micron", "microns", "\\u00B5m"),
@@ -11,15 +11,12 @@ _LENGTHS = {
     "centimeter": (1e-2, "cm"),
     "inch": (0.0254, "in"),
     "meter": (1.0, "m"),
-}
-_TIMES = {
     "microsecond": (1e-6, "µs", "usec"),
     "millisecond": (1e-3, "ms", "msec"),
     "second": (1.0, "s", "sec"),
     "minute": (60.0, "min"),
     "hour": (3600.0, "h"),
 }
-_UNITS = _LENGTHS | _TIMES
 
 
 def step_of(size: float, unit: object) -> Step:
