@@ -10,13 +10,13 @@ import numpy as np
 
 from napari_histeq._version import __version__
 from napari_histeq.core import threads
-from napari_histeq.core.arrays import DType, Region
+from napari_histeq.core.arrays import DType, Region, Shape
 from napari_histeq.core.caching import cached_property
 from napari_histeq.core.field import halo_along
 from napari_histeq.core.fitter import Fitter
 from napari_histeq.core.histogram import Histogram
 from napari_histeq.core.inputs import as_array, open_pixels
-from napari_histeq.core.mappings import PixelMapping, Unchanged
+from napari_histeq.core.mappings import PixelMapping, Search, Unchanged
 from napari_histeq.core.on_demand import OnDemand
 from napari_histeq.core.options import Options
 from napari_histeq.core.output import Output
@@ -51,6 +51,8 @@ class Fit:
             )
         self._resolved: dict[Part, Mapping[str, Any]] = {}
         self._has_counted = False
+        self.search: Search | None = None
+        """How an automatic parameter was chosen, for the part that was last fitted here."""
 
     @property
     def parts(self) -> list[Part]:
@@ -120,11 +122,15 @@ class Fit:
         self._require_counted()
         return mappings
 
-    def mappings_at(self, region: Region) -> list[PixelMapping]:
-        """The mappings of a region's first pixel: one, or one for each colour channel."""
+    def mappings_at(self, region: Region, whole: Shape | None = None) -> list[PixelMapping]:
+        """The mappings of a region's first pixel: one, or one for each colour channel.
+
+        `whole` is the shape of the level that the region is on, if that is not the fitted one.
+        """
         corner = tuple(slice(span.start, span.start + 1) for span in region)
-        parts = parts_in(corner, self.axes, self.survey.by_channel)
-        return [self.painter.mapping_of(part, None) for part in parts]
+        painter, parts = self.painter, parts_in(corner, self.axes, self.survey.by_channel)
+        whole = whole or self.survey.pixels.whole
+        return [painter.mapping_of(painter.fitted_part(part, whole), None) for part in parts]
 
     def apply(self, pixels: Pixels) -> Any:
         """The result for the fitted pixels, or for another level of them. Lazy if they are."""
@@ -158,7 +164,7 @@ class Fit:
         if not (isinstance(mapping, Unchanged) and mapping.is_empty):
             self._has_counted = True
         if mapping.resolved:
-            self._resolved[part] = mapping.resolved
+            self._resolved[part], self.search = mapping.resolved, mapping.search
         return mapping
 
     def _require_counted(self) -> None:
@@ -180,11 +186,9 @@ class Fit:
             "format": RECORD_FORMAT,
             "version": __version__,
             "source": source,
-            "method": self.request.method.name,
+            **self.request.written(),
             "parameters": parameters,
             **({"parameters_per_slice": per_part} if per_part else {}),
-            "options": self.request.options.plain(),
-            "needs": self.request.needs,
             "fit": self.survey.basis,
             "working_range": [scale.low, scale.high],
             "result_range": [result_scale.low, result_scale.high],

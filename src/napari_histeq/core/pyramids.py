@@ -21,6 +21,12 @@ class Pyramid:
     def __init__(self, image: Any, options: Options, mask: Any = None) -> None:
         levels = levels_of(image)
         self._is_single, self._images = levels is None, levels or [image]
+        masks = levels_of(mask) or []
+        if len(masks) == len(self._images):
+            self.levels = [
+                open_pixels(x, options, m) for x, m in zip(self._images, masks, strict=True)
+            ]
+            return
         self.levels = [open_pixels(self._images[0], options, mask)]
         finest = self.levels[0].whole
         if mask is not None and len(self._images) > 1:

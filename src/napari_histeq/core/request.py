@@ -51,6 +51,15 @@ class Request:
         needed = {"mask": self.mask is not None, "reference": self.method.needs_reference}
         return [name for name, is_needed in needed.items() if is_needed]
 
+    def written(self) -> dict[str, Any]:
+        """The request as JSON can hold it."""
+        return {
+            "method": self.method.name,
+            "parameters": dict(self.parameters),
+            "options": self.options.plain(),
+            "needs": self.needs,
+        }
+
     def spatial_axes(self, ndim: int) -> Shape:
         """Where the method looks for neighbours, in an image of `ndim` axes, colour aside."""
         options = self.options

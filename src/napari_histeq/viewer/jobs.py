@@ -1,0 +1,125 @@
+"""Work off the main thread, one job at a time, where the newest request wins.
+
+These are plain threads. napari's workers share a pool with one thread per core, where a long
+Apply would hold up every preview, and each swaps the process's warning filters while it runs.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
+
+from napari_histeq.core import progress
+
+THREAD_NAME = "histeq-job"
+SECONDS_BETWEEN_REPORTS = 0.03
+# What bad input raises. Anything else is our own fault, and its traceback goes to the log.
+INPUT_ERRORS = (ValueError, TypeError, OSError, MemoryError)
+
+_log = logging.getLogger(__name__)
+
+
+def plain_message(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory; try this slice only, or open the file lazily."
+    text = str(error) if isinstance(error, INPUT_ERRORS) else f"{type(error).__name__}: {error}"
+    # A sentence may start with a name, whose case must stay.
+    starts_plainly = text.split(" ")[0] in ("the", "this", "there", "a", "both", "give")
+    return (text[0].upper() + text[1:] if starts_plainly else text).rstrip(".") + "."
+
+
+@dataclass(eq=False)
+class _Job:
+    work: Callable[[], Any]
+    done: Callable[[Any], None]
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+
+class Runner(QObject):
+    """Its signals, and each job's `done`, are called on the main thread."""
+
+    progressed = Signal(str, int, int)
+    busy_changed = Signal(bool)
+    failed = Signal(str)
+    _posted = Signal(object, object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._running: _Job | None = None
+        self._waiting: _Job | None = None
+        self._posted.connect(self._deliver)
+
+    @property
+    def is_busy(self) -> bool:
+        running = self._running is not None and not self._running.cancelled.is_set()
+        return running or self._waiting is not None
+
+    def start(self, work: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        """Run `work`, then `done` with its result. An earlier job is stopped and never answers."""
+        self._waiting = _Job(work, done)
+        if self._running:
+            self._running.cancelled.set()
+        else:
+            self._start_waiting()
+        self.busy_changed.emit(True)
+
+    def cancel(self) -> None:
+        was_busy, self._waiting = self.is_busy, None
+        if self._running:
+            self._running.cancelled.set()
+        if was_busy:
+            self.busy_changed.emit(False)
+
+    def post(self, call: Callable[[], None]) -> None:
+        """From within a job: have the main thread make this call, unless the job is stopped."""
+        self._posted.emit(self._running, call)
+
+    def _start_waiting(self) -> None:
+        self._running, self._waiting = self._waiting, None
+        if self._running:
+            threading.Thread(target=self._run, args=(self._running,), name=THREAD_NAME).start()
+
+    def _run(self, job: _Job) -> None:
+        reported = 0.0
+
+        def listen(stage: str, done: int, total: int) -> None:
+            nonlocal reported
+            if job.cancelled.is_set() or not threading.main_thread().is_alive():
+                raise progress.Cancelled
+            if total and time.monotonic() - reported > SECONDS_BETWEEN_REPORTS:
+                reported = time.monotonic()
+                self.post(lambda: self.progressed.emit(stage, done, total))
+
+        result, message = None, None
+        try:
+            with progress.listening(listen):
+                result = job.work()
+        except progress.Cancelled:
+            job.cancelled.set()
+        except Exception as error:
+            message = plain_message(error)
+            if not isinstance(error, INPUT_ERRORS):
+                _log.exception("a background job failed")
+        if threading.main_thread().is_alive():
+            self._posted.emit(None, lambda: self._finish(job, result, message))
+
+    def _deliver(self, job: _Job | None, call: Callable[[], None]) -> None:
+        if job is None or not job.cancelled.is_set():
+            call()
+
+    def _finish(self, job: _Job, result: Any, message: str | None) -> None:
+        self._start_waiting()
+        if job.cancelled.is_set():
+            return
+        self.busy_changed.emit(False)
+        if message is None:
+            try:
+                job.done(result)
+            except INPUT_ERRORS as error:
+                message = plain_message(error)
+        if message is not None:
+            self.failed.emit(message)

@@ -1,0 +1,195 @@
+"""The histogram panel."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox
+
+from napari_histeq.batch.tables import write_csv
+from napari_histeq.core.arrays import relative, shape_of
+from napari_histeq.viewer import layers, pairs, preview
+from napari_histeq.viewer.choices import Range, choices_of, choose
+from napari_histeq.viewer.distributions import Distribution, distribution, table_of
+from napari_histeq.widgets.histogram_view import HistogramView
+from napari_histeq.widgets.panel import Panel
+from napari_histeq.widgets.parts import (
+    Progress,
+    Text,
+    ask_save_path,
+    button,
+    menu_button,
+    row,
+    short_number,
+)
+from napari_histeq.widgets.view_bar import ViewBar
+
+
+class HistogramWidget(Panel):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Histogram")
+        self.distribution: Distribution | None = None
+        self._key: Any = None
+        self.heading, self.readout = Text(style="font-weight: bold"), Text(" ")
+        self.readout.setFixedHeight(2 * self.readout.fontMetrics().lineSpacing() + 4)
+        self.bar = ViewBar(self.schedule)
+        self.log = CheckBox(text="Log scale", tooltip="Show small counts beside large ones.")
+        self.view = HistogramView()
+        self.reset_button = button(
+            "Reset range", "Go back to the automatic working range.", self._reset_range
+        )
+        exports: dict[str, Callable[[], object]] = {
+            f"{kind}…": partial(self._ask_export, kind) for kind in ("PNG", "SVG", "CSV")
+        }
+        self.export_button = menu_button("Export", "Save the plots, or their numbers.", exports)
+        self.progress = Progress(self.runner, self.runner.cancel, only_if_slow=True)
+
+        self.log.changed.connect(self._draw)
+        self.view.range_window.sigRegionChangeFinished.connect(self._range_dragged)
+        self.view.scene().sigMouseMoved.connect(self._hovered)
+        self.runner.failed.connect(lambda _: self._show(None))
+        self.view.recolor(self.viewer)
+        self.arrange(
+            self.heading,
+            self.bar,
+            self.view,
+            self.readout,
+            self.status,
+            self.progress,
+            row(self.log, self.reset_button, self.export_button),
+        )
+        self.native.layout().setStretchFactor(self.view, 1)
+
+    def subscribe(self) -> None:
+        self.subscriptions.add(lambda: self.view.recolor(self.viewer), self.viewer.events.theme)
+        self.subscriptions.add(self._redo, preview.shown)
+
+    def _subjects(self) -> tuple[Any, Any]:
+        """The original, and the result or preview to draw over it, if there is one."""
+        layer = self.follower.layer
+        for other in self.viewer.layers:
+            origin = layers.origin_of(other)
+            if origin and origin.kind == "preview" and origin.source() is layer:
+                return layer, other
+        source = layers.source_of(self.viewer, layer)
+        return (layer, None) if source is None else (source, layer)
+
+    def refresh(self) -> None:
+        original, result = self._subjects()
+        if original is None:
+            self.heading.say(self.follower.need)
+        else:
+            self.heading.say(f"Image: {(result or original).name}")
+        self.bar.show_layer(original)
+        self.reset_button.enabled = (
+            original is not None and choices_of(original).range is not Range.AUTOMATIC
+        )
+
+    def edited(self) -> None:
+        self._key = None
+
+    def _redo(self) -> None:
+        self._key = None
+        self.schedule()
+
+    def recompute(self) -> None:
+        original, result = self._subjects()
+        if not self.is_showing or original is None:
+            self.runner.cancel()
+            self._key = None
+            if original is None:
+                self._show(None)
+            return
+        is_whole, origin = self.bar.is_whole, layers.origin_of(result)
+        if origin is None:
+            task = pairs.view_of(self.viewer, original, is_whole)
+            request = task.request()
+            work = partial(distribution, task.image, request)
+        else:
+            pair = pairs.pair_of(self.viewer, original, result, is_whole)
+            task, request, fit = pair.task, pair.task.request(), origin.fit
+            fitted_at = None
+            if fit and all(task.region[a].stop - task.region[a].start == 1 for a in fit.axes):
+                fitted_at = (
+                    relative(task.region, origin.fitted_region),
+                    shape_of(origin.fitted_region),
+                )
+
+            def work() -> Distribution:  # type: ignore[misc]
+                return distribution(
+                    task.image, request, pair.result(), pair.result_range, fit, fitted_at
+                )
+
+        key = (
+            original,
+            result,
+            task.region,
+            task.level,
+            request.options,
+            choices_of(original).mask,
+        )
+        if key != self._key:
+            self._key = key
+            self.runner.start(work, lambda shown: self._show(shown, task.caveat))
+
+    def _show(self, shown: Distribution | None, caveat: str = "") -> None:
+        self.distribution = shown
+        self.export_button.setEnabled(shown is not None)
+        if shown is not None:
+            is_bare = shown.after is not None and not shown.curves
+            self.status.say(f"{caveat} {'No single curve describes this.' * is_bare}".strip())
+        self._draw()
+
+    def _draw(self, *_: Any) -> None:
+        self.view.draw(self.distribution, self.log.value)
+
+    def _range_dragged(self) -> None:
+        original, _ = self._subjects()
+        if original is None or self.distribution is None:
+            return
+        edges = self.distribution.before.edges
+        margin = 0.5 * self.distribution.is_discrete
+        ends = np.clip(self.view.range_window.getRegion(), edges[0] + margin, edges[-1] - margin)
+        low, high = (
+            round(end) if self.distribution.is_discrete else float(f"{end:.7g}") for end in ends
+        )
+        if low < high:
+            choose(original, range=Range.TYPED, typed=f"{low}, {high}")
+        self._redo()
+
+    def _reset_range(self) -> None:
+        choose(self._subjects()[0], range=Range.AUTOMATIC)
+
+    def _hovered(self, position: Any) -> None:
+        self.readout.setText(self.describe(self.view.counts_plot.vb.mapSceneToView(position).x()))
+
+    def describe(self, value: float) -> str:
+        shown = self.distribution
+        index = shown.before.at(value) if shown else None
+        if shown is None or index is None:
+            return ""
+        bars = shown.before
+        low, high = bars.edges[index : index + 2] + np.array([0.5, -0.5]) * shown.is_discrete
+        span = " to ".join(dict.fromkeys(f"{end:.6g}" for end in (low, high)))
+        counts = ", ".join(f"{count:,}" for count in bars.counts[:, index])
+        text = f"Value {span}: {counts} pixels; {bars.cumulative[:, index].mean():.1%} up to here"
+        if len(shown.curves) == 1:
+            share = np.interp((low + high) / 2, shown.curves[0].values, shown.curves[0].results)
+            text += f"; becomes {short_number(np.interp(share, [0, 1], shown.result_range))}"
+        return text
+
+    def _ask_export(self, kind: str) -> None:
+        if path := ask_save_path(self, "Export", f"histogram.{kind.lower()}", kind):
+            self.export(path)
+
+    def export(self, path: Path) -> None:
+        with self.reporting():
+            if self.distribution is None:
+                raise ValueError("there is no histogram to export")
+            if path.suffix.lower() == ".csv":
+                write_csv(path, *table_of(self.distribution))
+            else:
+                self.view.save_picture(path)
+            self.status.say(f"Saved {path.name}.")

@@ -1,0 +1,67 @@
+"""The text of napari.yaml, which lists a widget for every method in the catalogue."""
+
+import json
+
+from napari_histeq.core.methods import METHODS
+from napari_histeq.samples import SAMPLES
+
+PLUGIN = "napari-histeq"
+
+# Command id: (name in menus, class, menu).
+PANELS = {
+    "enhance": ("Enhance", "enhance:EnhanceWidget", "filter"),
+    "compare": ("Compare", "compare:CompareWidget", "visualize"),
+    "histogram": ("Histogram", "histogram:HistogramWidget", "visualize"),
+    "metrics": ("Metrics", "metrics:MetricsWidget", "measure"),
+    "batch": ("Batch", "batch:BatchWidget", "filter"),
+}
+
+
+def method_label(name: str) -> str:
+    return f"{METHODS[name].title} ({name})"
+
+
+def manifest_text() -> str:
+    def entries(rows: list[dict[str, str]], indent: int = 4) -> list[str]:
+        return [
+            " " * indent + ("  " if at else "- ") + f"{key}: {json.dumps(value)}"
+            for row in rows
+            for at, (key, value) in enumerate(row.items())
+        ]
+
+    widgets = {key: (title, f"widgets.{path}") for key, (title, path, _) in PANELS.items()}
+    widgets |= {name: (method_label(name), f"widgets.methods:{name}") for name in METHODS}
+    samples = {f"sample_{key}": (title, f"samples:{key}") for key, title in SAMPLES.items()}
+    menus: dict[str, list[dict[str, str]]] = {}
+    for key, (_, _, menu) in PANELS.items():
+        menus.setdefault(f"napari/layers/{menu}", []).append({"command": f"{PLUGIN}.{key}"})
+    menus["napari/layers/filter"].append({"submenu": "histeq_methods"})
+    menus["histeq_methods"] = [{"command": f"{PLUGIN}.{name}"} for name in METHODS]
+    commands = [
+        {"id": f"{PLUGIN}.{key}", "title": title, "python_name": f"napari_histeq.{path}"}
+        for key, (title, path) in (widgets | samples).items()
+    ]
+    lines = [
+        "# Made by scripts/generate from the catalogue.",
+        f"name: {PLUGIN}",
+        "display_name: Histogram Equalization",
+        "visibility: public",
+        'categories: ["Image Processing", "Visualization", "Measurement"]',
+        "contributions:",
+        "  commands:",
+        *entries(commands),
+        "  widgets:",
+        *entries([{"command": f"{PLUGIN}.{k}", "display_name": v[0]} for k, v in widgets.items()]),
+        "  sample_data:",
+        *entries(
+            [
+                {"key": key, "display_name": title, "command": f"{PLUGIN}.sample_{key}"}
+                for key, title in SAMPLES.items()
+            ]
+        ),
+        "  submenus:",
+        *entries([{"id": "histeq_methods", "label": "Equalization methods"}]),
+        "  menus:",
+        *(line for menu, items in menus.items() for line in [f"    {menu}:", *entries(items, 6)]),
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,101 @@
+"""A sortable table of metrics, with the best value of each marked."""
+
+import html
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
+
+from napari_histeq.core.metrics import METRICS
+from napari_histeq.widgets.parts import short_number
+
+BEST_MARK = "★"
+BEST_COLOR = QColor(48, 164, 108, 90)
+NAME_WIDTH = 120
+VALUE = Qt.ItemDataRole.UserRole
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    layer: Any
+    name: str
+    metrics: dict[str, float]
+    is_rival: bool
+    """Whether it can be the best. The original would win every measure of likeness."""
+
+
+class _Cell(QTableWidgetItem):
+    """Sorts by its value, and not by its text."""
+
+    def __lt__(self, other: QTableWidgetItem) -> bool:
+        own, others = self.data(VALUE), other.data(VALUE)
+        return bool(own < others) or (math.isnan(others) and not math.isnan(own))
+
+
+class MetricsTable(QTableWidget):
+    def __init__(self) -> None:
+        super().__init__(0, 1 + len(METRICS))
+        self.rows: list[Row] = []
+        self.setHorizontalHeaderItem(0, QTableWidgetItem("Layer"))
+        for column, metric in enumerate(METRICS.values(), start=1):
+            heading = QTableWidgetItem(
+                f"{metric.title} {'↑' if metric.better == 'higher' else '↓'}"
+            )
+            heading.setToolTip(f"<p>{metric.meaning} {metric.better.capitalize()} is better.</p>")
+            self.setHorizontalHeaderItem(column, heading)
+        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        # Names differ at their ends.
+        self.setTextElideMode(Qt.TextElideMode.ElideLeft)
+        self.setWordWrap(False)
+        side: Any = self.verticalHeader()
+        side.hide()
+        top: Any = self.horizontalHeader()
+        top.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        self.setSortingEnabled(True)
+
+    def fill(self, rows: Sequence[Row]) -> None:
+        self.rows = list(rows)
+        self.setSortingEnabled(False)
+        self.setRowCount(len(rows))
+        for index, row in enumerate(rows):
+            name = QTableWidgetItem(row.name)
+            name.setData(VALUE, index)
+            name.setToolTip(f"<p>{html.escape(row.name)}</p>")
+            self.setItem(index, 0, name)
+        for column, (key, metric) in enumerate(METRICS.items(), start=1):
+            rivals = [x.metrics[key] for x in rows if x.is_rival and not math.isnan(x.metrics[key])]
+            best = (max if metric.better == "higher" else min)(rivals) if len(rivals) > 1 else None
+            for index, row in enumerate(rows):
+                self.setItem(
+                    index,
+                    column,
+                    _cell(row.metrics[key], row.is_rival and row.metrics[key] == best),
+                )
+        self.setSortingEnabled(True)
+        self.resizeColumnsToContents()
+        self.setColumnWidth(0, min(self.columnWidth(0), NAME_WIDTH))
+
+    def row_at(self, position: int) -> Row:
+        name: Any = self.item(position, 0)
+        return self.rows[int(name.data(VALUE))]
+
+    def contents(self) -> tuple[list[str], list[list[Any]]]:
+        """The header and the rows, in the order shown and to full precision."""
+        rows = map(self.row_at, range(self.rowCount()))
+        return ["layer", *METRICS], [[row.name, *map(row.metrics.get, METRICS)] for row in rows]
+
+
+def _cell(value: float, is_best: bool) -> _Cell:
+    cell = _Cell(f"{BEST_MARK} " * is_best + short_number(value))
+    cell.setData(VALUE, value)
+    cell.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+    if is_best:
+        cell.setBackground(BEST_COLOR)
+        cell.setToolTip("The best in this column, the original aside.")
+    return cell

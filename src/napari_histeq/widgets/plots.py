@@ -1,0 +1,52 @@
+"""pyqtgraph plots in napari's colours."""
+
+from typing import Any
+
+import pyqtgraph as pg
+from napari.utils.theme import get_theme
+
+from napari_histeq.core.mappings import Search
+
+# These read on both themes, and differ for the colour-blind.
+BEFORE, AFTER, MARKS = "#8d99a6", "#f0932b", "#22a6b3"
+CHANNELS = ("#e5484d", "#30a46c", "#3e8ef7")
+
+
+def new_plot() -> Any:
+    plot = pg.PlotItem(enableMenu=False)
+    plot.hideButtons()
+    plot.getAxis("left").setWidth(48)
+    for side in ("left", "bottom"):
+        plot.getAxis(side).enableAutoSIPrefix(False)
+    return plot
+
+
+def follow_theme(viewer: Any, view: Any, *plots: Any) -> str:
+    """Colour a view and its plots like the viewer, and return the colour of text."""
+    theme = get_theme(viewer.theme)
+    view.setBackground(theme.background.as_rgb_tuple())
+    text: str = theme.text.as_hex()
+    for plot in plots:
+        for side in ("left", "bottom"):
+            plot.getAxis(side).setPen(text)
+            plot.getAxis(side).setTextPen(text)
+    return text
+
+
+class SearchPlot(pg.PlotWidget):  # type: ignore[misc]
+    """How each value of an automatic parameter scored, with the chosen one marked."""
+
+    def __init__(self) -> None:
+        super().__init__(plotItem=new_plot())
+        self.setFixedHeight(130)
+        self.setMouseEnabled(False, False)
+        self.getAxis("left").setWidth(68)
+        self.line = self.plot(pen=pg.mkPen(MARKS, width=2))
+        self.best = self.plot(pen=None, symbol="o", symbolSize=8, symbolBrush=AFTER)
+
+    def show_search(self, search: Search, chosen: float) -> None:
+        self.line.setData(search.values, search.scores)
+        self.best.setData([chosen], [min(search.scores)])
+        self.setLabel("bottom", search.parameter)
+        self.setLabel("left", search.metric)
+        self.setToolTip(f"{search.metric} for each {search.parameter} that was tried; least wins.")

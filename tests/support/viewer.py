@@ -1,0 +1,72 @@
+"""Driving the plugin in a real napari window."""
+
+import threading
+import time
+
+from qtpy.QtCore import QEvent, Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
+
+from napari_histeq.viewer.jobs import THREAD_NAME
+from napari_histeq.widgets.manifest import PLUGIN
+
+
+def job_threads():
+    return [thread for thread in threading.enumerate() if thread.name == THREAD_NAME]
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the viewer did not get there in time"
+        QApplication.processEvents()
+        time.sleep(0.001)
+
+
+def settle():
+    """Run the event loop until no job is running or about to start."""
+    quiet = 0
+
+    def is_quiet():
+        nonlocal quiet
+        quiet = 0 if job_threads() else quiet + 1
+        return quiet > 4
+
+    wait_until(is_quiet)
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+def dock(viewer, name):
+    """Open a dock as the Plugins menu does, and bring it to the front."""
+    frame, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)
+    settle()
+    frame.raise_()
+    settle()
+    return widget
+
+
+def click(button):
+    QTest.mouseClick(getattr(button, "native", button), Qt.MouseButton.LeftButton)
+    settle()
+
+
+def type_in(field, text):
+    field.native.selectAll()
+    QTest.keyClicks(field.native, text)
+    settle()
+
+
+def click_item(view, item, modifier=Qt.KeyboardModifier.NoModifier):
+    view.scrollToItem(item)
+    centre = view.visualItemRect(item).center()
+    QTest.mouseClick(view.viewport(), Qt.MouseButton.LeftButton, modifier, centre)
+    settle()
+
+
+def applied(widget):
+    """Press Apply, and return the layer that it adds."""
+    before = list(widget.viewer.layers)
+    click(widget.apply_button)
+    added = [layer for layer in widget.viewer.layers if layer not in before]
+    assert len(added) == 1, widget.status.text()
+    return added[0]
