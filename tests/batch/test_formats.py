@@ -107,6 +107,21 @@ def test_color_tiff(cli, either_way, settings):
         assert file.pages.first.photometric.name == "RGB"
 
 
+def test_a_tiff_written_plane_by_plane_is_a_stack(cli, either_way):
+    for plane in _stack()[0]:
+        tifffile.imwrite("a.tif", plane, append=True)
+    cli("enhance a.tif -o b.tif --method he")
+    assert_array_equal(tifffile.imread("b.tif"), nh.enhance(_stack()[0], "he"), strict=True)
+
+
+def test_the_record_of_a_plane_serves_a_stack(cli):
+    tifffile.imwrite("plane.tif", picture())
+    tifffile.imwrite("stack.tif", _stack()[:, 0])
+    cli("enhance plane.tif -o first.tif --method clahe")
+    cli("enhance stack.tif -o second.tif --recipe first.tif")
+    assert_array_equal(tifffile.imread("second.tif"), nh.enhance(_stack()[:, 0], "clahe"))
+
+
 def test_samples_that_are_not_colour_are_channels(cli):
     image = color_picture()
     tifffile.imwrite("a.tif", image, photometric="minisblack", planarconfig="contig")
@@ -146,7 +161,9 @@ def test_png(cli, mode, depth):
     assert tuple(info["physical"]) == (4000, 5000, True)
 
 
-def test_png_refuses_what_it_cannot_hold(cli):
+def test_a_format_refuses_what_it_cannot_hold(cli):
+    np.save("line.npy", picture()[0])
+    assert "shape (56,)" in cli("enhance line.npy -o b.tif --method he", status=1)
     np.save("a.npy", picture() / 255)
     assert "float64" in cli("enhance a.npy -o b.png --method he", status=1)
 
@@ -215,6 +232,13 @@ def test_scaled_nifti_is_enhanced_in_its_real_values_under_a_mask_of_fewer_axes(
     cli("enhance a.nii -o b.nii --method he --mask mask.nii")
     expected = nh.enhance(_stack().T * 0.5 - 100, "he", mask=mask[..., None])
     assert_array_equal(nibabel.load("b.nii", mmap=False).get_fdata(), expected)
+
+
+def test_unnamed_axes_keep_their_order_in_another_format(cli):
+    image = np.stack([_stack()] * 4).astype(np.longlong)
+    np.save("a.npy", image)
+    cli("enhance a.npy -o b.zarr --method he")
+    assert_array_equal(zarr.open_array("b.zarr/0", mode="r")[...], nh.enhance(image, "he"))
 
 
 def test_axes_and_pixel_size_survive_a_change_of_format(cli):

@@ -89,13 +89,24 @@ def test_running_again_resumes_and_another_recipe_is_reported(cli, images, suffi
     assert not [name for name in _names("out") if name.startswith(".")]
 
 
+@pytest.mark.parametrize("suffix", [".npy", ".zarr"])
+def test_inputs_of_one_name_and_size_are_told_apart(cli, suffix):
+    for day in (1, 2):
+        path, image = Path(f"day{day}", f"a{suffix}"), np.resize(picture() + day, (2100, 2100))
+        path.parent.mkdir()
+        np.save(path, image) if suffix == ".npy" else zarr.create_array(path, data=image)
+    cli("enhance day1 -o out --method he")
+    assert "another input" in cli("enhance day2 -o out --method he", status=1)
+    assert "1 already done" in cli("enhance day1 -o out --method he")
+
+
 def test_an_output_is_not_passed_off_as_done(cli, images):
     np.save("one.npy", images["a"] > 60)
     np.save("two.npy", images["a"] > 61)
     cli("enhance in/a.tif -o x.tif --method he --mask one.npy")
     command = "enhance in/a.tif -o x.tif --method he --mask"
     assert "different mask" in cli(command, "two.npy", status=1)
-    tifffile.imwrite("in/a.tif", np.stack([images["a"]] * 2))
+    tifffile.imwrite("in/a.tif", images["a"] + 1)
     assert "input changed" in cli(command, "one.npy", status=1)
     Path("x.tif").write_text("mine")
     assert "no record" in cli(command, "one.npy", status=1)

@@ -54,6 +54,12 @@ def test_files_of_format_1_load_and_are_still_written():
     assert curve.inverse(np.array([13], np.uint16)).tolist() == [11]
 
 
+def test_whole_numbers_may_have_a_point():
+    record = {"format": 1.0, "method": "clahe", "parameters": {"tiles": [2.0, 3.0]}}
+    recipe = recipe_from_record(record | {"options": {"spatial_axes": [0.0, 1.0]}})
+    assert recipe == nh.Recipe("clahe", tiles=(2, 3), spatial_axes=(0, 1))
+
+
 def test_a_layer_record_is_a_recipe():
     record = json.loads((FORMAT_1 / "record.json").read_text()) | {"layer": {"scope": "all"}}
     assert recipe_from_record(record).arguments == {"depth": 3, "percentiles": [1, 99]}

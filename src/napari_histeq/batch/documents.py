@@ -59,10 +59,17 @@ def load(
         raise ValueError(f"{os.fspath(path)}: {error}") from None
 
 
+def as_whole(value: Any) -> Any:
+    """2.0 as 2, also in a list: JSON has one kind of number, and some tools write it so."""
+    if isinstance(value, list):
+        return [x if isinstance(x, list) else as_whole(x) for x in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 def check_format(document: Any) -> None:
     if not isinstance(document, Mapping):
         raise ValueError(f'expected an object such as {{"method": "he"}}; got {document!r:.60}')
-    version = document.get("format", RECORD_FORMAT)
+    version = as_whole(document.get("format", RECORD_FORMAT))
     if not is_whole(version) or version < 1:
         raise ValueError(f"format must be a whole number ≥ 1; got {version!r}")
     if version > RECORD_FORMAT:

@@ -10,6 +10,7 @@ from typing import Any
 
 from napari_histeq.batch import formats
 from napari_histeq.batch.curve import Curve, encode_curve, fitted_of
+from napari_histeq.batch.digests import source_digest
 from napari_histeq.batch.failures import cause_of
 from napari_histeq.batch.picture import Picture
 from napari_histeq.batch.planning import Job, PathLike, check_jobs, plan
@@ -113,7 +114,7 @@ def _attempt(job: Job, treatment: Treatment, overwrite: bool, measure: bool) -> 
 
 
 def _do(job: Job, treatment: Treatment, overwrite: bool, measure: bool) -> Outcome:
-    stamp = treatment.description | {"source_bytes": formats.size_of(job.files)}
+    stamp = treatment.description | {"source_digest": source_digest(job.files)}
     is_there = os.path.lexists(job.destination) and not overwrite
     if is_there and (difference := _difference(job, stamp)):
         return Outcome(job, Status.KEPT, f"{job.destination.name} exists, but {difference}")
@@ -143,7 +144,7 @@ def _difference(job: Job, stamp: dict[str, Any]) -> str | None:
         "mask_sha256": "with a different mask",
         "reference_sha256": "with a different reference",
         "curve_sha256": "with a different curve",
-        "source_bytes": "before its input changed",
+        "source_digest": "from another input of this name, or before the input changed",
     }
     differing = (why for key, why in reasons.items() if old.get(key) != stamp.get(key))
     return next((f"it was made {why}" for why in differing), None)

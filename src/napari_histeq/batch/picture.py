@@ -61,14 +61,12 @@ class Picture:
 
     def named(self, format_name: str) -> "Picture":
         """With unknown axes taken for Z, T and C, for a format that knows no others."""
-        free = [letter for letter in "ZTC" if letter not in self.axes]
-        letters = list(self.axes)
-        for axis in reversed(range(len(letters))):
-            if letters[axis] not in "TCZYXS":
-                if not free:
-                    raise ValueError(f"{format_name} cannot hold axes {self.axes}; use .tif")
-                letters[axis] = free.pop(0)
-        return replace(self, axes="".join(letters))
+        unknown = sum(letter not in "TCZYXS" for letter in self.axes)
+        free = [letter for letter in "ZTC" if letter not in self.axes][:unknown]
+        if len(free) < unknown:
+            raise ValueError(f"{format_name} cannot hold axes {self.axes}; write a plain .tif")
+        names = iter(sorted(free, key="TCZ".index))
+        return replace(self, axes="".join(x if x in "TCZYXS" else next(names) for x in self.axes))
 
     def options_for(self, options: Options, is_spatial: bool) -> Options:
         """The options, with what the file knows about colour, channels, space and padding."""
@@ -79,7 +77,8 @@ class Picture:
         given = {axis + ndim if -ndim <= axis < 0 else axis for axis in options.independent_axes}
         channels = {axis for axis, letter in enumerate(self.axes) if letter == "C"}
         plane = tuple(axis for axis, letter in enumerate(self.axes) if letter in "YX")
-        spatial_axes = options.spatial_axes or (plane if is_spatial and len(plane) == 2 else None)
+        is_unusual = len(plane) == 2 and plane[0] != ndim - self.is_rgb - 2
+        spatial_axes = options.spatial_axes or (plane if is_spatial and is_unusual else None)
         independent = tuple(sorted(given | channels))
         return replace(
             options, rgb=self.is_rgb, independent_axes=independent, spatial_axes=spatial_axes

@@ -128,7 +128,9 @@ def recipe_from_record(record: Any) -> Recipe:
         own = [name for name in method.parameters if name != "reference"]
         documents.check_keys(parameters, own, f"the parameters of {method.name}")
         documents.check_keys(options, OPTION_NAMES, "the options")
-        recipe = Recipe(method.name, **parameters, **options)
+        axes = {key: x for key, x in options.items() if key.endswith("_axes")}
+        whole = {key: documents.as_whole(x) for key, x in {**parameters, **axes}.items()}
+        recipe = Recipe(method.name, **{**options, **whole})
     except (TypeError, OverflowError) as error:
         raise ValueError(str(error)) from None
     needs, possible = record.get("needs", []), ["mask", *recipe.needs]

@@ -10,15 +10,14 @@ from typing import Any
 from napari_histeq._version import __version__
 from napari_histeq.batch import formats
 from napari_histeq.batch.curve import Curve, encode_curve
+from napari_histeq.batch.digests import array_digest
 from napari_histeq.batch.failures import cause_of
-from napari_histeq.batch.formats.streaming import pieces
 from napari_histeq.batch.picture import Picture
 from napari_histeq.batch.planning import Job
 from napari_histeq.batch.recipe import document_of, recipe_from_request
 from napari_histeq.core import enhancing, progress
-from napari_histeq.core.arrays import native
 from napari_histeq.core.fitted_curve import FittedCurve
-from napari_histeq.core.inputs import as_array, open_pixels, sliceable
+from napari_histeq.core.inputs import open_pixels
 from napari_histeq.core.measuring import measure_pair
 from napari_histeq.core.metrics import METRICS
 from napari_histeq.core.output import Output
@@ -54,7 +53,9 @@ class Treatment:
         """All that decides a result, besides the image."""
         arrays = {"mask": self.request.mask, "reference": self.request.reference}
         description = {"recipe": document_of(recipe_from_request(self.request))} | {
-            f"{name}_sha256": _digest(array) for name, array in arrays.items() if array is not None
+            f"{name}_sha256": array_digest(array)
+            for name, array in arrays.items()
+            if array is not None
         }
         if self.curve:
             # The mask is left out, so that a curve has one digest before and after it is saved.
@@ -72,14 +73,6 @@ class Treatment:
             image, fit = enhancing.enhance(picture.image, request)
             record = fit.record(source)
         return Result(picture, picture.holding(image, request.options.rgb), request, record)
-
-
-def _digest(array: Any) -> str:
-    array = sliceable(array if hasattr(array, "dtype") else as_array(array))
-    digest = hashlib.sha256(f"{array.dtype.name}{tuple(array.shape)}".encode())
-    for piece in pieces(array, native(array.dtype), "Reading"):
-        digest.update(piece.data)
-    return digest.hexdigest()
 
 
 def _for_curve(curve: FittedCurve, request: Request, picture: Picture) -> Request:

@@ -44,6 +44,9 @@ def plain_errors() -> Iterator[None]:
 @contextmanager
 def progress_bars(title: str, total: int) -> Iterator[Callable[[], None]]:
     """A bar for the whole and one for the current stage, on a terminal only. Yields a step."""
+    if not sys.stderr.isatty():
+        yield lambda: None
+        return
     bars = Progress(
         TextColumn("{task.description}"),
         BarColumn(),
@@ -52,7 +55,6 @@ def progress_bars(title: str, total: int) -> Iterator[Callable[[], None]]:
         console=Console(stderr=True),
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
-        disable=not sys.stderr.isatty(),
     )
     whole, part = bars.add_task(title, total=total), bars.add_task("", visible=False)
 
@@ -60,5 +62,5 @@ def progress_bars(title: str, total: int) -> Iterator[Callable[[], None]]:
         if stage:
             bars.update(part, description=stage, completed=done, total=steps, visible=True)
 
-    with bars, progress.listening(None if bars.disable else show):
+    with bars, progress.listening(show):
         yield lambda: bars.advance(whole)

@@ -102,11 +102,6 @@ def files_of(destination: Path) -> list[Path]:
     return [destination, destination.with_name(f"{destination.name}.histeq.json")]
 
 
-def size_of(files: Sequence[Path]) -> int | None:
-    """None for a store, whose chunks are too many to look at."""
-    return None if files[0].is_dir() else sum(file.stat().st_size for file in files)
-
-
 def dicom_series(files: Sequence[Path]) -> list[tuple[Path, ...]]:
     try:
         return list(DICOM.module.group_series(files)) if files else []
@@ -117,7 +112,7 @@ def dicom_series(files: Sequence[Path]) -> list[tuple[Path, ...]]:
 @contextmanager
 def opened(files: Sequence[Path]) -> Iterator[Picture]:
     """The image in a file, or in the files of a DICOM series. Lazy data is valid until exit."""
-    is_empty = size_of(files) == 0
+    is_empty = files[0].stat().st_size == 0 and files[0].is_file()
     kind = format_of(files[0])
     if kind is None or is_empty:
         raise ValueError("the file is empty" if is_empty else f"it is not an image; {READABLE}")

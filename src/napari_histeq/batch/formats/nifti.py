@@ -45,10 +45,11 @@ def read(path: Path, stack: ExitStack) -> Picture:
     else:
         import dask.array as da
 
-        # A plane at a time, as they lie in the file. Scaling decides the type of what is read.
-        meta = np.empty((0,) * proxy.ndim, proxy[(slice(1),) * proxy.ndim].dtype)
+        # A plane at a time, as they lie in the file.
         chunks = (-1, "auto", *(1,) * proxy.ndim)[: proxy.ndim]
-        data = da.from_array(proxy, chunks, name=False, meta=meta, fancy=False)
+        data = da.from_array(proxy, chunks, name=False, meta=np.ndarray, fancy=False)
+        # The proxy tells the stored type, but scaling decides the type of what it gives.
+        data = data.astype(proxy[(slice(1),) * proxy.ndim].dtype)
     length, time = header.get_xyzt_units()
     spacing = {
         letter: step_of(size, time if letter == "T" else length)
@@ -63,7 +64,7 @@ def write(path: Path, picture: Picture, record: str) -> None:
     if header is None:
         data, header = _converted(picture)
     header = header.copy()
-    header.set_data_dtype(data.dtype.name)
+    header.set_data_dtype(data.dtype.name.replace("float16", "float32"))  # it has no half floats
     header.set_slope_inter(1, 0)
     header["cal_min"] = header["cal_max"] = 0  # the display range was the old values'
     header.extensions[:] = [x for x in header.extensions if not _is_record(x)]

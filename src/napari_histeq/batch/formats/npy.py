@@ -12,10 +12,10 @@ from napari_histeq.batch.picture import Picture, default_axes
 
 def read(path: Path, _stack: ExitStack) -> Picture:
     with path.open("rb") as stream:
-        is_first = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(
-            stream
-        )
+        if npy.read_magic(stream) == (1, 0):
+            shape, _, dtype = npy.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = npy.read_array_header_2_0(stream)
     data = np.load(path, mmap_mode="r" if should_stream(shape, dtype) else None, allow_pickle=False)
     return Picture(data, default_axes(shape), names_axes=False)
 

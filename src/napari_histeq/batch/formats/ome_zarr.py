@@ -13,7 +13,6 @@ from dask.array.core import normalize_chunks, slices_from_chunks
 from napari_histeq.batch.formats import streaming
 from napari_histeq.batch.formats.units import step_of
 from napari_histeq.batch.picture import Picture, Step, default_axes
-from napari_histeq.core.arrays import native
 
 RECORD_KEY = "napari-histeq"
 CHUNK_EDGE = 1024
@@ -95,7 +94,7 @@ def write(path: Path, picture: Picture, record: str) -> None:
             path,
             name=name or None,
             shape=level.shape,
-            dtype=native(level.dtype),
+            dtype=level.dtype.name,
             chunks=chunks,
             zarr_format=version,
             attributes=attributes,

@@ -24,6 +24,7 @@ BIG_ABOVE_BYTES = 2**32 - 2**26
 STRIP_BYTES = 2**18
 _DAMAGE = re.compile("invalid (page )?offset|corrupted|missing|series.*(failed|expected)", re.I)
 _SIDE_IMAGES = ("thumbnail", "label", "macro", "overview")
+_OTHER_COLORS = {PHOTOMETRIC.SEPARATED: "CMYK", PHOTOMETRIC.CIELAB: "CIELAB"}
 _JPEGS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 
 
@@ -51,10 +52,16 @@ def read(path: Path, stack: ExitStack) -> Picture:
     with _refusing_damage():
         file = stack.enter_context(tifffile.TiffFile(path))
         found = file.series
+        if file.is_shaped and len(found) > 1 and len({(x.shape, x.dtype) for x in found}) == 1:
+            # A stack that tifffile was given plane by plane, and takes for separate images.
+            file = stack.enter_context(tifffile.TiffFile(path, is_shaped=False))
+            found = file.series
     series = _only_series(found)
     with _refusing_damage():
         data = _pixels(series, stack)
     page, axes = series.keyframe, series.axes
+    if page.photometric in _OTHER_COLORS:
+        raise ValueError(f"its colours are {_OTHER_COLORS[page.photometric]}; convert it to RGB")
     is_decoded_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEGS
     is_rgb = (page.photometric == PHOTOMETRIC.RGB or is_decoded_to_rgb) and "S" in axes
     if is_rgb and page.samplesperpixel in (3, 4):
@@ -108,14 +115,15 @@ def write(path: Path, picture: Picture, record: str) -> None:
     header, is_rgb = picture.headers.get("tiff", {}), picture.is_rgb
     is_large = picture.data.nbytes > BIG_ABOVE_BYTES
     flavor = tiff_metadata.flavor_for(picture, path, is_large)
-    if not header:
-        picture = picture.ordered("YXS") if flavor == "plain" else picture.ordered("TZCYXS")
-        picture = picture if flavor == "plain" else picture.named("OME-TIFF")
-    elif flavor == "ome" and header["flavor"] == "plain":
-        picture = picture.named("OME-TIFF") if "S" not in header["axes"] or is_rgb else picture
+    stored_axes = header.get("axes", "")
+    if not header or (flavor == "ome" and header["flavor"] == "plain"):
+        picture = picture.ordered("TZCYXS") if flavor == "ome" else picture.ordered("YXS")
+        picture, stored_axes = picture.named("OME-TIFF") if flavor == "ome" else picture, ""
     data, axes = picture.data, picture.axes
-    if "S" in header.get("axes", ""):  # samples go back to where the input had them
-        at = header["axes"].index("S")
+    if data.ndim - is_rgb < 2:
+        raise ValueError(f"TIFF holds planes, and the result has shape {data.shape}; write a .npy")
+    if "S" in stored_axes:  # samples go back to where the input had them
+        at = stored_axes.index("S")
         rest = axes[:-1] if is_rgb else axes[:at] + axes[at + 1 :]
         data, axes = np.moveaxis(data, -1, at) if is_rgb else data, f"{rest[:at]}S{rest[at:]}"
     dtype = native(data.dtype)

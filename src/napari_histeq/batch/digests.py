@@ -1,0 +1,48 @@
+"""Digests that tell whether an existing output was made from the same things."""
+
+import hashlib
+import itertools
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.batch.formats.streaming import pieces
+from napari_histeq.core.arrays import native
+from napari_histeq.core.inputs import sliceable
+
+# Resuming must not take as long as the work, so large inputs are only sampled.
+SAMPLES, SAMPLE_BYTES = 64, 2**16
+SAMPLED_CHUNKS = 64
+
+
+def array_digest(array: Any) -> str:
+    array = sliceable(array if hasattr(array, "dtype") else np.asarray(array))
+    digest = hashlib.sha256(f"{array.dtype.name}{tuple(array.shape)}".encode())
+    for piece in pieces(np.atleast_1d(array), native(array.dtype), "Reading"):
+        digest.update(piece.data)
+    return digest.hexdigest()
+
+
+def source_digest(files: Sequence[Path]) -> str:
+    if files[0].is_dir():
+        files = list(itertools.islice(_files_in(files[0]), SAMPLED_CHUNKS))
+    digest = hashlib.sha256()
+    for path in files:
+        size = path.stat().st_size
+        digest.update(str(size).encode())
+        if not path.is_file():  # opening a pipe would wait for ever
+            continue
+        with path.open("rb") as stream:
+            for start in range(0, size, max(size // SAMPLES, SAMPLE_BYTES)):
+                stream.seek(start)
+                digest.update(stream.read(SAMPLE_BYTES))
+    return digest.hexdigest()
+
+
+def _files_in(store: Path) -> Iterator[Path]:
+    for folder, inner, names in os.walk(store):
+        inner.sort()
+        yield from (Path(folder, name) for name in sorted(names) if name != ".DS_Store")
