@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_histeq as nh
+from napari_histeq.core import joint
 from napari_histeq.core.enhancing import enhance
 from napari_histeq.core.request import Request
 from support import plain_spatial
@@ -146,6 +147,28 @@ def test_a_smaller_beta_raises_local_contrast():
 @pytest.mark.parametrize("image", [picture(), picture().astype(np.int16) * 9, picture() / 7])
 def test_mpghe_at_alpha_zero_is_mphe(image):
     assert_array_equal(nh.enhance(image, "mpghe", alpha=0), nh.enhance(image, "mphe"))
+
+
+@pytest.mark.parametrize("name", ["gbhe", "mpghe"])
+@pytest.mark.parametrize(
+    ("image", "options"),
+    [
+        (picture(), {}),
+        (picture().astype(np.int16) - 30000, {"mask": np.tri(48, 56)}),
+        (picture().astype(np.int8), {"ignore": 110, "value_range": (50, 120)}),
+        (volume() // 2, {"spatial_axes": (0, 1, 2), "value_range": (0, 100)}),
+        (volume().astype(np.int64), {}),
+    ],
+)
+def test_the_table_of_pairs_changes_no_pixel(name, image, options, monkeypatch, tiny_blocks):
+    expected = nh.enhance(image, name, dtype="float32", **options)
+    made = []
+    finish = joint._JointField.finish
+    monkeypatch.setattr(joint._JointField, "finish", lambda *args: made.append(1) or finish(*args))
+    monkeypatch.setattr(joint, "FEWEST_PIXELS_PER_CELL", 1e-9)
+    tiny_blocks(700)
+    assert_array_equal(nh.enhance(image, name, dtype="float32", **options), expected)
+    assert made
 
 
 def test_mpghe_tends_to_mphe():

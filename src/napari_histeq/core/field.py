@@ -56,6 +56,7 @@ class Field:
     def __init__(self, pixels: Pixels, scale: Scale, axes: Shape, reach: int) -> None:
         self.scale, self.top, self.ndim = scale, scale.top, len(axes)
         self.shape = tuple(pixels.whole[axis] for axis in axes)
+        self.size = pixels.size
         self._pixels, self._axes, self._reach = pixels, axes, reach
         self._is_checked = False
 
@@ -68,6 +69,10 @@ class Field:
         """The histogram of each quantity, on a scale of its own."""
         tally = self.reduce(partial(_Each, formulas, lambda index: BinCounts(scales[index])))
         return [Histogram.of(counts.counts) for counts in tally.tallies]
+
+    def finish(self, rule: Rule) -> Rule:
+        """The rule, as this field can best apply it."""
+        return rule
 
     def reduce(
         self, start: Callable[[], SomePatchTally], block_size: int = SMALL_BLOCK

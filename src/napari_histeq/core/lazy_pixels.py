@@ -59,8 +59,8 @@ class LazyPixels(Pixels):
         block_size: int = SMALL_BLOCK,
     ) -> SomeTally:
         pixels = self._thick_enough(halo)
-        work = partial(_tally_chunk, stage, halo, block_size)
-        tallies = pixels._per_chunk(work, start, np.dtype(object), halo)
+        work = partial(_tally_chunk, stage, halo, block_size, start)
+        tallies = pixels._per_chunk(work, np.dtype(object), halo)
         trailing = (0,) * self.rgb
         keys = [(tallies.name, *index, *trailing) for index in pixels._sampled_chunks()]
         total: SomeTally = self._naming_chunks(
@@ -69,7 +69,7 @@ class LazyPixels(Pixels):
         return total
 
     def map(self, paint: Callable[[Block], Array], dtype: DType, halo: Shape | None = None) -> Any:
-        return self._thick_enough(halo)._per_chunk(_paint_chunk, paint, dtype, halo)
+        return self._thick_enough(halo)._per_chunk(paint, dtype, halo)
 
     def in_whole_slices(self, axes: Shape, most_pixels: int) -> Self:
         chunks: dict[int, Any] = {a: -1 for a in range(len(self.shape)) if a not in axes}
@@ -99,10 +99,8 @@ class LazyPixels(Pixels):
             chunks[axis] = tuple(merged)
         return self._rechunked(chunks)
 
-    def _per_chunk(
-        self, work: Callable[..., Any], tool: Any, dtype: DType, halo: Shape | None
-    ) -> Any:
-        """A dask array whose chunks are `work(tool, block)`."""
+    def _per_chunk(self, work: Callable[[Block], Any], dtype: DType, halo: Shape | None) -> Any:
+        """A dask array whose chunks are `work(block)`."""
         reaches = halo or (0,) * len(self.shape)
         depth = {a: reach if self._grid[a] > 1 else 0 for a, reach in enumerate(reaches)}
         arrays = self.arrays()
@@ -113,7 +111,8 @@ class LazyPixels(Pixels):
         layout = _Layout(self._edges(), tuple(depth.values()), self.whole, self.rgb, self.ignore)
         name = f"histeq-{uuid.uuid4().hex}"
         # One key holds what all tasks share, so that a cluster sends it to each worker once.
-        shared = dask.delayed((work, tool, layout, tuple(arrays)), f"shared-{name}", traverse=False)
+        task = _ChunkTask(work, layout, list(arrays))
+        shared = dask.delayed(task, f"shared-{name}", traverse=False)
         meta = np.empty((0,) * self.data.ndim, dtype)
         return da.map_blocks(
             _on_chunk,
@@ -196,15 +195,18 @@ class _Layout:
         )
 
 
-def _on_chunk(*arrays: Array, shared: tuple[Any, ...], block_id: Shape = ()) -> Any:
-    work, tool, layout, names = shared
+class _ChunkTask:
+    """No tuple, which dask would take for a call once napari's cache has put it in a graph."""
+
+    def __init__(self, work: Callable[[Block], Any], layout: _Layout, names: list[str]) -> None:
+        self.work, self.layout, self.names = work, layout, names
+
+
+def _on_chunk(*arrays: Array, shared: _ChunkTask, block_id: Shape = ()) -> Any:
+    named = dict(zip(shared.names, arrays, strict=True))
     with scheduling.in_task():
-        return work(tool, layout.block(block_id, dict(zip(names, arrays, strict=True))))
+        return shared.work(shared.layout.block(block_id, named))
 
 
 def _tally_chunk(stage: str, halo: Shape | None, size: int, start: Any, block: Block) -> Any:
     return scheduling.ChunkTally(block.reduce(stage, start, halo, size))
-
-
-def _paint_chunk(paint: Callable[[Block], Array], block: Block) -> Array:
-    return paint(block)

@@ -1,10 +1,12 @@
 """A block with its halo, as a spatial method sees it: in levels, with neighbours to look at."""
 
+import math
+
 import numpy as np
 
-from napari_histeq.core.arrays import Array, Region, Shape, shape_of
+from napari_histeq.core.arrays import Array, Region, Shape, is_small_integer, shape_of
 from napari_histeq.core.caching import cached_property
-from napari_histeq.core.kernels.neighbours import weigh_neighbours
+from napari_histeq.core.kernels.neighbours import weigh_neighbours, weigh_whole_neighbours
 from napari_histeq.core.pixels import Block, either, without
 from napari_histeq.core.scale import Scale
 
@@ -68,13 +70,26 @@ class Patch:
 
     def convolve(self, kernel: Array) -> Array:
         """The convolution with a kernel that has an odd length along each spatial axis."""
-        flipped = np.flip(kernel).reshape((1,) * (3 - kernel.ndim) + kernel.shape)
-        taps = np.argwhere(flipped)
-        weights = flipped[flipped != 0].astype(np.float64)
-        taps += np.array(self._reaches) - np.array(flipped.shape) // 2
+        taps, weights = self._taps(kernel)
         out = np.empty(self._core_shape)
-        weigh_neighbours(self._padded, np.ascontiguousarray(taps), weights, out)
+        weigh_neighbours(self._padded, taps, weights.astype(np.float64), out)
         return self._select(out)
+
+    def convolve_whole(self, kernel: Array, offset: int) -> Array:
+        """`convolve(kernel) + offset` as uint32, where levels, kernel and sums are all whole."""
+        block = self.block
+        if block.kept is not None or self.beyond is not None or not is_small_integer(block.dtype):
+            return (self.convolve(kernel) + offset).astype(np.uint32)
+        out = np.empty(self._core_shape, np.uint32)
+        start = offset - int(self.scale.low) * int(kernel.sum())
+        weigh_whole_neighbours(self._pad(block.grey), *self._taps(kernel), start, out)
+        return self._select(out)
+
+    def _taps(self, kernel: Array) -> tuple[Array, Array]:
+        """Where each weight that is not zero falls in the padding, and those weights."""
+        flipped = np.flip(kernel).reshape((1,) * (3 - kernel.ndim) + kernel.shape)
+        taps = np.argwhere(flipped) + np.array(self._reaches) - np.array(flipped.shape) // 2
+        return np.ascontiguousarray(taps), flipped[flipped != 0]
 
     def local_mean(self, radius: int) -> Array:
         """The mean of a square or cubic window, summed one axis at a time."""
@@ -107,7 +122,8 @@ class Patch:
 
     @property
     def _core_shape(self) -> Shape:
-        return (len(self._padded), *(1,) * (3 - self.ndim), *shape_of(self.region))
+        spatial = shape_of(self.region)
+        return (self.block.size // math.prod(spatial), *(1,) * (3 - self.ndim), *spatial)
 
     @cached_property
     def _all_levels(self) -> Array:
@@ -121,10 +137,13 @@ class Patch:
 
     @cached_property
     def _padded(self) -> Array:
-        """The levels, with the edge repeated wherever the image ends before the halo does."""
+        return self._pad(self._all_levels)
+
+    def _pad(self, array: Array) -> Array:
+        """Arranged, with the edge repeated wherever the image ends before the halo does."""
         missing = [(0, 0)] * (4 - self.ndim)
         for axis in self.axes:
             core, held = self.block.region[axis], self.block.held[axis]
             present = (core.start - held.start, held.stop - core.stop)
             missing.append((self._reach - present[0], self._reach - present[1]))
-        return np.ascontiguousarray(np.pad(self.arrange(self._all_levels), missing, "edge"))
+        return np.ascontiguousarray(np.pad(self.arrange(array), missing, "edge"))

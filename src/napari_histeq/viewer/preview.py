@@ -12,7 +12,6 @@ from napari_histeq.core.fitting import Fit
 from napari_histeq.core.methods import METHODS
 from napari_histeq.core.survey import Survey
 from napari_histeq.viewer import geometry, tasks
-from napari_histeq.viewer.choices import choices_of
 from napari_histeq.viewer.jobs import Runner
 from napari_histeq.viewer.overlay import Overlay, paint_slice
 
@@ -54,8 +53,7 @@ class Preview:
         is_estimate = task.region != full.region or bool(task.level) or full.options["quick"]
         request, region = task.request(method, **parameters), task.local(visible)
         assert region is not None
-        survey_key = (layer, self._edits, task.region, task.level, request.options)
-        survey_key += (choices_of(layer).mask, task.layers)  # type: ignore[assignment]
+        survey_key = (self._edits, task.key)
         fit_key = (survey_key, method, request.parameters, id(request.reference))
 
         def work() -> tuple[Fit, Array]:

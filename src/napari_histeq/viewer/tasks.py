@@ -38,6 +38,14 @@ class Task:
         return self.region == region_of(geometry.level_shapes(self.layer)[0])
 
     @property
+    def key(self) -> tuple[Any, ...]:
+        """Equal for tasks that count the same pixels in the same way, unless those are edited."""
+        mask = self.layers.get("mask") and choices_of(self.layer).mask
+        spans = tuple((span.start, span.stop) for span in self.region)
+        point = tuple(self.layers.get("point", ()))
+        return self.layer, spans, self.level, self.request().options, mask, point
+
+    @property
     def caveat(self) -> str:
         return f"From level {self.level} of the pyramid." if self.level else ""
 

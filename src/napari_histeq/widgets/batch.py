@@ -40,7 +40,7 @@ def _load(path: Any) -> Recipe | Curve:
     try:
         return Recipe.load(path)
     except ValueError:
-        if b"\"curve\"" not in path.read_bytes():
+        if b'"curve"' not in path.read_bytes():
             raise
     return Curve.load(path)
 

@@ -16,7 +16,7 @@ from napari_histeq.widgets.gallery import Gallery
 from napari_histeq.widgets.manifest import PLUGIN
 from napari_histeq.widgets.options_form import OptionsForm
 from napari_histeq.widgets.panel import Panel
-from napari_histeq.widgets.parts import Chooser, Form, Progress, Text, button, column, row
+from napari_histeq.widgets.parts import Chooser, Progress, Text, button, column, row
 from napari_histeq.widgets.trial_chooser import TrialChooser
 
 CURTAIN_STEPS = 200
@@ -62,11 +62,13 @@ class CompareWidget(Panel):
         self.leave_button = button("Leave", "Put the viewer back as it was.", self.put_away)
         self._setup = column(self.trial_chooser, self.options_form, self.compare_button)
         self._setup_button = button(
-            "Change settings…", "Show what is tried, and how.", partial(self._show_setup, True)
+            "Settings…", "Show what is tried, and how.", partial(self._show_setup, True)
         )
-        self._ranking = column(Form(("Rank by", row(self.aim, self._setup_button))), self.formula)
+        self._ranking = column(
+            row(Text("Rank by", wraps=False), self.aim, self._setup_button), self.formula
+        )
         self._actions = column(
-            row(self.grid, self.flip_button, Text("Wipe"), self.curtain),
+            row(self.grid, self.flip_button, Text("Wipe", wraps=False), self.curtain),
             row(self.add_button, self.open_button, self.leave_button),
         )
 

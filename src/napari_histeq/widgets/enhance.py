@@ -115,9 +115,7 @@ class MethodWidget(Panel):
     def _show_search(self, fit: Fit | None) -> None:
         search: Search | None = fit.search if fit else None
         if search and self._search_plot is None:
-            from napari_histeq.widgets.plots import SearchPlot  # pyqtgraph is slow to import
-
-            self._search_plot = SearchPlot()
+            self._search_plot = self._plots().SearchPlot()
             self._plot_holder.layout().addWidget(self._search_plot)  # type: ignore[union-attr]
         self._plot_holder.setVisible(search is not None)
         if search and fit:
@@ -127,11 +125,15 @@ class MethodWidget(Panel):
             self._search_plot.show_search(search, chosen)
             self._recolor()
 
+    @staticmethod
+    def _plots() -> Any:
+        from napari_histeq.widgets import plots  # pyqtgraph is slow to import
+
+        return plots
+
     def _recolor(self) -> None:
         if self._search_plot is not None:
-            from napari_histeq.widgets.plots import follow_theme
-
-            follow_theme(self.viewer, self._search_plot, self._search_plot.plotItem)
+            self._plots().follow_theme(self.viewer, self._search_plot, self._search_plot.plotItem)
 
     def subscribe(self) -> None:
         self.subscriptions.add(self._recolor, self.viewer.events.theme)
@@ -192,6 +194,11 @@ class MethodWidget(Panel):
         estimate = "The preview is an estimate, from the visible slice alone."
         self.status.say(estimate if is_estimate else "")
         self._show_search(fit)
+
+    def release(self) -> None:
+        if self._search_plot is not None:
+            self._plots().destroy(self._search_plot)
+            self._search_plot = None
 
     def put_away(self) -> None:
         self.live.value = False

@@ -20,10 +20,12 @@ from napari_histeq.widgets.parts import (
     Text,
     ask_save_path,
     button,
+    column,
     menu_button,
     row,
     short_number,
 )
+from napari_histeq.widgets.plots import destroy
 from napari_histeq.widgets.view_bar import ViewBar
 
 
@@ -36,7 +38,8 @@ class HistogramWidget(Panel):
         self.readout.setFixedHeight(2 * self.readout.fontMetrics().lineSpacing() + 4)
         self.bar = ViewBar(self.schedule)
         self.log = CheckBox(text="Log scale", tooltip="Show small counts beside large ones.")
-        self.view = HistogramView()
+        self.view: Any = None
+        self._view_holder = column()
         self.reset_button = button(
             "Reset range", "Go back to the automatic working range.", self._reset_range
         )
@@ -47,22 +50,29 @@ class HistogramWidget(Panel):
         self.progress = Progress(self.runner, self.runner.cancel, only_if_slow=True)
 
         self.log.changed.connect(self._draw)
-        self.view.range_window.sigRegionChangeFinished.connect(self._range_dragged)
-        self.view.scene().sigMouseMoved.connect(self._hovered)
         self.runner.failed.connect(lambda _: self._show(None))
-        self.view.recolor(self.viewer)
         self.arrange(
             self.heading,
             self.bar,
-            self.view,
+            self._view_holder,
             self.readout,
             self.status,
             self.progress,
             row(self.log, self.reset_button, self.export_button),
         )
-        self.native.layout().setStretchFactor(self.view, 1)
+        self.native.layout().setStretchFactor(self._view_holder, 1)
+
+    def release(self) -> None:
+        if self.view is not None:
+            destroy(self.view)
+        self.view = self._key = None
 
     def subscribe(self) -> None:
+        self.view = HistogramView()
+        self.view.range_window.sigRegionChangeFinished.connect(self._range_dragged)
+        self.view.scene().sigMouseMoved.connect(self._hovered)
+        self.view.recolor(self.viewer)
+        self._view_holder.layout().addWidget(self.view)  # type: ignore[union-attr]
         self.subscriptions.add(lambda: self.view.recolor(self.viewer), self.viewer.events.theme)
         self.subscriptions.add(self._redo, preview.shown)
 
@@ -122,14 +132,7 @@ class HistogramWidget(Panel):
                     task.image, request, pair.result(), pair.result_range, fit, fitted_at
                 )
 
-        key = (
-            original,
-            result,
-            task.region,
-            task.level,
-            request.options,
-            choices_of(original).mask,
-        )
+        key = (result, task.key)
         if key != self._key:
             self._key = key
             self.runner.start(work, lambda shown: self._show(shown, task.caveat))

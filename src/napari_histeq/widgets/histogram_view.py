@@ -15,6 +15,7 @@ from napari_histeq.widgets.plots import AFTER, BEFORE, CHANNELS, MARKS, follow_t
 
 # On a log scale the bars stand here, so that a count of 1 still shows.
 LOG_FLOOR = 0.5
+MOST_DRAWN_BARS = 256
 
 
 def _faint(color: str, alpha: int) -> QColor:
@@ -35,11 +36,13 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.shares_plot.setXLink(self.counts_plot)
         self.shares_plot.setYRange(0, 1)
         self.counts_plot.setLabel("left", "pixels")
-        self.shares_plot.setLabel("left", "share")
+        self.shares_plot.setLabel("left", "cumulative")
         for plot in (self.counts_plot, self.shares_plot):
             plot.setMouseEnabled(x=True, y=False)
             plot.getAxis("left").setWidth(56)
         self.legend = self.shares_plot.addLegend(offset=(-2, -2), verSpacing=-6)
+        for name, color in {"before": BEFORE, "after": AFTER, "curve": MARKS}.items():
+            self.legend.addItem(pg.PlotDataItem(pen=pg.mkPen(color, width=2)), name)
         self.range_window = pg.LinearRegionItem(
             brush=_faint(MARKS, 14), hoverBrush=_faint(MARKS, 30), pen=pg.mkPen(MARKS, width=3)
         )
@@ -47,6 +50,8 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.cuts: list[Any] = []
         self.plateaus: list[Any] = []
         self._extent: tuple[float, float] | None = None
+        self._drawn: tuple[Distribution | None, bool, int] = None, False, 1
+        self.counts_plot.sigXRangeChanged.connect(self._zoomed)
         self.setMinimumHeight(220)
         self.setToolTip(
             "Drag the edges of the shaded window to set the working range. Scroll to zoom."
@@ -62,24 +67,30 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
     def draw(self, shown: Distribution | None, is_log: bool) -> None:
         for plot in (self.counts_plot, self.shares_plot):
             plot.clear()
-        self.cuts, self.plateaus = [], []
+        self.cuts, self.plateaus, self._drawn = [], [], (None, is_log, 1)
         if shown is None:
+            self.legend.hide()
             return
+        everything = [bars for bars in (shown.before, shown.after) if bars]
+        extent = min(x.edges[0] for x in everything), max(x.edges[-1] for x in everything)
+        if extent != self._extent:  # else the user's zoom stays
+            self._extent = extent
+            self.counts_plot.setXRange(*extent, padding=0.03)
+        self._drawn = shown, is_log, self._merged(shown.before)
         self.counts_plot.getAxis("left").setLogMode(is_log)
 
         def height(counts: Any) -> Array:
             return np.asarray(np.log10(np.maximum(counts, LOG_FLOOR)) if is_log else counts, float)
 
         has_result = shown.after is not None
-        self._draw_bars(shown.before, height, "before" if has_result else "cumulative", has_result)
+        # Colour has a line for each channel instead: dotted before, and solid after.
+        self.legend.setVisible(has_result and len(shown.before.counts) == 1)
+        self._draw_bars(shown.before, height, BEFORE, is_background=has_result)
         if shown.after:
-            self._draw_bars(shown.after, height, "after", is_background=False)
+            self._draw_bars(shown.after, height, AFTER, is_background=False)
         for index, curve in enumerate(shown.curves):
             color = CHANNELS[index] if len(shown.curves) > 1 else MARKS
-            name = None if index else "curve"
-            self.shares_plot.plot(
-                curve.values, curve.results, pen=pg.mkPen(color, width=2), name=name
-            )
+            self.shares_plot.plot(curve.values, curve.results, pen=pg.mkPen(color, width=2))
             dashed = pg.mkPen(color, style=Qt.PenStyle.DashLine)
             self.cuts += [self.counts_plot.addLine(x=cut, pen=dashed) for cut in curve.cuts]
             self.plateaus += [
@@ -93,32 +104,37 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.range_window.setRegion(shown.window)
         self.range_window.blockSignals(False)
 
-        everything = [bars for bars in (shown.before, shown.after) if bars]
-        tallest = max(bars.counts.max() for bars in everything)
-        self.counts_plot.setYRange(float(height(0)), float(height(tallest)) * 1.05, padding=0)
-        extent = min(x.edges[0] for x in everything), max(x.edges[-1] for x in everything)
-        if extent != self._extent:  # else the user's zoom stays
-            self._extent = extent
-            self.counts_plot.setXRange(*extent, padding=0.03)
+        tallest = max(item.yData.max() for item in self.counts_plot.listDataItems())
+        self.counts_plot.setYRange(float(height(0)), tallest * 1.05 + 0.01, padding=0)
 
-    def _draw_bars(self, bars: Bars, height: Any, name: str, is_background: bool) -> None:
+    def _draw_bars(self, bars: Bars, height: Any, grey_color: str, is_background: bool) -> None:
         is_color = len(bars.counts) > 1
+        starts = np.arange(0, bars.counts.shape[1], self._merged(bars))
+        widths = np.diff(starts, append=bars.counts.shape[1])
         for channel, (counts, shares) in enumerate(zip(bars.counts, bars.cumulative, strict=True)):
-            color = CHANNELS[channel] if is_color else AFTER if name == "after" else BEFORE
-            is_filled = is_background or not is_color
+            color = CHANNELS[channel] if is_color else grey_color
+            is_filled = is_background or (not is_color and grey_color == BEFORE)
             self.counts_plot.plot(
-                bars.edges,
-                height(counts),
+                np.append(bars.edges[starts], bars.edges[-1]),
+                height(np.add.reduceat(counts, starts) / widths),
                 stepMode="center",
                 fillLevel=float(height(0)) if is_filled else None,
                 brush=_faint(color, 70 if is_color else 150),
-                pen=None if is_background and is_color else _faint(color, 170),
+                pen=None if is_background and is_color else color,
             )
             style = Qt.PenStyle.DotLine if is_background else Qt.PenStyle.SolidLine
             pen = pg.mkPen(color, style=style)
-            self.shares_plot.plot(
-                bars.edges, np.append(0, shares), pen=pen, name=None if channel else name
-            )
+            self.shares_plot.plot(bars.edges, np.append(0, shares), pen=pen)
+
+    def _merged(self, bars: Bars) -> int:
+        """How many bars are drawn as one, at their mean, so that the plot is not a blur."""
+        low, high = self.counts_plot.viewRange()[0]
+        return max(round((high - low) / (bars.edges[1] - bars.edges[0]) / MOST_DRAWN_BARS), 1)
+
+    def _zoomed(self, *_: Any) -> None:
+        shown, is_log, merged = self._drawn
+        if shown is not None and merged != self._merged(shown.before):
+            self.draw(shown, is_log)
 
     def save_picture(self, path: Path) -> None:
         if path.suffix.lower() != ".svg":

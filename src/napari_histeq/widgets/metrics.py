@@ -10,7 +10,6 @@ from napari_histeq.batch.tables import csv_text, write_csv
 from napari_histeq.core import measuring, progress
 from napari_histeq.core.request import Request
 from napari_histeq.viewer import geometry, layers, pairs
-from napari_histeq.viewer.choices import choices_of
 from napari_histeq.viewer.jobs import plain_message
 from napari_histeq.widgets.metrics_table import MetricsTable, Row
 from napari_histeq.widgets.panel import Panel
@@ -89,16 +88,7 @@ class MetricsWidget(Panel):
             except ValueError as error:
                 notes.append(plain_message(error))
                 continue
-            task, request = pair.task, pair.task.request()
-            key = (
-                layer,
-                original,
-                task.region,
-                task.level,
-                request.options,
-                choices_of(original).mask,
-            )
-            wanted[key] = pair, request
+            wanted[layer, *pair.task.key] = pair, pair.task.request()
         self._measured = {key: value for key, value in self._measured.items() if key in wanted}
         missing = [key for key in wanted if key not in self._measured]
         if not missing:

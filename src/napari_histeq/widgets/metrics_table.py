@@ -15,7 +15,7 @@ from napari_histeq.widgets.parts import short_number
 
 BEST_MARK = "★"
 BEST_COLOR = QColor(48, 164, 108, 90)
-NAME_WIDTH = 120
+NAME_WIDTH = 90
 VALUE = Qt.ItemDataRole.UserRole
 
 
@@ -50,11 +50,13 @@ class MetricsTable(QTableWidget):
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
-        # Names differ at their ends.
-        self.setTextElideMode(Qt.TextElideMode.ElideLeft)
         self.setWordWrap(False)
+        # The names stand in the row headers, which stay in view while the metrics scroll.
+        self.setColumnHidden(0, True)
         side: Any = self.verticalHeader()
-        side.hide()
+        side.sectionClicked.connect(lambda position: self.cellClicked.emit(position, 0))
+        model: Any = self.model()
+        model.layoutChanged.connect(self._name_rows)
         top: Any = self.horizontalHeader()
         top.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
@@ -66,7 +68,6 @@ class MetricsTable(QTableWidget):
         for index, row in enumerate(rows):
             name = QTableWidgetItem(row.name)
             name.setData(VALUE, index)
-            name.setToolTip(f"<p>{html.escape(row.name)}</p>")
             self.setItem(index, 0, name)
         for column, (key, metric) in enumerate(METRICS.items(), start=1):
             rivals = [x.metrics[key] for x in rows if x.is_rival and not math.isnan(x.metrics[key])]
@@ -79,7 +80,17 @@ class MetricsTable(QTableWidget):
                 )
         self.setSortingEnabled(True)
         self.resizeColumnsToContents()
-        self.setColumnWidth(0, min(self.columnWidth(0), NAME_WIDTH))
+        self._name_rows()
+
+    def _name_rows(self, *_: Any) -> None:
+        for position in range(self.rowCount()):
+            row = self.row_at(position)
+            short = row.name.removeprefix(f"{self.rows[0].name} ")
+            heading = QTableWidgetItem(
+                self.fontMetrics().elidedText(short, Qt.TextElideMode.ElideLeft, NAME_WIDTH)
+            )
+            heading.setToolTip(f"<p>{html.escape(row.name)}</p>")
+            self.setVerticalHeaderItem(position, heading)
 
     def row_at(self, position: int) -> Row:
         name: Any = self.item(position, 0)

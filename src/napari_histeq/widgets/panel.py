@@ -55,7 +55,8 @@ class Panel(Container[Any]):
         layout.setSpacing(4)
         for widget in widgets:
             layout.addWidget(native(widget))
-        self.native.setMinimumWidth(WIDTH)
+        # Until it is tabbed, its height adds to the other docks', and would enlarge the window.
+        self.native.setMinimumSize(WIDTH, 1)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self.attach()
 
@@ -116,6 +117,9 @@ class Panel(Container[Any]):
         """A dims slider has moved."""
         self.schedule()
 
+    def release(self) -> None:
+        """The dock was closed: destroy what must not be left to the garbage collector."""
+
     def covered(self) -> None:
         """Another tab has come to the front."""
 
@@ -132,7 +136,8 @@ class _Watcher(QObject):
         panel.native.installEventFilter(self)
 
         def abandon() -> None:
-            with suppress(RuntimeError):  # its controls may be gone already
+            # Its controls may be gone already, and the garbage collector may have emptied it.
+            with suppress(RuntimeError, AttributeError):
                 panel.detach()
 
         panel.native.destroyed.connect(abandon)
@@ -146,6 +151,7 @@ class _Watcher(QObject):
             if parent is None:
                 panel.put_away()
                 panel.detach()
+                panel.release()
             else:
                 panel.attach()
             if isinstance(parent, QDockWidget):
@@ -184,6 +190,7 @@ class _Watcher(QObject):
                 dock.show()
                 dock.raise_()
                 break
+        self._panel.native.setMinimumHeight(0)
         if not dock.isFloating():
             window.resizeDocks([dock], [WIDTH], Qt.Orientation.Horizontal)
 

@@ -75,7 +75,7 @@ class _Number(Control):
         self._numbers = row(self.slider, self.box)
         self.special = {key: CheckBox(text=label) for key, label in number.special.items()}
         for tick in self.special.values():
-            tick.changed.connect(self._numbers.setDisabled)
+            tick.native.toggled.connect(self._numbers.setDisabled)
         self.widget = column(*self.special.values(), self._numbers)
         return [self.box, *self.special.values()]
 
@@ -151,6 +151,7 @@ class _Tiles(Control):
         self._has_layer = False
         for box in self.boxes:
             box.changed.connect(self._describe)
+            box.native.setStyleSheet("QSpinBox { min-width: 40px; }")
         return self.boxes
 
     def get(self) -> Any:

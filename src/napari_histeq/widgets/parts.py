@@ -30,12 +30,12 @@ ERROR_COLOR = "#e8643c"  # readable on both of napari's themes
 class Text(QLabel):
     """Wrapped text that is never taken for markup, and takes no room while it is empty."""
 
-    def __init__(self, text: str = "", style: str = "") -> None:
+    def __init__(self, text: str = "", style: str = "", wraps: bool = True) -> None:
         super().__init__()
         self._style = style
         self.setTextFormat(Qt.TextFormat.PlainText)
-        self.setWordWrap(True)
-        self.setMinimumWidth(1)
+        self.setWordWrap(wraps)
+        self.setMinimumWidth(int(wraps))
         self.setText(text)
         self.setStyleSheet(style)
         if not text:

@@ -33,6 +33,13 @@ def follow_theme(viewer: Any, view: Any, *plots: Any) -> str:
     return text
 
 
+def destroy(view: Any) -> None:
+    """Left to the garbage collector, a plot's items would be called after it has emptied them."""
+    view.close()
+    view.setParent(None)
+    view.deleteLater()
+
+
 class SearchPlot(pg.PlotWidget):  # type: ignore[misc]
     """How each value of an automatic parameter scored, with the chosen one marked."""
 

@@ -49,3 +49,9 @@ def count_bins(values: Array, low: float, high: float, counts: Array) -> None:
             bins[i] = np.int32(position)
         for i in range(batch.size):
             counts[bins[i]] += 1
+
+
+@Kernel
+def count_cells(cells: Array, counts: Array) -> None:
+    for i in range(cells.size):
+        counts[cells[i]] += 1

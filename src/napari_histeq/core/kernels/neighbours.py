@@ -29,3 +29,21 @@ def weigh_neighbours(padded: Array, taps: Array, weights: Array, out: Array) -> 
                         sums[x] += weight * (own if np.isnan(value) else value)
                 for x in range(columns):
                     sums[x] = 0.0 if np.isnan(centre[x]) else sums[x]
+
+
+@Kernel
+def weigh_whole_neighbours(
+    padded: Array, taps: Array, weights: Array, start: int, out: Array
+) -> None:
+    """As `weigh_neighbours`, on integers, with sums that begin at `start` and may wrap around."""
+    batches, depth, rows, columns = out.shape
+    for batch in range(batches):
+        for z in range(depth):
+            for y in range(rows):
+                sums = out[batch, z, y]
+                sums[:] = start
+                for tap in range(weights.size):
+                    neighbour = padded[batch, z + taps[tap, 0], y + taps[tap, 1], taps[tap, 2] :]
+                    weight = np.uint32(weights[tap])
+                    for x in range(columns):
+                        sums[x] += weight * np.uint32(neighbour[x])

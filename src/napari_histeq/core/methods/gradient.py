@@ -10,6 +10,7 @@ from napari_histeq.core.arrays import Array, round_half_up
 from napari_histeq.core.catalogue import REGISTRY, Family, method
 from napari_histeq.core.field import Field, Rule
 from napari_histeq.core.histogram import Histogram
+from napari_histeq.core.joint import given
 from napari_histeq.core.mappings import Search
 from napari_histeq.core.parameters import Choice, KernelChoice, Number
 from napari_histeq.core.patch import Patch
@@ -142,6 +143,7 @@ def gbhe(field: Field, alpha: float | str, kernel: Any, inner: str, alpha_on: st
     alphas = AUTOMATIC_ALPHAS if isinstance(alpha, str) else [alpha]
     shares, gains = ([1.0], alphas) if alpha_on == "equalized" else (alphas, [1.0])
     formula = _Formula(*_weights(kernel, field.ndim), shares, gains)
+    field = given(field, formula.weights)
 
     spans = [Scale(int(low), int(high)) for low, high in field.extents(formula.differences)]
     curves = [_inner_curve(inner, h, top) for h in field.histograms(formula.differences, spans)]
@@ -162,8 +164,8 @@ def gbhe(field: Field, alpha: float | str, kernel: Any, inner: str, alpha_on: st
         )
 
     chosen, its_inner, extent = formula.only(best), [inners[best // len(gains)]], extents[best]
-    return Rule(
-        lambda patch: stretched(next(chosen.results(patch, its_inner)), extent, top),
-        {"alpha": alphas[best]} if search else {},
-        search,
-    )
+
+    def levels(patch: Patch) -> Array:
+        return stretched(next(chosen.results(patch, its_inner)), extent, top)
+
+    return field.finish(Rule(levels, {"alpha": alphas[best]} if search else {}, search))

@@ -9,6 +9,7 @@ from napari_histeq.core.arrays import Array, Interval, round_half_up
 from napari_histeq.core.catalogue import Family, method
 from napari_histeq.core.field import CurveFit, Field, Rule
 from napari_histeq.core.histogram import Histogram, Segment, Transfer, equalize
+from napari_histeq.core.joint import given
 from napari_histeq.core.parameters import Choice, Number
 from napari_histeq.core.patch import Patch
 from napari_histeq.core.pointwise import signed_share, stretched, through
@@ -78,14 +79,18 @@ def mphe(histogram: Histogram, smoothing: float) -> Transfer:
     return Transfer(curve * histogram.top / FINE_TOP, cuts=tuple(cuts))
 
 
+def _laplacian(ndim: int) -> Array:
+    kernel = -np.ones((3,) * ndim)
+    kernel[(1,) * ndim] += kernel.size
+    return kernel
+
+
 def _feature(patch: Patch, feature: str, radius: int) -> Array:
     """`V` in the paper."""
     if feature == "mean":
         return patch.local_mean(radius)
     if feature == "laplacian":
-        kernel = -np.ones((3,) * patch.ndim)
-        kernel[(1,) * patch.ndim] += kernel.size
-        return patch.convolve(kernel)
+        return patch.convolve(_laplacian(patch.ndim))
     along_first = math.prod(np.ix_([1, 0, -1], *[[1, 2, 1]] * (patch.ndim - 1)), start=np.ones(1))
     slopes = (patch.convolve(np.swapaxes(along_first, 0, axis)) for axis in range(patch.ndim))
     return np.asarray(np.sqrt(sum(slope**2 for slope in slopes)))
@@ -148,6 +153,8 @@ def mpghe(
     if alpha == 0:
         return partial(mphe, smoothing=smoothing)
     top = field.top
+    if feature == "laplacian":
+        field = given(field, _laplacian(field.ndim))
     [feature_extent] = field.extents(lambda patch: [_feature(patch, feature, radius)])
 
     def p(patch: Patch) -> Array:
@@ -163,4 +170,4 @@ def mpghe(
 
     [fine] = field.histograms(lambda patch: [fine_levels(patch)], [FINE])
     curve = equalize_peaks(fine, smoothing).levels * top / FINE_TOP
-    return Rule(lambda patch: through(curve, FINE, fine_levels(patch)))
+    return field.finish(Rule(lambda patch: through(curve, FINE, fine_levels(patch))))

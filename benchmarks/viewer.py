@@ -1,0 +1,126 @@
+"""The rows that need a napari window: a preview step, and the first Apply after an install."""
+
+import argparse
+import itertools
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import napari
+from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtWidgets import QApplication
+
+import napari_histeq as nh
+from measuring import medians, seconds
+from napari_histeq.viewer import preview
+from pictures import picture
+from tables import at_most, heading, milliseconds, row, verdict
+
+CURVES = [name for name, m in nh.METHODS.items() if m.is_curve and not m.needs_reference]
+MOST_EXTRA_SECONDS = 2
+
+
+def wait_for(signal: Any, action: Callable[[], object]) -> None:
+    """Do something, run the event loop until the signal comes, and draw."""
+    loop = QEventLoop()
+
+    def stop(*_: object) -> None:
+        loop.quit()
+
+    signal.connect(stop)
+    action()
+    loop.exec()
+    signal.disconnect(stop)
+    QApplication.processEvents()
+
+
+def open_window(dtype: str, side: int) -> tuple[Any, Any]:
+    viewer = napari.Viewer()
+    viewer.add_image(picture("photo", dtype, (side, side)))
+    QApplication.processEvents()
+    return viewer, viewer.window.add_plugin_dock_widget("napari-histeq", "Enhance")[1]
+
+
+def report_preview(side: int, rounds: int) -> None:
+    viewer, widget = open_window("uint16", side)
+    wait_for(preview.shown, partial(setattr, widget.live, "value", True))
+    layer = viewer.layers[-1]
+    arrays = itertools.cycle([layer.data.copy(), layer.data[::-1].copy()])
+
+    def napari_alone() -> None:
+        layer.data = next(arrays)
+        QApplication.processEvents()
+
+    def step(name: str) -> None:
+        wait_for(preview.shown, lambda: (widget.set_method(name), widget.schedule()))
+
+    times = medians({"napari": napari_alone} | {name: partial(step, name) for name in CURVES}, rounds)
+    worst = max(CURVES, key=times.__getitem__)
+    ratio = times[worst] / times["napari"]
+    heading("In the viewer", "work", "ours", "beside", "its time", "ratio", "floor", "aim")
+    row(
+        f"preview step (worst: {worst}), {side}² uint16",
+        milliseconds(times[worst]),
+        "napari taking and drawing a new array",
+        milliseconds(times["napari"]),
+        f"{ratio:.2f}× its time",
+        at_most(ratio, 1.5),
+        at_most(ratio, 1.2),
+    )
+    widget.live.value = False
+    viewer.close()
+
+
+def time_first_apply(method: str, dtype: str, side: int) -> None:
+    """Runs in a process of its own, with nothing compiled. Apply is pressed at once."""
+    viewer, widget = open_window(dtype, side)
+    widget.set_method(method)
+    QApplication.processEvents()
+    ticks, timer = [time.perf_counter()], QTimer()
+    timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
+    timer.start(5)
+    apply = partial(wait_for, viewer.layers.events.inserted, widget.apply)
+    first = seconds(apply)
+    stall = max(b - a for a, b in itertools.pairwise(ticks))
+    print(json.dumps([first, min(seconds(apply) for _ in range(2)), stall]))
+    viewer.close()
+
+
+def report_first_apply(cases: list[tuple[str, str]], side: int) -> None:
+    heading("First Apply", "work", "first", "later", "longest pause of the window", "floor")
+    for method, dtype in cases:
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, __file__, "--first", method, dtype, str(side)]
+            printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+        first, later, stall = json.loads(printed.splitlines()[-1])
+        is_met = first - later <= MOST_EXTRA_SECONDS
+        times = map(milliseconds, (first, later, stall))
+        row(f"{method}, {dtype}", *times, verdict(f"≤ {MOST_EXTRA_SECONDS} s more", is_met))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", default=[], metavar="WORD", help="preview, or first")
+    parser.add_argument("--tiny", action="store_true", help="only check that everything runs")
+    parser.add_argument("--first", nargs=3, help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.first:
+        time_first_apply(*arguments.first[:2], int(arguments.first[2]))
+        return
+    side, rounds = (64, 1) if arguments.tiny else (2048, 21)
+    if set(arguments.only) <= {"preview", "viewer"}:
+        report_preview(side, rounds)
+    if set(arguments.only) <= {"first", "viewer"}:
+        cases = [("he", "uint8"), ("he", "uint16"), ("he", "float32")]
+        cases += [(name, "uint16") for name in ("mphe", "clahe", "mpghe", "gbhe")]
+        report_first_apply(cases[:1] if arguments.tiny else cases, min(side, 1024))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,32 @@
+import napari
+import pytest
+from napari.components import Dims
+from napari.settings import get_settings
+
+from napari_histeq.viewer.canvas import make_canvas_current
+from support.viewer import settle
+
+
+@pytest.fixture(scope="package")
+def window(qapp):
+    """One real window for all tests, since opening one takes seconds."""
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 768)
+    yield viewer
+    make_canvas_current(viewer)
+    viewer.close()
+    settle()
+
+
+@pytest.fixture
+def viewer(window, qtbot):
+    """`qtbot` fails a test on an exception in a slot."""
+    yield window
+    window.window.remove_dock_widget("all")
+    settle()
+    make_canvas_current(window)
+    window.canvas.grid.enabled = False
+    window.dims.ndisplay = Dims().ndisplay
+    window.layers.clear()
+    window.theme = get_settings().appearance.theme
+    settle()

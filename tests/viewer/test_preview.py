@@ -1,0 +1,202 @@
+"""The live preview, display-only layers, and docks that come and go."""
+
+import gc
+
+import numpy as np
+import pytest
+from napari.utils.colormaps import AVAILABLE_COLORMAPS
+from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QDockWidget
+
+import napari_histeq as nh
+from napari_histeq.core.pixels import Block
+from napari_histeq.viewer import choices, preview
+from napari_histeq.viewer.choices import Scope
+from napari_histeq.widgets.manifest import PANELS
+from support.images import color_picture, medical, picture
+from support.methods import run
+from support.viewer import applied, click, dock, job_threads, settle, type_in
+
+from .test_apply import GEOMETRY, stack
+
+
+def tick(checkbox):
+    QTest.mouseClick(
+        checkbox.native, Qt.MouseButton.LeftButton, pos=QPoint(8, checkbox.native.height() // 2)
+    )
+    settle()
+
+
+def test_the_preview_is_what_apply_would_give_for_the_slice(viewer):
+    source = viewer.add_image(stack(), **GEOMETRY)
+    widget = dock(viewer, "Enhance")
+    tick(widget.live)
+    shown = viewer.layers[1]
+    for number, name in enumerate(nh.METHODS):
+        z = number % 4
+        widget.set_method(name)
+        widget.parameters.set_values({"reference": source})
+        viewer.dims.set_point(0, source.data_to_world((z, 0, 0))[0])
+        settle()
+        assert list(viewer.layers) == [source, shown]
+        assert_array_equal(shown.data, run(stack(), name)[z : z + 1])
+        assert_allclose(shown.data_to_world((0, 5, 9)), source.data_to_world((z, 5, 9)))
+        assert (shown.units, shown.axis_labels) == (source.units, source.axis_labels)
+        assert not widget.status.text()
+    assert viewer.layers.selection.active is source
+
+
+def test_the_newest_request_wins_and_the_image_is_counted_once(viewer, monkeypatch):
+    viewer.add_image(stack())
+    widget = dock(viewer, "Enhance")
+    widget.set_method("gamma")
+    tick(widget.live)
+    passes, reduce = [], Block.reduce
+    monkeypatch.setattr(Block, "reduce", lambda *args: passes.append(args[1]) or reduce(*args))
+    for steps in range(10, 200, 7):
+        widget.parameters.controls["gamma"].slider.value = steps
+        QApplication.processEvents()
+    settle()
+    assert not passes
+    z = viewer.dims.current_step[0]
+    assert_array_equal(viewer.layers[1].data[0], nh.enhance(stack(), "gamma", gamma=1.99)[z])
+
+
+def test_the_preview_follows_edits_of_the_data_and_the_mask(viewer):
+    source = viewer.add_image(picture())
+    widget = dock(viewer, "Enhance")
+    labels = viewer.add_labels(np.tri(48, 56, dtype=int))
+    widget.options_form.mask_layer.value = str(labels.unique_id)
+    tick(widget.live)
+    labels.paint((5, 40), 1)
+    settle()
+    assert_array_equal(viewer.layers[-1].data, nh.enhance(picture(), mask=labels.data))
+    source.data = picture()[::-1]
+    settle()
+    assert_array_equal(viewer.layers[-1].data, nh.enhance(picture()[::-1], mask=labels.data))
+
+
+@pytest.mark.parametrize("ending", ["apply", "untick", "close", "hide", "delete", "delete source"])
+def test_the_preview_goes_away(viewer, ending):
+    source = viewer.add_image(picture(), name="a", blending="additive")
+    widget = dock(viewer, "Enhance")
+    tick(widget.live)
+    assert [(x.name, x.visible) for x in viewer.layers] == [("a", False), ("a preview", True)]
+    {
+        "apply": lambda: click(widget.apply_button),
+        "untick": lambda: tick(widget.live),
+        "close": lambda: viewer.window.remove_dock_widget(widget.native),
+        "hide": widget.native.parentWidget().hide,
+        "delete": viewer.layers.pop,
+        "delete source": lambda: viewer.layers.remove(source),
+    }[ending]()
+    settle()
+    expected = {"apply": ["a", "a he"], "delete source": []}.get(ending, ["a"])
+    assert [layer.name for layer in viewer.layers] == expected
+    assert source.visible == (ending != "apply")
+
+
+def test_a_slow_preview_says_that_it_is_an_estimate(viewer, monkeypatch):
+    monkeypatch.setattr(preview, "MOST_SPATIAL_PIXELS", 5000)
+    viewer.add_image(stack(), name="a")
+    widget = dock(viewer, "Enhance")
+    widget.set_method("mpghe")
+    tick(widget.live)
+    assert viewer.layers[1].name == "a preview (estimate)"
+    assert "estimate" in widget.status.text()
+
+
+@pytest.mark.parametrize("name", ["he", "qhecl", "gamma"])
+def test_display_only_draws_the_result_and_reads_the_original(viewer, name):
+    source = viewer.add_image(picture())
+    widget = dock(viewer, "Enhance")
+    widget.set_method(name)
+    applied(widget)
+    expected = viewer.screenshot(flash=False).astype(int)
+    tick(widget.display_only)
+    shown = applied(widget)
+    assert shown.data is source.data
+    assert shown.get_value((5, 7)) == picture()[5, 7]
+    assert np.abs(viewer.screenshot(flash=False) - expected).max() <= 1
+
+
+def test_display_only_on_padded_ct_keeps_the_colormap(viewer):
+    ct = medical("ct_head_padded.tif")
+    viewer.add_image(ct, colormap="gray_r")
+    widget = dock(viewer, "Enhance")
+    widget.set_method("qhecl")
+    type_in(widget.options_form.ignore, "-2000")
+    tick(widget.display_only)
+    shown = applied(widget)
+    drawn = shown.colormap.map(np.interp(ct.ravel(), shown.contrast_limits, [0, 1]))[:, 0]
+    assert_allclose(
+        1 - drawn, nh.enhance(ct, "qhecl", ignore=-2000, dtype="float32").ravel(), atol=0.01
+    )
+
+
+def test_display_only_refuses_what_a_palette_cannot_show(viewer):
+    steep = stack()
+    steep[0, 0, 0] = 60000
+    viewer.add_image(steep)
+    widget = dock(viewer, "Enhance")
+    tick(widget.display_only)
+    click(widget.apply_button)
+    assert "too steep" in widget.status.text()
+    widget.options_form.scope.value = Scope.EACH_SLICE
+    click(widget.apply_button)
+    assert "each slice has a curve" in widget.status.text()
+    assert len(viewer.layers) == 1
+    widget.set_method("clahe")
+    assert not widget.display_only.enabled
+    widget.set_method("he")
+    viewer.add_image(color_picture())
+    assert not widget.display_only.enabled
+
+
+def listeners(viewer):
+    groups = [
+        viewer.events,
+        viewer.dims.events,
+        viewer.layers.events,
+        viewer.layers.selection.events,
+    ]
+    emitters = [x for group in [*groups, viewer.layers[0].events] for x in group.emitters.values()]
+    # napari holds a method as a weak reference and a name.
+    owners = [x[0]() if isinstance(x, tuple) else x for each in emitters for x in each.callbacks]
+    ours = [x for x in owners if getattr(x, "__module__", "").startswith("napari_histeq")]
+    return len(ours), len(choices.changed), len(preview.shown)
+
+
+@pytest.mark.parametrize("name", [title for title, _, _ in PANELS.values()])
+def test_opening_and_closing_50_times_leaves_nothing_behind(viewer, name):
+    viewer.add_image(picture())
+    settle()
+    before = listeners(viewer), set(AVAILABLE_COLORMAPS), dict(viewer.keymap)
+    for turn in range(50):
+        widget = dock(viewer, name)
+        assert listeners(viewer) > before[0]
+        if name == "Enhance" and turn % 10 == 0:
+            tick(widget.live)
+        viewer.window.remove_dock_widget(widget.native)
+    del widget
+    settle()
+    gc.collect()
+    assert (listeners(viewer), set(AVAILABLE_COLORMAPS), dict(viewer.keymap)) == before
+    assert len(viewer.layers) == 1
+    assert not job_threads()
+    assert not [x for x in QApplication.allWidgets() if x.property("histeq_tab")]
+
+
+def test_together_the_docks_tab_and_fit_a_small_screen(viewer):
+    viewer.window.resize(1366, 768)
+    viewer.add_image(stack())
+    panels = [dock(viewer, title) for title, _, _ in PANELS.values()]
+    click(dock(viewer, "Compare").compare_button)
+    frame = panels[0].native.parentWidget()
+    assert isinstance(frame, QDockWidget)
+    window = frame.parentWidget()
+    assert len(window.tabifiedDockWidgets(frame)) == len(panels) - 1
+    assert (window.width(), window.height()) == (1366, 768)
+    assert window.centralWidget().width() > 1.5 * frame.width()
