@@ -1,6 +1,8 @@
 """Small helpers for arrays and their types."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -99,6 +101,16 @@ def convert(values: Array, dtype: DType) -> Array:
     ceiling = greatest if greatest < LARGEST_EXACT_INTEGER else np.nextafter(float(greatest), 0)
     converted: Array = np.clip(rounded, least, ceiling).astype(dtype)
     return converted
+
+
+@contextmanager
+def writing_to(out: Array) -> Iterator[Array]:
+    """A 1D array to fill, whose contents end up in `out`: itself, if a loop can write to it."""
+    dtype = computable(out.dtype)
+    target = out if out.flags.c_contiguous and out.dtype == dtype else np.empty(out.shape, dtype)
+    yield target.reshape(-1)
+    if target is not out:
+        out[...] = target
 
 
 def flat(values: Array) -> Array:

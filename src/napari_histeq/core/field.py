@@ -7,11 +7,12 @@ from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, Interval, Shape
+from napari_histeq.core.arrays import Array, Interval, Shape, is_small_integer
 from napari_histeq.core.histogram import Histogram, Transfer
 from napari_histeq.core.mappings import PixelMapping, Search
+from napari_histeq.core.output import Output
 from napari_histeq.core.patch import Patch
-from napari_histeq.core.pixels import SMALL_BLOCK, Block, Pixels, without
+from napari_histeq.core.pixels import MEDIUM_BLOCK, SMALL_BLOCK, Block, Pixels, without
 from napari_histeq.core.scale import Scale
 from napari_histeq.core.survey import NothingToCountError
 from napari_histeq.core.tallies import BinCounts, Extent
@@ -35,6 +36,8 @@ class Rule:
     search: Search | None = None
     nbytes: int = 2**19
     """About how much memory `levels` holds on to."""
+    is_light: bool = False
+    """Whether it needs so little scratch space that it can take larger blocks."""
 
 
 class PatchTally(Protocol):
@@ -48,6 +51,10 @@ SomePatchTally = TypeVar("SomePatchTally", bound=PatchTally)
 
 def halo_along(axes: Shape, reach: int, ndim: int) -> Shape:
     return tuple(reach * (axis in axes) for axis in range(ndim))
+
+
+def _is_simple(pixels: Pixels) -> bool:
+    return pixels.is_plain and not pixels.ignore and is_small_integer(pixels.dtype)
 
 
 class Field:
@@ -74,9 +81,8 @@ class Field:
         """The rule, as this field can best apply it."""
         return rule
 
-    def reduce(
-        self, start: Callable[[], SomePatchTally], block_size: int = SMALL_BLOCK
-    ) -> SomePatchTally:
+    def reduce(self, start: Callable[[], SomePatchTally], is_light: bool = False) -> SomePatchTally:
+        block_size = MEDIUM_BLOCK if is_light and _is_simple(self._pixels) else SMALL_BLOCK
         halo = halo_along(self._axes, self._reach, len(self._pixels.shape))
         as_patch = partial(
             Patch, scale=self.scale, axes=self._axes, reach=self._reach, counted_only=True
@@ -145,6 +151,9 @@ class RuleMapping(PixelMapping):
     @property
     def nbytes(self) -> int:
         return self._rule.nbytes
+
+    def block_size(self, pixels: Block, output: Output) -> int:
+        return MEDIUM_BLOCK if self._rule.is_light and _is_simple(pixels) else SMALL_BLOCK
 
     def levels(self, block: Block) -> Array:
         patch = Patch(block, self.scale, self._axes, self._reach)

@@ -17,7 +17,6 @@ from napari_histeq.core.histogram import Histogram
 from napari_histeq.core.kernels.count import count_cells
 from napari_histeq.core.kernels.map import look_up
 from napari_histeq.core.patch import Patch
-from napari_histeq.core.pixels import LARGE_BLOCK
 from napari_histeq.core.scale import MOST_LEVELS, Scale
 
 MOST_CELLS = 2**20
@@ -78,7 +77,7 @@ class _CellCounts:
 class _JointField(Field):
     def __init__(self, field: Field, cells: _Cells) -> None:
         self.__dict__.update(field.__dict__)
-        counts = field.reduce(partial(_CellCounts, cells), LARGE_BLOCK // 4).counts
+        counts = field.reduce(partial(_CellCounts, cells), is_light=True).counts
         self._cells, self._occupied = cells, np.flatnonzero(counts != 0)
         self._counts = counts[self._occupied]
         levels, sums = np.divmod(self._occupied, cells.span)
@@ -98,7 +97,7 @@ class _JointField(Field):
         table = np.full(self._cells.size, np.nan)
         table[self._occupied] = rule.levels(self._pairs)
         levels = partial(_from_table, self._cells, table, rule.levels)
-        return replace(rule, levels=levels, nbytes=rule.nbytes + table.nbytes)
+        return replace(rule, levels=levels, nbytes=rule.nbytes + table.nbytes, is_light=True)
 
 
 def _from_table(

@@ -16,12 +16,13 @@ from napari_histeq.core.arrays import (
     flat,
     is_small_integer,
     limits,
+    writing_to,
 )
 from napari_histeq.core.histogram import Transfer
 from napari_histeq.core.kernels.color import relight
-from napari_histeq.core.kernels.map import interpolate, look_up
+from napari_histeq.core.kernels.map import interpolate, look_up, look_up_words
 from napari_histeq.core.output import Output
-from napari_histeq.core.pixels import Block
+from napari_histeq.core.pixels import SMALL_BLOCK, Block
 from napari_histeq.core.scale import Scale
 
 
@@ -52,6 +53,10 @@ class PixelMapping(ABC):
     def nbytes(self) -> int:
         return 1024
 
+    def block_size(self, pixels: Block, output: Output) -> int:
+        """How many pixels to map at a time: more where little scratch space is needed."""
+        return SMALL_BLOCK
+
     def write(self, block: Block, output: Output, out: Array) -> None:
         """Fill `out`, which has the shape of the block's core, without alpha."""
         levels = self.levels(block)
@@ -61,7 +66,7 @@ class PixelMapping(ABC):
             tops = float(self.scale.top), float(output.scale.top)
             relight(channels.reshape(-1), flat(luma), flat(levels), *tops)
             levels = channels
-        out[...] = output.encode(levels)
+        output.encode(levels, out)
 
 
 @dataclass(frozen=True)
@@ -112,29 +117,34 @@ class CurveMapping(PixelMapping):
         interpolate(*self.scale.along_bins(values), table, 0.0, float(self.top), out.reshape(-1))
         return out
 
+    def _is_direct(self, pixels: Block, output: Output) -> bool:
+        """Whether one loop takes values to values, with no levels in between."""
+        is_float = output.dtype.kind == "f" and output.range.unit == 1
+        is_loopable = not pixels.rgb and output.dtype == computable(output.dtype)
+        return is_loopable and (is_small_integer(pixels.dtype) or is_float)
+
+    def block_size(self, pixels: Block, output: Output) -> int:
+        is_direct = self._is_direct(pixels, output) and not self.scale.pieces
+        return pixels.light_block_size if is_direct else SMALL_BLOCK
+
     def write(self, block: Block, output: Output, out: Array) -> None:
-        is_float = output.dtype.kind == "f" and output.dtype == computable(output.dtype)
-        is_direct = is_small_integer(block.dtype) or (is_float and output.range.unit == 1)
-        if block.rgb or not is_direct or output.dtype != computable(output.dtype):
+        if not self._is_direct(block, output):
             super().write(block, output, out)
             return
-        values = block.grey[block.core]
-        target = out if out.flags.c_contiguous else np.empty(out.shape, out.dtype)
-        if is_small_integer(block.dtype):
-            self._look_up(values, output, target.reshape(-1))
-        else:
-            table = self._table(block.dtype, output)
-            ends = float(output.range.low), float(output.range.high)
-            interpolate(*self.scale.along_bins(values), flat(table), *ends, target.reshape(-1))
-        if target is not out:
-            out[...] = target
+        values, table = block.grey[block.core], self._table(block.dtype, output)
+        with writing_to(out) as target:
+            if is_small_integer(block.dtype):
+                _look_up(flat(values), flat(table), target)
+            else:
+                ends = float(output.range.low), float(output.range.high)
+                interpolate(*self.scale.along_bins(values), flat(table), *ends, target)
 
     def _table(self, dtype: DType, output: Output) -> Array:
         """The result for each value of a small integer type; for other types, for each bin."""
         if (dtype, output) not in self._tables:
             if is_small_integer(dtype):
                 table = output.encode(self.levels_of(every_value(dtype)))
-                if dtype.itemsize == output.dtype.itemsize == 1:
+                if dtype.itemsize == output.dtype.itemsize == 1:  # for two pixels at a time
                     single = table.view(np.uint8).astype(np.uint16)
                     table = ((single << 8)[:, None] | single).ravel()
             else:
@@ -143,17 +153,16 @@ class CurveMapping(PixelMapping):
             self._tables[dtype, output] = table
         return self._tables[dtype, output]
 
-    def _look_up(self, values: Array, output: Output, out: Array) -> None:
-        table = self._table(values.dtype, output)
-        indices = flat(values).view(f"u{values.itemsize}")
-        if values.itemsize == out.itemsize == 1:  # the table maps two pixels at a time
-            out = out.view(np.uint8)
-            if indices.size % 2:
-                out[-1] = table[indices[-1]] & 0xFF
-                indices, out = indices[:-1], out[:-1]
-            indices, out = indices.view(np.uint16), out.view(np.uint16)
-        patterns = f"u{out.itemsize}"
-        look_up(indices, flat(table).view(patterns), out.view(patterns))
+
+def _look_up(values: Array, table: Array, out: Array) -> None:
+    """By bit patterns, so that signed and unsigned types share their compiled loops."""
+    indices, table, out = (x.view(f"u{x.itemsize}") for x in (values, table, out))
+    if indices.itemsize != out.itemsize:
+        look_up(indices, table, out)
+        return
+    whole = indices.size - indices.size % (8 // indices.itemsize)
+    look_up_words(indices[:whole].view(np.uint64), table, out[:whole].view(np.uint64))
+    out[whole:] = table[indices[whole:]]  # of a pair's entry, the low byte
 
 
 class InverseMapping(PixelMapping):

@@ -14,7 +14,7 @@ from napari_histeq.core.arrays import (
     flat,
     full_range,
     is_integer,
-    round_half_up,
+    writing_to,
 )
 from napari_histeq.core.caching import cached_property
 from napari_histeq.core.kernels.map import to_floats, to_integers
@@ -34,29 +34,30 @@ class Output:
         """The values that the levels are put on."""
         return Scale(*full_range(self.dtype)) if self.spread else self.scale
 
-    def encode(self, levels: Array) -> Array:
+    def encode(self, levels: Array, out: Array | None = None) -> Array:
         """The values of levels, clipped to the range. This is where a result is rounded."""
-        out = np.empty(levels.shape, computable(self.dtype))
+        out = np.empty(levels.shape, self.dtype) if out is None else out
+        levels, top = flat(levels), float(max(self.scale.top, self.spread))
+        with writing_to(out) as target:
+            if is_integer(self.dtype):
+                self._to_integers(levels, top, target)
+            else:
+                to_floats(levels, top, *self.range.real_range, self.range.unit, target)
+                if self.range.origin:
+                    target += self.range.origin
+        return out
+
+    def _to_integers(self, levels: Array, top: float, out: Array) -> None:
         low, high = self.range.low, self.range.high
-        top = float(max(self.scale.top, self.spread))
-        if not is_integer(self.dtype):
-            to_floats(flat(levels), top, *self.range.real_range, self.range.unit, out.reshape(-1))
-            return (out + self.range.origin if self.range.origin else out).astype(
-                self.dtype, copy=False
-            )
-        step = (high - low) / top if top else 0.0
+        base, step = floor(low), (high - low) / top if top else 0.0
         if high - low < LARGEST_EXACT_INTEGER and high < 2**63:
-            to_integers(
-                flat(levels), top, float(low - floor(low)), step, floor(low), out.reshape(-1)
-            )
-            return out
+            to_integers(levels, top, float(low - base), step, base, out)
+            return
         # Unsigned arithmetic wraps around to the exact value, in either 64-bit type.
-        span = floor(high) - floor(low)
-        offsets = convert(
-            round_half_up(np.clip(levels, 0, top).astype(np.float64) * step), np.dtype(np.uint64)
-        )
-        offsets = np.where(levels >= top, np.uint64(span), np.minimum(offsets, np.uint64(span)))
-        return (offsets + np.uint64(floor(low) % 2**64)).view(self.dtype)
+        span = np.uint64(floor(high) - base)
+        offsets = convert(np.clip(levels, 0, top).astype(np.float64) * step, span.dtype)
+        offsets = np.where(levels >= top, span, np.minimum(offsets, span))
+        out.view(np.uint64)[:] = offsets + np.uint64(base % 2**64)
 
     def carry(self, values: Array) -> Array:
         """What becomes of values that are kept."""

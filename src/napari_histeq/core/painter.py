@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from napari_histeq.core import threads
-from napari_histeq.core.arrays import Array, Region, Shape, is_small_integer, relative
+from napari_histeq.core.arrays import Array, Region, Shape, relative
 from napari_histeq.core.mappings import PixelMapping
 from napari_histeq.core.output import Output
-from napari_histeq.core.pixels import LARGE_BLOCK, SMALL_BLOCK, Block, Pixels, either, split
+from napari_histeq.core.pixels import SMALL_BLOCK, Block, Pixels, either, split
 from napari_histeq.core.survey import Part, parts_in
 
 
@@ -48,7 +48,7 @@ class Painter:
                 target = samples[relative(region, block.region)]
                 self._write(pixels.crop(region, self.halo), mapping, target)
 
-            regions = split(pixels.region, self._block_size(pixels), self.halo)
+            regions = split(pixels.region, mapping.block_size(pixels, self.output), self.halo)
             threads.for_each("Mapping", regions, paint_region)
 
         parts = parts_in(block.region, list(self.fitted_lengths), self.by_channel)
@@ -64,12 +64,6 @@ class Painter:
             for axis, at in part.place
         )
         return Part(index, part.channel)
-
-    def _block_size(self, pixels: Block) -> int:
-        is_light = pixels.is_plain and self.halo is None
-        if is_light and is_small_integer(pixels.dtype):
-            return LARGE_BLOCK // pixels.dtype.itemsize
-        return SMALL_BLOCK
 
     def _write(self, block: Block, mapping: PixelMapping, out: Array) -> None:
         mapping.write(block, self.output, out)

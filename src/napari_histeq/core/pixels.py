@@ -29,7 +29,8 @@ from napari_histeq.core.kernels.color import luma
 # Pixels per block. Small blocks keep scratch arrays in the cache; work that has none takes large
 # ones, to spend less time in Python.
 SMALL_BLOCK = 2**17
-LARGE_BLOCK = 2**20
+MEDIUM_BLOCK = 2**19
+LARGE_BLOCK_BYTES = 2**22
 
 
 class Tally(Protocol):
@@ -116,6 +117,15 @@ class Pixels(ABC):
     def is_plain(self) -> bool:
         """Whether pixels can be read straight from the array, with no scratch space."""
         return not self.rgb and self.mask is None and self.hidden is None
+
+    @property
+    def light_block_size(self) -> int:
+        """The block size for work that needs no scratch space of its own."""
+        is_loopable = getattr(self.data, "flags", None) is None or self.data.flags.c_contiguous
+        is_loopable = is_loopable and self.data.dtype == computable(self.dtype)
+        if not (self.is_plain and is_loopable and not self.ignore and self.dtype.itemsize <= 4):
+            return SMALL_BLOCK
+        return LARGE_BLOCK_BYTES // self.dtype.itemsize // (1 if is_integer(self.dtype) else 2)
 
     def arrays(self) -> dict[str, Any]:
         held = {"data": self.data, "mask": self.mask, "hidden": self.hidden, "paired": self.paired}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_histeq.core.arrays import Array, Interval, flat
-from napari_histeq.core.kernels.map import interpolate, read_nearest, stretch_to
+from napari_histeq.core.kernels.map import interpolate, read_nearest, signed_root, stretch_to
 from napari_histeq.core.scale import Scale
 
 
@@ -27,5 +27,6 @@ def through(curve: Array, scale: Scale, values: Array) -> Array:
 def signed_share(values: Array, extent: Interval, power: float) -> Array:
     """`±(value/extreme)**power`, with the sign and the extreme of each value's own side of 0."""
     least, greatest = min(extent[0], -1e-9), max(extent[1], 1e-9)
-    share = np.minimum(np.maximum(values / least, values / greatest), 1)
-    return np.asarray(np.copysign(share**power, values))
+    out = np.empty(values.shape)
+    signed_root(flat(values), least, greatest, power, out.reshape(-1))
+    return out

@@ -20,7 +20,7 @@ from napari_histeq.core.arrays import (
 from napari_histeq.core.caching import cached_property
 from napari_histeq.core.histogram import Histogram
 from napari_histeq.core.options import Options
-from napari_histeq.core.pixels import LARGE_BLOCK, SMALL_BLOCK, Pixels, SomeTally
+from napari_histeq.core.pixels import SMALL_BLOCK, Pixels, SomeTally
 from napari_histeq.core.scale import Scale
 from napari_histeq.core.tallies import BinCounts, ValueCounts, ValueExtent, WindowExtent
 
@@ -28,6 +28,7 @@ from napari_histeq.core.tallies import BinCounts, ValueCounts, ValueExtent, Wind
 CROWDED_SHARE, CROWDED_BINS = 1 / 3, 32
 REFINED_BINS = 256
 MOST_REFINEMENTS = 3
+REFINING = "Counting finer"
 
 SomePixels = TypeVar("SomePixels", bound=Pixels)
 
@@ -182,7 +183,7 @@ class Survey:
             if crowd is None:
                 break
             scale = scale.refined(*crowd)
-            tally = self._reduce("Counting finer", parts, partial(BinCounts, scale))
+            tally = self._reduce(REFINING, parts, partial(BinCounts, scale))
         return Count(
             scale, Histogram(tally.counts, scale.bin_levels(), scale.top, not scale.pieces)
         )
@@ -199,7 +200,7 @@ class Survey:
         start = int(in_window.argmax())
         fullest = start + int(counts[start : start + CROWDED_BINS].argmax())
         low, high = scale.bin_starts([fullest - REFINED_BINS / 2, fullest + REFINED_BINS / 2])
-        crowd = self._reduce("Counting finer", parts, partial(WindowExtent, scale, (low, high)))
+        crowd = self._reduce(REFINING, parts, partial(WindowExtent, scale, (low, high)))
         # Bins too narrow for float64 to tell apart would help nobody.
         return crowd.interval if crowd.high - crowd.low > 1e-290 else None
 
@@ -213,8 +214,7 @@ class Survey:
         return result
 
     def _reduce(self, stage: str, parts: list[Part], start: Callable[[], SomeTally]) -> SomeTally:
-        is_light = self.pixels.is_plain and self.pixels.dtype.itemsize <= 4
-        size = LARGE_BLOCK // self.pixels.dtype.itemsize if is_light else SMALL_BLOCK
+        size = SMALL_BLOCK if stage == REFINING else parts[0].of(self.pixels).light_block_size
         first, *others = (part.of(self.pixels).reduce(stage, start, None, size) for part in parts)
         for other in others:
             first.merge(other)

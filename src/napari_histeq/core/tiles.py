@@ -11,7 +11,6 @@ from napari_histeq.core.field import Field, Rule
 from napari_histeq.core.groups import groups_of
 from napari_histeq.core.kernels.tiles import blend_tiles, count_tiles
 from napari_histeq.core.patch import Patch
-from napari_histeq.core.pixels import LARGE_BLOCK
 from napari_histeq.core.scale import Scale
 
 MOST_TILES = 65536
@@ -37,7 +36,7 @@ def fitting_tiles(tiles: int | list[int], shape: Shape) -> Shape:
 def tile_histograms(field: Field, tiles: int | list[int]) -> Array:
     """For each tile, the share of its counted pixels in each group; all 0 if it has none."""
     grid = fitting_tiles(tiles, field.shape)
-    tally = field.reduce(partial(_TileCounts, field.scale, grid), LARGE_BLOCK // 2)
+    tally = field.reduce(partial(_TileCounts, field.scale, grid), is_light=True)
     counts = groups_of(field.top + 1).gather_slots(tally.counts[..., :-1]).reshape(*grid, -1)
     shares: Array = counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1)
     return shares
@@ -53,7 +52,9 @@ def blend(curves: Array) -> Rule:
     # The loop wants a curve's start too, and a spare tile to read, with no weight, at each end.
     spare = [(0, int(curves.ndim == 4)), (0, 1), (0, 1), (1, 0)]
     padded = np.pad(volume, spare)
-    return Rule(partial(_blend_patch, padded, volume.shape[:3]), nbytes=padded.nbytes)
+    return Rule(
+        partial(_blend_patch, padded, volume.shape[:3]), nbytes=padded.nbytes, is_light=True
+    )
 
 
 def _fill_gaps(curves: Array) -> Array:

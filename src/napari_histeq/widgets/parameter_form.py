@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, Slider, SpinBox
+from qtpy.QtWidgets import QSizePolicy
 
 from napari_histeq.core import parameters as kinds
 from napari_histeq.core.catalogue import Method
@@ -151,7 +152,8 @@ class _Tiles(Control):
         self._has_layer = False
         for box in self.boxes:
             box.changed.connect(self._describe)
-            box.native.setStyleSheet("QSpinBox { min-width: 40px; }")
+            box.native.setStyleSheet("QSpinBox { min-width: 30px; padding: 1px 0 }")
+            box.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         return self.boxes
 
     def get(self) -> Any:

@@ -15,6 +15,20 @@ def look_up(indices: Array, table: Array, out: Array) -> None:
 
 
 @Kernel
+def look_up_words(words: Array, table: Array, out: Array) -> None:
+    """Map 16-bit words to others, four at a time between arrays of uint64."""
+    low = np.uint64(0xFFFF)
+    for i in range(words.size):
+        word = words[i]
+        out[i] = (
+            np.uint64(table[word & low])
+            | np.uint64(table[(word >> np.uint64(16)) & low]) << np.uint64(16)
+            | np.uint64(table[(word >> np.uint64(32)) & low]) << np.uint64(32)
+            | np.uint64(table[word >> np.uint64(48)]) << np.uint64(48)
+        )
+
+
+@Kernel
 def to_levels(values: Array, low: float, high: float, top: float, out: Array) -> None:
     """Put low..high on 0..top, without clipping."""
     gain = top / (high - low) if high > low else 1.0
@@ -30,17 +44,23 @@ def interpolate(
     """Read a rising table whose entries lie evenly from `low` to `high`. NaN counts as below."""
     last = table.size - 1
     gain = last / (high - low) if high > low else 0.0
-    for i in range(values.size):
-        value = np.float64(values[i])
-        if value >= high:
-            out[i] = table[last] if value == high else above
-        elif value >= low:
-            position = (value - low) * gain
-            index = np.uint32(np.int32(min(position, last - 1.0)))
-            start, end = table[index], table[index + np.uint32(1)]
-            out[i] = min(start + (position - index) * (end - start), end)
-        else:
-            out[i] = below
+    index, fraction = np.empty(BATCH, np.uint32), np.empty(BATCH)
+    # Three loops, since the first and last vectorize only apart from the reading of the table.
+    for start in range(0, values.size, BATCH):
+        batch, result = values[start : start + BATCH], out[start : start + BATCH]
+        for i in range(batch.size):
+            value = np.float64(batch[i])
+            position = min((value - low) * gain, last) if value < high else last
+            position = position if value >= low else 0.0
+            whole = np.int32(position)
+            index[i], fraction[i] = whole, position - whole
+        for i in range(batch.size):
+            here = index[i]
+            lower, upper = table[here], table[min(here + np.uint32(1), np.uint32(last))]
+            fraction[i] = min(lower + fraction[i] * (upper - lower), upper)
+        for i in range(batch.size):
+            value = np.float64(batch[i])
+            result[i] = above if value > high else fraction[i] if value >= low else below
 
 
 @Kernel
@@ -81,3 +101,15 @@ def read_nearest(values: Array, low: float, table: Array, out: Array) -> None:
     for i in range(values.size):
         offset = values[i] - low
         out[i] = table[np.uint32(np.int32(min(offset, last) if offset > 0 else 0.0))]
+
+
+@Kernel
+def signed_root(values: Array, least: float, greatest: float, power: float, out: Array) -> None:
+    if power == 0.5:  # a square root vectorizes, and a power does not
+        for i in range(values.size):
+            share = min(values[i] / (least if values[i] < 0 else greatest), 1.0)
+            out[i] = np.copysign(np.sqrt(share), values[i])
+        return
+    for i in range(values.size):
+        share = min(values[i] / (least if values[i] < 0 else greatest), 1.0)
+        out[i] = np.copysign(share**power, values[i])
