@@ -77,14 +77,17 @@ def report_preview(side: int, rounds: int) -> None:
     viewer.close()
 
 
-def time_first_apply(method: str, dtype: str, side: int) -> None:
-    """Runs in a process of its own, with nothing compiled. Apply is pressed at once."""
+def time_first_apply(method: str, dtype: str, side: int, pause: int) -> None:
+    """Runs in a process of its own, with nothing compiled. Apply is pressed after a pause."""
     viewer, widget = open_window(dtype, side)
     widget.set_method(method)
     QApplication.processEvents()
     ticks, timer = [time.perf_counter()], QTimer()
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
     timer.start(5)
+    delay = QTimer()
+    wait_for(delay.timeout, partial(delay.start, pause * 1000))
+    delay.stop()
     apply = partial(wait_for, viewer.layers.events.inserted, widget.apply)
     first = seconds(apply)
     stall = max(b - a for a, b in itertools.pairwise(ticks))
@@ -92,34 +95,36 @@ def time_first_apply(method: str, dtype: str, side: int) -> None:
     viewer.close()
 
 
-def report_first_apply(cases: list[tuple[str, str]], side: int) -> None:
-    heading("First Apply", "work", "first", "later", "longest pause of the window", "floor")
-    for method, dtype in cases:
+def report_first_apply(cases: list[tuple[str, str]], pauses: list[int], side: int) -> None:
+    columns = ("work", "pressed", "first", "later", "longest pause of the window", "floor")
+    heading("First Apply", *columns)
+    for (method, dtype), pause in itertools.product(cases, pauses):
         with tempfile.TemporaryDirectory() as cache:
-            command = [sys.executable, __file__, "--first", method, dtype, str(side)]
+            command = [sys.executable, __file__, "--first", method, dtype, str(side), str(pause)]
             printed = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": cache})
         first, later, stall = json.loads(printed.splitlines()[-1])
         is_met = first - later <= MOST_EXTRA_SECONDS
         times = map(milliseconds, (first, later, stall))
-        row(f"{method}, {dtype}", *times, verdict(f"≤ {MOST_EXTRA_SECONDS} s more", is_met))
+        row(f"{method}, {dtype}", f"after {pause} s" if pause else "at once", *times, verdict(f"≤ {MOST_EXTRA_SECONDS} s more", is_met))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", default=[], metavar="WORD", help="preview, or first")
     parser.add_argument("--tiny", action="store_true", help="only check that everything runs")
-    parser.add_argument("--first", nargs=3, help=argparse.SUPPRESS)
+    parser.add_argument("--first", nargs=4, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.first:
-        time_first_apply(*arguments.first[:2], int(arguments.first[2]))
+        time_first_apply(*arguments.first[:2], *map(int, arguments.first[2:]))
         return
     side, rounds = (64, 1) if arguments.tiny else (2048, 21)
     if set(arguments.only) <= {"preview", "viewer"}:
         report_preview(side, rounds)
     if set(arguments.only) <= {"first", "viewer"}:
-        cases = [("he", "uint8"), ("he", "uint16"), ("he", "float32")]
-        cases += [(name, "uint16") for name in ("mphe", "clahe", "mpghe", "gbhe")]
-        report_first_apply(cases[:1] if arguments.tiny else cases, min(side, 1024))
+        cases = [("he", "uint16"), ("he", "float32")]
+        cases += [(name, "uint16") for name in ("clahe", "mpghe")]
+        cases, pauses = (cases[:1], [0]) if arguments.tiny else (cases, [0, 2])
+        report_first_apply(cases, pauses, min(side, 1024))
 
 
 if __name__ == "__main__":

@@ -53,10 +53,11 @@ class Histogram:
     @cached_property
     def groups(self) -> Array:
         """The counts of at most 256 equal groups of levels: `h` in the papers."""
-        counts = self.counts
-        if self._level_of_bin is not None:
-            counts = np.bincount(self._level_of_bin, counts, self.top + 1)
-        return self.grouping.gather(counts)
+        groups = self.grouping
+        if self._level_of_bin is None:
+            return groups.gather(self.counts)
+        slots = groups.slots[self._level_of_bin]
+        return groups.gather_slots(np.bincount(slots, self.counts, 2 * groups.size))
 
     @cached_property
     def _level_of_bin(self) -> Array | None:

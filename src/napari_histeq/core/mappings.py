@@ -18,9 +18,10 @@ from napari_histeq.core.arrays import (
     limits,
     writing_to,
 )
+from napari_histeq.core.caching import cached_property
 from napari_histeq.core.histogram import Transfer
 from napari_histeq.core.kernels.color import relight
-from napari_histeq.core.kernels.map import interpolate, look_up, look_up_words
+from napari_histeq.core.kernels.map import interpolate, look_up, with_ends
 from napari_histeq.core.output import Output
 from napari_histeq.core.pixels import SMALL_BLOCK, Block
 from napari_histeq.core.scale import Scale
@@ -106,16 +107,19 @@ class CurveMapping(PixelMapping):
 
     @property
     def nbytes(self) -> int:
-        return self.transfer.levels.nbytes + self.counts.nbytes + 2**17
+        return 4 * self.transfer.levels.nbytes + 2**17
 
     def levels(self, block: Block) -> Array:
         return self.levels_of(block.grey[block.core])
 
     def levels_of(self, values: Array) -> Array:
         out = np.empty(values.shape)
-        table = flat(self.transfer.levels)
-        interpolate(*self.scale.along_bins(values), table, 0.0, float(self.top), out.reshape(-1))
+        interpolate(*self.scale.along_bins(values), self._level_table, out.reshape(-1))
         return out
+
+    @cached_property
+    def _level_table(self) -> Array:
+        return with_ends(self.transfer.levels, 0, self.top)
 
     def _is_direct(self, pixels: Block, output: Output) -> bool:
         """Whether one loop takes values to values, with no levels in between."""
@@ -136,33 +140,39 @@ class CurveMapping(PixelMapping):
             if is_small_integer(block.dtype):
                 _look_up(flat(values), flat(table), target)
             else:
-                ends = float(output.range.low), float(output.range.high)
-                interpolate(*self.scale.along_bins(values), flat(table), *ends, target)
+                interpolate(*self.scale.along_bins(values), table, target)
 
     def _table(self, dtype: DType, output: Output) -> Array:
         """The result for each value of a small integer type; for other types, for each bin."""
         if (dtype, output) not in self._tables:
             if is_small_integer(dtype):
-                table = output.encode(self.levels_of(every_value(dtype)))
+                table = self._of_every_value(dtype, output)
                 if dtype.itemsize == output.dtype.itemsize == 1:  # for two pixels at a time
                     single = table.view(np.uint8).astype(np.uint16)
                     table = ((single << 8)[:, None] | single).ravel()
             else:
                 wide = Output(output.scale, np.dtype(np.float64), output.spread)
-                table = wide.encode(self.transfer.levels)
+                table = wide.encode(self._level_table)
             self._tables[dtype, output] = table
         return self._tables[dtype, output]
+
+    def _of_every_value(self, dtype: DType, output: Output) -> Array:
+        values, scale = every_value(dtype), self.scale
+        if not scale.is_discrete or scale.origin:
+            return output.encode(self.levels_of(values))
+        # Each value is a level, so there is nothing to interpolate, nor a loop to compile for it.
+        results = output.encode(np.concatenate([[0], self.transfer.levels, [self.top]]))
+        return results.take(values.astype(np.intp) - int(scale.low - 1), mode="clip")
 
 
 def _look_up(values: Array, table: Array, out: Array) -> None:
     """By bit patterns, so that signed and unsigned types share their compiled loops."""
     indices, table, out = (x.view(f"u{x.itemsize}") for x in (values, table, out))
-    if indices.itemsize != out.itemsize:
-        look_up(indices, table, out)
-        return
-    whole = indices.size - indices.size % (8 // indices.itemsize)
-    look_up_words(indices[:whole].view(np.uint64), table, out[:whole].view(np.uint64))
-    out[whole:] = table[indices[whole:]]  # of a pair's entry, the low byte
+    if indices.itemsize == out.itemsize == 1:
+        paired = indices.size - indices.size % 2
+        out[paired:] = table[indices[paired:]]  # the low byte of a pair's entry
+        indices, out = indices[:paired].view(np.uint16), out[:paired].view(np.uint16)
+    look_up(indices, table, out)
 
 
 class InverseMapping(PixelMapping):

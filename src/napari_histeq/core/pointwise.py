@@ -3,7 +3,13 @@
 import numpy as np
 
 from napari_histeq.core.arrays import Array, Interval, flat
-from napari_histeq.core.kernels.map import interpolate, read_nearest, signed_root, stretch_to
+from napari_histeq.core.kernels.map import (
+    interpolate,
+    read_nearest,
+    signed_root,
+    stretch_to,
+    with_ends,
+)
 from napari_histeq.core.scale import Scale
 
 
@@ -20,7 +26,7 @@ def through(curve: Array, scale: Scale, values: Array) -> Array:
     if scale.is_discrete:
         read_nearest(flat(values), float(scale.low), flat(curve), out.reshape(-1))
     else:
-        interpolate(*scale.along_bins(values), flat(curve), curve[0], curve[-1], out.reshape(-1))
+        interpolate(*scale.along_bins(values), with_ends(curve, *curve[[0, -1]]), out.reshape(-1))
     return out
 
 

@@ -5,10 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, DType, Interval, every_value, flat
+from napari_histeq.core.arrays import Array, DType, Interval, flat
 from napari_histeq.core.kernels.count import count_bins, count_words
 from napari_histeq.core.pixels import Block, without
 from napari_histeq.core.scale import Scale
+
+MOST_IN_WORDS = 2**32 - 1
 
 
 class Extent:
@@ -96,8 +98,9 @@ class ValueCounts:
 
     def __init__(self, dtype: DType) -> None:
         self._dtype = dtype
-        self._words = np.zeros(2**16, np.int64)
-        self._rest = np.zeros(256**dtype.itemsize, np.int64)
+        self._counts = np.zeros(256**dtype.itemsize, np.int64)
+        # Half the width keeps twice as much in the cache. It is emptied before it can overflow.
+        self._words, self._in_words = np.zeros(2**16, np.uint32), 0
         self._extent = ValueExtent()
 
     def add(self, block: Block) -> None:
@@ -107,28 +110,32 @@ class ValueCounts:
             values = without(values, block.uncounted)
         patterns = flat(values).view(f"u{values.itemsize}")
         in_words = patterns.size - patterns.size % (8 // values.itemsize)
+        if self._in_words + in_words > MOST_IN_WORDS:
+            self._counts, self._in_words = self._total(), 0
+            self._words[:] = 0
         count_words(patterns[:in_words].view(np.uint64), self._words)
+        self._in_words += in_words
         for pattern in patterns[in_words:]:
-            self._rest[pattern] += 1
+            self._counts[pattern] += 1
+
+    def _total(self) -> Array:
+        if self._dtype.itemsize == 2:
+            return self._counts + self._words
+        pairs = self._words.reshape(256, 256)
+        return np.asarray(self._counts + pairs.sum(0, np.uint32) + pairs.sum(1, np.uint32))
 
     def merge(self, other: Self) -> None:
-        self._words += other._words
-        self._rest += other._rest
+        self._counts += other._total()
         self._extent.merge(other._extent)
 
     def result(self, ignore: Interval | None) -> tuple[Array, Interval | None]:
         """The count of each value from the type's least upward, and the extent of the values."""
-        if self._dtype.itemsize == 1:
-            pairs = self._words.reshape(256, 256)
-            counts = self._rest + pairs.sum(axis=0) + pairs.sum(axis=1)
-        else:
-            counts = self._rest + self._words
-        least = np.iinfo(self._dtype).min
+        counts, least = self._total(), np.iinfo(self._dtype).min
         counts = np.roll(counts, -least) if least else counts
         if ignore:
-            values = np.sort(every_value(self._dtype))
+            values = np.arange(len(counts)) + least
             counts[(values >= ignore[0]) & (values <= ignore[1])] = 0
         extent = Extent()
         extent.merge(self._extent)
-        extent.include(np.flatnonzero(counts) + least)
+        extent.include(np.flatnonzero(counts > 0) + least)
         return counts, extent.interval

@@ -119,8 +119,9 @@ def _blend_patch(curves: Array, grid: Shape, patch: Patch) -> Array:
     values.flags.writeable = False
     low, high = scale.real_range
     z, y, x = (_blend_weights(*axis) for axis in _volume_axes(patch, grid))
+    bounds = np.searchsorted(x[0], np.arange(x[0][0], x[0][-1] + 2))
     out = np.empty(values.shape, np.float32)
-    blend_tiles(values, low, scale.top / (high - low), scale.top, curves, z, y, x, out)
+    blend_tiles(values, low, scale.top / (high - low), scale.top, curves, z, y, x, bounds, out)
     return out
 
 

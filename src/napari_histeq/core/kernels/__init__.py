@@ -40,7 +40,12 @@ class Kernel(Generic[Arguments, Result]):
         import numba
 
         try:
-            options = {"nogil": True, "cache": cache, "error_model": "numpy"}
+            options = {
+                "nogil": True,
+                "cache": cache,
+                "error_model": "numpy",
+                "no_cfunc_wrapper": True,
+            }
             return cast(Callable[Arguments, Result], numba.njit(self.plain, **options))
         except RuntimeError:  # numba found no folder for its cache
             return self._compile(cache=False)

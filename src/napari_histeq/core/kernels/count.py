@@ -41,6 +41,11 @@ def count_bins(values: Array, low: float, high: float, counts: Array) -> None:
     bins = np.empty(BATCH, np.uint32)
     for start in range(0, values.size, BATCH):
         batch = values[start : start + BATCH]
+        first, differing = batch[0], 0
+        for i in range(batch.size):
+            differing += batch[i] != first
+        weight = 1 if differing else batch.size  # an even background is counted at once
+        batch = batch if differing else batch[:1]
         for i in range(batch.size):
             value = np.float64(batch[i])
             position = min((value - low) * gain, last - 1.0) if value < high else last
@@ -48,7 +53,7 @@ def count_bins(values: Array, low: float, high: float, counts: Array) -> None:
             position = position if (value >= low) & (value <= high) else last + 2.0
             bins[i] = np.int32(position)
         for i in range(batch.size):
-            counts[bins[i]] += 1
+            counts[bins[i]] += weight
 
 
 @Kernel

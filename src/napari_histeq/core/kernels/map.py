@@ -15,20 +15,6 @@ def look_up(indices: Array, table: Array, out: Array) -> None:
 
 
 @Kernel
-def look_up_words(words: Array, table: Array, out: Array) -> None:
-    """Map 16-bit words to others, four at a time between arrays of uint64."""
-    low = np.uint64(0xFFFF)
-    for i in range(words.size):
-        word = words[i]
-        out[i] = (
-            np.uint64(table[word & low])
-            | np.uint64(table[(word >> np.uint64(16)) & low]) << np.uint64(16)
-            | np.uint64(table[(word >> np.uint64(32)) & low]) << np.uint64(32)
-            | np.uint64(table[word >> np.uint64(48)]) << np.uint64(48)
-        )
-
-
-@Kernel
 def to_levels(values: Array, low: float, high: float, top: float, out: Array) -> None:
     """Put low..high on 0..top, without clipping."""
     gain = top / (high - low) if high > low else 1.0
@@ -38,29 +24,40 @@ def to_levels(values: Array, low: float, high: float, top: float, out: Array) ->
 
 
 @Kernel
-def interpolate(
-    values: Array, low: float, high: float, table: Array, below: float, above: float, out: Array
-) -> None:
-    """Read a rising table whose entries lie evenly from `low` to `high`. NaN counts as below."""
-    last = table.size - 1
+def interpolate(values: Array, low: float, high: float, table: Array, out: Array) -> None:
+    """Read a table from `with_ends`, whose entries lie evenly from `low` to `high`."""
+    last = table.size - 6.0
     gain = last / (high - low) if high > low else 0.0
+    following = table[1:]
     index, fraction = np.empty(BATCH, np.uint32), np.empty(BATCH)
-    # Three loops, since the first and last vectorize only apart from the reading of the table.
+    # Two loops, since the first vectorizes only apart from the reading of the table.
     for start in range(0, values.size, BATCH):
         batch, result = values[start : start + BATCH], out[start : start + BATCH]
+        first, differing = batch[0], 0
+        for i in range(batch.size):
+            differing += batch[i] != first
+        batch = batch if differing else batch[:1]  # an even background is read once
         for i in range(batch.size):
             value = np.float64(batch[i])
-            position = min((value - low) * gain, last) if value < high else last
-            position = position if value >= low else 0.0
+            position: float = (value - low) * gain
+            position = position if (position < last) & (value < high) else last
+            position = last + 4 if value > high else position
+            position = position if value >= low else last + 2
             whole = np.int32(position)
             index[i], fraction[i] = whole, position - whole
         for i in range(batch.size):
-            here = index[i]
-            lower, upper = table[here], table[min(here + np.uint32(1), np.uint32(last))]
-            fraction[i] = min(lower + fraction[i] * (upper - lower), upper)
-        for i in range(batch.size):
-            value = np.float64(batch[i])
-            result[i] = above if value > high else fraction[i] if value >= low else below
+            lower, upper = table[index[i]], following[index[i]]
+            between = lower + fraction[i] * (upper - lower)
+            result[i] = between if between < upper else upper
+        if not differing:
+            even = result[0]
+            for i in range(result.size):
+                result[i] = even
+
+
+def with_ends(curve: Array, below: float, above: float) -> Array:
+    """A rising curve as a table for `interpolate`, with what lies beyond it. NaN is below."""
+    return np.append(curve, [curve[-1], below, below, above, above])
 
 
 @Kernel

@@ -20,7 +20,8 @@ def weigh_neighbours(padded: Array, taps: Array, weights: Array, out: Array) -> 
         for z in range(depth):
             for y in range(rows):
                 centre, sums = padded[batch, z + reach_z, y + reach_y, reach_x:], out[batch, z, y]
-                sums[:] = 0
+                for x in range(columns):  # `sums[:] = 0` would take longer to compile
+                    sums[x] = 0
                 for tap in range(weights.size):
                     neighbour = padded[batch, z + taps[tap, 0], y + taps[tap, 1], taps[tap, 2] :]
                     weight = weights[tap]
@@ -41,7 +42,8 @@ def weigh_whole_neighbours(
         for z in range(depth):
             for y in range(rows):
                 sums = out[batch, z, y]
-                sums[:] = start
+                for x in range(columns):
+                    sums[x] = start
                 for tap in range(weights.size):
                     neighbour = padded[batch, z + taps[tap, 0], y + taps[tap, 1], taps[tap, 2] :]
                     weight = np.uint32(weights[tap])

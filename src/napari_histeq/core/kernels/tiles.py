@@ -11,14 +11,14 @@ def count_tiles(
     indices: Array, slots: Array, z_runs: Array, y_runs: Array, x_runs: Array, counts: Array
 ) -> None:
     """Add each pixel to `slots[index]` of its tile. A run is (start, stop, tile, weight)."""
-    for z_start, z_stop, z_tile, z_weight in z_runs:
-        for y_start, y_stop, y_tile, y_weight in y_runs:
-            for z in range(z_start, z_stop):
-                for y in range(y_start, y_stop):
-                    for run in range(len(x_runs)):
-                        row = indices[z, y, x_runs[run, 0] : x_runs[run, 1]]
-                        tile = counts[z_tile, y_tile, x_runs[run, 2]]
-                        weight = z_weight * y_weight * x_runs[run, 3]
+    for i in range(len(z_runs)):
+        for j in range(len(y_runs)):
+            for z in range(z_runs[i, 0], z_runs[i, 1]):
+                for y in range(y_runs[j, 0], y_runs[j, 1]):
+                    for k in range(len(x_runs)):
+                        row = indices[z, y, x_runs[k, 0] : x_runs[k, 1]]
+                        tile = counts[z_runs[i, 2], y_runs[j, 2], x_runs[k, 2]]
+                        weight = z_runs[i, 3] * y_runs[j, 3] * x_runs[k, 3]
                         for x in range(row.size):
                             tile[slots[row[x]]] += weight
 
@@ -33,26 +33,28 @@ def blend_tiles(
     z_blend: tuple[Array, Array],
     y_blend: tuple[Array, Array],
     x_blend: tuple[Array, Array],
+    bounds: Array,
     out: Array,
 ) -> None:
     """Blend the curves of the nearest tile centres. A value's level is `(value − low)·gain`.
 
-    A blend gives, for each position, the tile before it and the weight of the one after.
+    A blend gives, for each position, the tile before it and the weight of the one after;
+    `bounds` are where that tile changes along x.
     `curves` are known at the edges of the groups, and end with a spare tile along each axis.
     """
     edges = curves.shape[-1]
     groups_per_level = (edges - 1) / (top + 1)
     x_tiles, x_weights = x_blend
-    first_tile, last_tile = x_tiles[0], x_tiles[-1] + 1
-    bounds = np.searchsorted(x_tiles, np.arange(first_tile, last_tile + 1))
-    row_curves = np.zeros((last_tile + 1 - first_tile, edges + 1), np.float32)
+    first_tile = x_tiles[0]
+    row_curves = np.empty((bounds.size, edges + 1), np.float32)
     index, fraction = np.empty(x_tiles.size, np.uint32), np.empty(x_tiles.size, np.float32)
     for z in range(values.shape[0]):
         z_tile, z_weight = z_blend[0][z], z_blend[1][z]
         for y in range(values.shape[1]):
             y_tile, y_weight = y_blend[0][y], y_blend[1][y]
-            for tile in range(first_tile, last_tile + 1):
+            for tile in range(first_tile, first_tile + bounds.size):
                 mixed = row_curves[tile - first_tile]
+                mixed[edges] = 0  # read with no weight, at the top level
                 above, below = curves[z_tile, y_tile, tile], curves[z_tile, y_tile + 1, tile]
                 for i in range(edges):
                     mixed[i] = above[i] + y_weight * (below[i] - above[i])

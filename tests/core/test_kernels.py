@@ -1,0 +1,81 @@
+"""Each tuned loop against plain numpy, and the loops where numba has no cache."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import napari_histeq as nh
+from napari_histeq.core import tallies
+from napari_histeq.core.threads import THREADS_VARIABLE
+
+
+def plain_he(image):
+    low, high = (0, 255) if image.dtype == np.uint8 else (int(image.min()), int(image.max()))
+    cdf = np.cumsum(np.bincount(image.ravel().astype(int) - low))
+    least = cdf[cdf > 0][0]
+    return (
+        low
+        + np.floor((high - low) * (cdf - least) / (cdf[-1] - least) + 0.5)[image.astype(int) - low]
+    )
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "int8", "uint16", "int16"])
+@given(
+    runs=st.lists(st.tuples(st.integers(0, 2**16), st.integers(1, 40)), max_size=30),
+    skip=st.integers(0, 7),
+)
+def test_counting_and_mapping_by_words(dtype, runs, skip):
+    """Runs of equal pixels, any length, and any alignment."""
+    values, lengths = zip((1, 9), *runs, (2, 1), strict=True)
+    image = np.repeat(values, lengths).astype(dtype)[skip:]
+    assert_array_equal(nh.enhance(image), plain_he(image))
+
+
+@pytest.mark.parametrize("threads", ["1", "3"])
+@pytest.mark.parametrize("dtype", ["uint8", "uint16"])
+def test_many_blocks_of_the_real_size(dtype, threads, monkeypatch):
+    monkeypatch.setenv(THREADS_VARIABLE, threads)
+    monkeypatch.setattr(tallies, "MOST_IN_WORDS", 5_000_000)
+    image = np.random.default_rng(0).integers(3, np.iinfo(dtype).max, (3001, 3003), dtype)
+    image[:999] = 7
+    assert_array_equal(nh.enhance(image), plain_he(image))
+
+
+@pytest.mark.parametrize("threads", ["1", "3"])
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_counting_and_interpolating_floats(dtype, threads, monkeypatch):
+    monkeypatch.setenv(THREADS_VARIABLE, threads)
+    image = np.random.default_rng(0).normal(size=1_200_003).astype(dtype)
+    inside = image[np.abs(image) <= 2].astype(float)
+    cdf = np.cumsum(np.bincount(((inside + 2) * (65535 / 4)).astype(int), minlength=65536))
+    curve = -2 + 4 * (cdf - cdf[0]) / (cdf[-1] - cdf[0])
+    expected = np.interp(image, np.linspace(-2, 2, 65536), curve, left=-2, right=2)
+    assert_allclose(nh.enhance(image, value_range=(-2, 2)), expected, atol=2e-7)
+
+
+@pytest.mark.parametrize(
+    "obstacle",
+    [
+        "numba.core.caching._CacheLocator.ensure_cache_path = refuse",
+        "numba.core.caching.IndexDataCacheFile.save = refuse",
+    ],
+    ids=["no folder", "full disk"],
+)
+def test_it_works_where_the_cache_cannot_be_written(obstacle, tmp_path):
+    script = f"""
+import numba.core.caching, numpy as np, napari_histeq as nh
+def refuse(*_): raise OSError("read-only")
+{obstacle}
+print(nh.enhance(np.array([50, 51, 52, 53], "u1")).tolist())
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output(
+        [sys.executable, "-W", "error", "-c", script], env=environment
+    )
+    assert printed.strip() == b"[0, 85, 170, 255]"
