@@ -60,7 +60,9 @@ def report_preview(side: int, rounds: int) -> None:
     def step(name: str) -> None:
         wait_for(preview.shown, lambda: (widget.set_method(name), widget.schedule()))
 
-    times = medians({"napari": napari_alone} | {name: partial(step, name) for name in CURVES}, rounds)
+    times = medians(
+        {"napari": napari_alone} | {name: partial(step, name) for name in CURVES}, rounds
+    )
     worst = max(CURVES, key=times.__getitem__)
     ratio = times[worst] / times["napari"]
     heading("In the viewer", "work", "ours", "beside", "its time", "ratio", "floor", "aim")
@@ -105,7 +107,12 @@ def report_first_apply(cases: list[tuple[str, str]], pauses: list[int], side: in
         first, later, stall = json.loads(printed.splitlines()[-1])
         is_met = first - later <= MOST_EXTRA_SECONDS
         times = map(milliseconds, (first, later, stall))
-        row(f"{method}, {dtype}", f"after {pause} s" if pause else "at once", *times, verdict(f"≤ {MOST_EXTRA_SECONDS} s more", is_met))
+        row(
+            f"{method}, {dtype}",
+            f"after {pause} s" if pause else "at once",
+            *times,
+            verdict(f"≤ {MOST_EXTRA_SECONDS} s more", is_met),
+        )
 
 
 def main() -> None:

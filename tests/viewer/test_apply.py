@@ -1,9 +1,11 @@
 """Apply, in a real viewer: the result, its geometry, and the options."""
 
+import gc
 import json
 import subprocess
 import sys
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -330,6 +332,18 @@ viewer.close()
     )
     assert done.returncode == 0, done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_a_result_does_not_keep_a_deleted_source_in_memory(viewer):
+    source = viewer.add_image(stack())
+    data = weakref.ref(source.data)
+    applied(dock(viewer, "Enhance"))
+    viewer.layers.remove(source)
+    del source
+    settle()
+    gc.collect()
+    gc.collect()
+    assert data() is None
 
 
 def test_the_samples_open(viewer):

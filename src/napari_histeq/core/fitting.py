@@ -58,6 +58,11 @@ class Fit:
     def parts(self) -> list[Part]:
         return parts_in(self.survey.pixels.region, self.axes, self.survey.by_channel)
 
+    @property
+    def streams_slices(self) -> bool:
+        """Whether a slice is too large to be loaded for its fit."""
+        return self.survey.pixels.size > LOADED_SLICE_PIXELS * self._slices
+
     @cached_property
     def _reference(self) -> Survey | None:
         if self.request.reference is None:
@@ -140,7 +145,7 @@ class Fit:
         is_fitted_level = pixels.data is fitted.data
         if is_fitted_level and isinstance(pixels, Block):
             return self._apply_slice_by_slice(pixels)
-        if is_fitted_level and pixels.size <= LOADED_SLICE_PIXELS * self._slices:
+        if is_fitted_level and not self.streams_slices:
             # With whole slices in each chunk, one reading serves both to fit and to map.
             in_block = partial(_fit_in_block, self._fitter, self.survey.options, self.survey.scale)
             whole_slices = pixels.in_whole_slices(self.axes, LOADED_SLICE_PIXELS)

@@ -59,6 +59,11 @@ def set_origin(layer: Any, origin: Origin) -> None:
     _origins[layer] = origin
 
 
+def _forget_origin(layer: weakref.ref[Any]) -> None:
+    if (remaining := layer()) is not None:
+        _origins.pop(remaining, None)
+
+
 def is_temporary(layer: Any) -> bool:
     origin = origin_of(layer)
     return origin is not None and origin.kind in ("preview", "comparison")
@@ -102,6 +107,8 @@ def keeping_selection(viewer: Any) -> Iterator[None]:
 def add_image(viewer: Any, data: Any, origin: Origin, **settings: Any) -> Any:
     layer = Image(data, **settings)
     set_origin(layer, origin)
+    # A fit holds its source's data, which must be freed along with the source.
+    weakref.finalize(origin.source(), _forget_origin, weakref.ref(layer))
     with keeping_selection(viewer):
         viewer.add_layer(layer)
     return layer

@@ -37,6 +37,8 @@ def compute(
     if is_lazy(levels[-1]) and visible:
         # Its fit, and any unreadable chunk in it, belong here and not in the drawing.
         shapes = [level.whole for level in pyramid.levels]
+        if fit.streams_slices or len(levels) > 1:
+            fit.mappings_at(visible, shapes[0])  # with progress, and a way to cancel
         np.asarray(levels[-1][geometry.on_level(visible, shapes[0], shapes[-1])])
     return Result(task, fit, data)
 
