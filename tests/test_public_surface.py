@@ -60,7 +60,8 @@ PARAMETERS = {
 }
 
 FLAGS = {
-    "enhance": "-o --output --method --recipe --curve --overwrite --one-curve --save-curve --metrics",
+    "enhance": "-o --output --method --recipe --curve --overwrite --one-curve --save-curve "
+    "--metrics",
     "compare": "--methods --metrics --sheet --overwrite",
 }
 

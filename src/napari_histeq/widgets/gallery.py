@@ -16,6 +16,7 @@ from napari_histeq.viewer.trials import Aim, Trial
 from napari_histeq.widgets.parts import short_number
 
 SIDE = 96
+SELECTED = "#4760c4"
 
 
 class Gallery(QListWidget):
@@ -29,7 +30,8 @@ class Gallery(QListWidget):
         self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.setVerticalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setIconSize(QSize(SIDE, SIDE))
-        self.setStyleSheet("QListWidget { font-size: 8pt; }")
+        selected = f"QListWidget::item:selected {{ background: {SELECTED}; color: white; }}"
+        self.setStyleSheet(f"QListWidget {{ font-size: 8pt; }} {selected}")
         self.setMinimumHeight(150)
 
     def fill(self, trials: Sequence[Trial], aim: Aim, colormap: Any, aspect: float = 1) -> None:

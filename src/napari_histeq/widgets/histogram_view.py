@@ -15,7 +15,7 @@ from napari_histeq.widgets.plots import AFTER, BEFORE, CHANNELS, MARKS, follow_t
 
 # On a log scale the bars stand here, so that a count of 1 still shows.
 LOG_FLOOR = 0.5
-MOST_DRAWN_BARS = 256
+MOST_DRAWN_BARS = 128
 
 
 def _faint(color: str, alpha: int) -> QColor:

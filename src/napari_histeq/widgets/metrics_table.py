@@ -86,6 +86,7 @@ class MetricsTable(QTableWidget):
         for position in range(self.rowCount()):
             row = self.row_at(position)
             short = row.name.removeprefix(f"{self.rows[0].name} ")
+            short = "original" if row is self.rows[0] and not row.is_rival else short
             heading = QTableWidgetItem(
                 self.fontMetrics().elidedText(short, Qt.TextElideMode.ElideLeft, NAME_WIDTH)
             )

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, Slider, SpinBox
-from qtpy.QtWidgets import QSizePolicy
 
 from napari_histeq.core import parameters as kinds
 from napari_histeq.core.catalogue import Method
@@ -47,7 +46,7 @@ class Control(ABC):
 
 class _Flag(Control):
     def build(self) -> list[Any]:
-        self.widget = CheckBox(name=self.parameter.name, text="")
+        self.widget = CheckBox()
         return [self.widget]
 
 
@@ -152,8 +151,7 @@ class _Tiles(Control):
         self._has_layer = False
         for box in self.boxes:
             box.changed.connect(self._describe)
-            box.native.setStyleSheet("QSpinBox { min-width: 30px; padding: 1px 0 }")
-            box.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            box.native.setStyleSheet("QAbstractSpinBox { min-width: 52px }")
         return self.boxes
 
     def get(self) -> Any:
