@@ -86,6 +86,16 @@ def test_a_result_shows_before_and_after_and_the_methods_marks(viewer, kind):
     )
 
 
+def test_beside_a_preview_the_window_is_the_range_of_the_whole_fit(viewer):
+    viewer.add_image(stack())
+    viewer.dims.set_current_step(0, 1)
+    tick(dock(viewer, "Enhance").live)
+    panel = dock(viewer, "Histogram")
+    assert panel.distribution.window == (stack().min(), stack().max())
+    assert panel.distribution.before.counts.sum() == stack()[1].size
+    assert "one slice" in panel.status.text()
+
+
 def test_each_slice_shows_its_own_curve(viewer):
     viewer.add_image(stack())
     widget = dock(viewer, "Enhance")

@@ -10,6 +10,7 @@ from napari_histeq.core.arrays import Array, Interval, Region, Shape, as_stored
 from napari_histeq.core.fitting import Fit
 from napari_histeq.core.inputs import open_pixels
 from napari_histeq.core.mappings import CurveMapping
+from napari_histeq.core.options import Options
 from napari_histeq.core.pixels import Block, without
 from napari_histeq.core.request import Request
 from napari_histeq.core.scale import Scale
@@ -88,7 +89,9 @@ def distribution(
     alone = replace(pixels, paired=None)
     unwindowed = replace(options, value_range=None, percentiles=None)
     scale = window = Survey(alone, unwindowed, counts_whole=False).scale
-    if options != unwindowed:
+    if fit and _range_options(fit.request.options) == _range_options(options):
+        window = fit.survey.scale  # of all that was fitted, which may be more than these pixels
+    elif options != unwindowed:
         window = Survey(alone, options).scale
     scales = [scale]
     if result is not None and result_range:
@@ -110,6 +113,10 @@ def distribution(
     return Distribution(
         before, after[0] if after else None, curves, ends, scale.is_discrete, result_range or ends
     )
+
+
+def _range_options(options: Options) -> tuple[Any, ...]:
+    return options.value_range, options.percentiles, options.ignore
 
 
 def _bars(scale: Scale, tallies: list[BinCounts]) -> Bars:

@@ -135,7 +135,8 @@ class HistogramWidget(Panel):
         key = (result, task.key)
         if key != self._key:
             self._key = key
-            self.runner.start(work, lambda shown: self._show(shown, task.caveat))
+            caveat = "Of the one slice that is enhanced." if is_whole and not task.is_whole else ""
+            self.runner.start(work, lambda shown: self._show(shown, caveat or task.caveat))
 
     def _show(self, shown: Distribution | None, caveat: str = "") -> None:
         self.distribution = shown
@@ -154,7 +155,8 @@ class HistogramWidget(Panel):
             return
         edges = self.distribution.before.edges
         margin = 0.5 * self.distribution.is_discrete
-        ends = np.clip(self.view.range_window.getRegion(), edges[0] + margin, edges[-1] - margin)
+        reach = [edges[0] + margin, edges[-1] - margin, *self.distribution.window]
+        ends = np.clip(self.view.range_window.getRegion(), min(reach), max(reach))
         low, high = (
             round(end) if self.distribution.is_discrete else float(f"{end:.7g}") for end in ends
         )

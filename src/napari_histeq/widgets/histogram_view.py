@@ -15,6 +15,7 @@ from napari_histeq.widgets.plots import AFTER, BEFORE, CHANNELS, MARKS, follow_t
 
 # On a log scale the bars stand here, so that a count of 1 still shows.
 LOG_FLOOR = 0.5
+DECADES = [(power, f"{10**power}" if power < 5 else f"1e{power}") for power in range(16)]
 MOST_DRAWN_BARS = 128
 
 
@@ -77,7 +78,7 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
             self._extent = extent
             self.counts_plot.setXRange(*extent, padding=0.03)
         self._drawn = shown, is_log, self._merged(shown.before)
-        self.counts_plot.getAxis("left").setLogMode(is_log)
+        self.counts_plot.getAxis("left").setTicks([DECADES] if is_log else None)
 
         def height(counts: Any) -> Array:
             return np.asarray(np.log10(np.maximum(counts, LOG_FLOOR)) if is_log else counts, float)

@@ -67,7 +67,7 @@ class _Number(Control):
         box: Any = SpinBox if number.whole else FloatSpinBox
         self.box = box(name=number.name, min=low, max=high, value=number.usual[1], step=self._step)
         self.box.native.setKeyboardTracking(False)
-        self.box.native.setFixedWidth(96)
+        self.box.native.setFixedWidth(96 if self._step >= 0.01 else 116)
         first, last = (round(end / self._step) for end in number.usual)
         self.slider = Slider(min=first, max=last, value=last, readout=False, tooltip=number.help)
         self.slider.changed.connect(lambda steps: self.box.native.setValue(steps * self._step))
