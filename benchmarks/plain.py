@@ -38,7 +38,7 @@ def mpghe(image: np.ndarray) -> np.ndarray:
     smooth = ndimage.gaussian_filter1d(counts.reshape(256, 256).sum(axis=1, dtype=float), 5.12)
     valleys, _ = signal.find_peaks(-smooth, prominence=0.02 * smooth.max())
     curve = np.empty(65536)
-    for start, stop in itertools.pairwise([0, *(256 * valleys + 128), 65536]):
+    for start, stop in itertools.pairwise([0, *(256 * (valleys + 1)), 65536]):
         cdf = np.cumsum(counts[start:stop])
         curve[start:stop] = start + (stop - 1 - start) * cdf / cdf[-1]
     return (curve * 255 / 65535 + 0.5).astype(np.uint8)[fine]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
+from skimage.exposure import equalize_hist
 from skimage.metrics import structural_similarity
 
 import napari_histeq as nh
@@ -111,6 +112,12 @@ def test_a_result_made_with_dtype_is_scaled_back(source, dtype):
 @pytest.mark.parametrize("dtype", ["uint16", "float32", "float64"])
 def test_a_mere_change_of_type_is_not_scaled(dtype):
     assert nh.measure(picture(), picture().astype(dtype))["mse"] == 0
+
+
+def test_scikit_images_result_is_scaled_back():
+    result = equalize_hist(picture())
+    expected = abs(255 * result.mean() - picture().mean())
+    assert nh.measure(picture(), result)["ambe"] == pytest.approx(expected)
 
 
 def test_the_range_of_a_result_can_be_stated():

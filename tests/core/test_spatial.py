@@ -135,7 +135,7 @@ def test_mpghe_up_to_alpha_1_reverses_no_grey_levels(feature):
 def test_mpghe_fills_the_levels_of_a_narrow_histogram():
     image = sipi("7.1.02")
     assert len(np.unique(nh.enhance(image, "he"))) == 31
-    assert len(np.unique(nh.enhance(image, "mpghe"))) >= 245
+    assert len(np.unique(nh.enhance(image, "mpghe"))) == 248
 
 
 def test_a_smaller_beta_raises_local_contrast():
@@ -172,7 +172,9 @@ def test_the_table_of_pairs_changes_no_pixel(name, image, options, monkeypatch, 
 
 
 def test_mpghe_tends_to_mphe():
-    assert_array_equal(nh.enhance(picture(), "mpghe", alpha=1e-9), nh.enhance(picture(), "mphe"))
+    # With an odd span no value lies halfway between two fine levels, where any alpha would part it.
+    image = np.clip(picture(), 45, 120)
+    assert_array_equal(nh.enhance(image, "mpghe", alpha=1e-9), nh.enhance(image, "mphe"))
 
 
 @pytest.mark.parametrize("name", SIPI_512)

@@ -121,7 +121,7 @@ def stretch(h, saturated=1.0):
 def multi_peak(fine, smoothing):
     """The curve for a histogram on 65,536 levels."""
     smooth = gaussian_filter1d(np.reshape(fine, (256, 256)).sum(axis=1) * 1.0, smoothing * 256)
-    cuts = [256 * g + 127 for g in find_peaks(-smooth, prominence=0.02 * smooth.max())[0]]
+    cuts = [256 * g + 255 for g in find_peaks(-smooth, prominence=0.02 * smooth.max())[0]]
     starts = [0, *(cut + 1 for cut in cuts)]
     return equalize(list(fine), list(zip(starts, [*cuts, 65535], strict=True)))
 

@@ -250,7 +250,12 @@ def test_tiles_are_told_in_the_layers_units_and_are_cubes_in_3d(viewer):
     widget.options_form.spatial.value = 3
     assert tiles.get() == [4, 7, 8]
     expected = nh.enhance(stack(), "clahe", tiles=(4, 7, 8), spatial_axes=(0, 1, 2))
-    assert_array_equal(applied(widget).data, expected)
+    result = applied(widget)
+    assert_array_equal(result.data, expected)
+    tiles.set([2, 3, 3])
+    for layer, counts in [(result, 8), (viewer.layers[0], [2, 3, 3])]:
+        viewer.layers.selection.active = layer
+        assert tiles.get() == counts
 
 
 def test_the_automatic_alpha_is_shown_with_its_plot(viewer):

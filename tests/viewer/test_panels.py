@@ -344,6 +344,54 @@ def test_sweeping_a_parameter_and_going_on_from_it(viewer):
     )
 
 
+def test_a_comparison_never_shows_what_no_longer_holds(viewer):
+    other = viewer.add_image(stack(), name="other", blending="additive")
+    source = viewer.add_image(stack(), name="a", blending="additive")
+    viewer.dims.set_current_step(0, 1)
+    tick(dock(viewer, "Enhance").live)
+    panel = dock(viewer, "Compare")
+    panel.trial_chooser.tick("he")
+    panel.options_form.scope.value = Scope.THIS_SLICE
+    click(panel.compare_button)
+
+    def visible():
+        return [layer.name for layer in viewer.layers if layer.visible]
+
+    click_item(panel.gallery, item_of(panel, "he"))
+    assert visible() == ["he"]
+    viewer.dims.set_current_step(0, 3)
+    assert visible() == ["other", "a"]
+    click_item(panel.gallery, item_of(panel, "he"))
+    assert (visible(), viewer.dims.current_step[0]) == (["he"], 1)
+    viewer.layers.selection.active = other
+    assert (visible(), panel.gallery.count()) == (["other", "a"], 0)
+    viewer.layers.selection.active = source
+    assert panel.gallery.count() == 2
+    panel.options_form.ignore.value = "110"
+    assert not panel.gallery.count()
+    assert "compare again" in panel.status.text()
+
+
+def test_a_staged_result_follows_the_view(viewer):
+    viewer.add_image(stack())
+    panel = dock(viewer, "Compare")
+    panel.trial_chooser.tick("he")
+    click(panel.compare_button)
+    click_item(panel.gallery, item_of(panel, "he"))
+    viewer.dims.ndisplay = 3
+    settle()
+    assert_array_equal(viewer.layers["he"].data, nh.enhance(stack()))
+
+
+def test_an_error_in_the_histogram_goes_with_its_cause(viewer):
+    viewer.add_image(picture())
+    panel = dock(viewer, "Histogram")
+    for text, is_wrong in [("50", False), ("-", True), ("50", False)]:
+        panel.bar.ignore.value = text
+        settle()
+        assert bool(panel.status.text()) == is_wrong
+
+
 def test_a_comparison_ends_with_its_source(viewer):
     source = viewer.add_image(picture())
     panel = dock(viewer, "Compare")

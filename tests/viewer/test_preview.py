@@ -72,10 +72,14 @@ def test_the_preview_follows_edits_of_the_data_and_the_mask(viewer):
     tick(widget.live)
     labels.paint((5, 40), 1)
     settle()
-    assert_array_equal(viewer.layers[-1].data, nh.enhance(picture(), mask=labels.data))
+    assert viewer.layers[-1] is labels
+    assert_array_equal(viewer.layers[1].data, nh.enhance(picture(), mask=labels.data))
+    labels.undo()
+    settle()
+    assert_array_equal(viewer.layers[1].data, nh.enhance(picture(), mask=np.tri(48, 56)))
     source.data = picture()[::-1]
     settle()
-    assert_array_equal(viewer.layers[-1].data, nh.enhance(picture()[::-1], mask=labels.data))
+    assert_array_equal(viewer.layers[1].data, nh.enhance(picture()[::-1], mask=labels.data))
 
 
 @pytest.mark.parametrize("ending", ["apply", "untick", "close", "hide", "delete", "delete source"])

@@ -65,12 +65,13 @@ class _Extents:
 
 
 def _result_scale(pair: Pixels, scale: Scale) -> Scale:
-    """The type's full range if the result was spread over it by `dtype`; else the working range.
+    """The type's full range if the result was spread over it; else the working range.
 
     An array does not say how it was made, so this goes by which of the two its values fill better.
     """
     dtype = pair.paired.dtype
-    if dtype.name not in DTYPE.choices or full_range(dtype) == (scale.low, scale.high):
+    has_convention = dtype.kind == "f" or dtype.name in DTYPE.choices
+    if not has_convention or full_range(dtype) == (scale.low, scale.high):
         return scale
     extents = pair.reduce("Finding the range", _Extents)
     if not extents.result.interval:

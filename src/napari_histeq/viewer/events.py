@@ -1,7 +1,11 @@
 """Listening to the viewer in a way that can be undone, and following the active image."""
 
+import zlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from napari_histeq.viewer import choices, layers
 from napari_histeq.viewer.canvas import make_canvas_current
@@ -42,6 +46,8 @@ class Follower:
         self._viewer = viewer
         self._on_change, self._on_edit, self._on_move = on_change, on_edit, on_move
         self._to_viewer, self._to_layers = Subscriptions(), Subscriptions()
+        self._point: tuple[float, ...] | None = None
+        self._mask_checksum: int | None = None
         self.layer: Any = None
         """The image to work on."""
         self.latest: Any = None
@@ -59,7 +65,7 @@ class Follower:
         self._to_viewer.add(self._listed, events.inserted, events.removed, events.reordered)
         self._to_viewer.add(self._update, choices.changed, dims.order, dims.ndisplay)
         self._to_viewer.add(lambda: make_canvas_current(self._viewer), events.removing)
-        self._to_viewer.add(self._on_move, dims.point)
+        self._to_viewer.add(self._on_move, dims.point, dims.order, dims.ndisplay)
         self._update()
 
     def stop(self) -> None:
@@ -92,6 +98,7 @@ class Follower:
 
     def _watch_layers(self) -> None:
         self._to_layers.clear()
+        self._point = self._viewer.dims.point
         for layer in [*layers.images(self._viewer), *layers.mask_layers(self._viewer)]:
             events = layer.events
             moved = (events.scale, events.translate, events.rotate, events.shear, events.affine)
@@ -99,10 +106,23 @@ class Follower:
             self._to_layers.add(self._edited, events.data, *moved)
             if hasattr(events, "paint"):
                 self._to_layers.add(self._edited, events.paint)
+                self._to_layers.add(partial(self._look_for_undo, layer), events.set_data)
         if self.layer is not None:
             looks = self.layer.events
             self._to_layers.add(self._on_change, looks.contrast_limits, looks.colormap)
 
+    def _look_for_undo(self, labels: Any) -> None:
+        """Undo and redo have no event but the one that comes with every new slice."""
+        if self.latest is None or labels is not choices.choices_of(self.latest).mask:
+            return
+        point, self._point = self._point, self._viewer.dims.point
+        if point == self._point and isinstance(labels.data, np.ndarray):
+            checksum = zlib.crc32(np.ascontiguousarray(labels.data).data)
+            if checksum != self._mask_checksum:
+                self._edited()
+                self._mask_checksum = checksum
+
     def _edited(self) -> None:
+        self._mask_checksum = None
         self._on_edit()
         self._on_change()

@@ -44,6 +44,14 @@ def visible_region(viewer: Any, layer: Any) -> Region:
     return tuple(spans)
 
 
+def go_to(viewer: Any, layer: Any, region: Region) -> None:
+    """Move the sliders to a slice of the layer."""
+    point = layer.data_to_world([span.start for span in region])
+    sliders = [axis for axis in range(layer.ndim) if axis not in displayed_axes(viewer, layer)]
+    for axis in sliders:
+        viewer.dims.set_point(axis - layer.ndim, point[axis])
+
+
 def on_level(region: Region, finest: Shape, shape: Shape) -> Region:
     """A region that is whole or one pixel thick along each axis, on a coarser level."""
     spans = []

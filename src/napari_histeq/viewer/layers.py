@@ -110,7 +110,11 @@ def add_image(viewer: Any, data: Any, origin: Origin, **settings: Any) -> Any:
     # A fit holds its source's data, which must be freed along with the source.
     weakref.finalize(origin.source(), _forget_origin, weakref.ref(layer))
     with keeping_selection(viewer):
-        viewer.add_layer(layer)
+        # A preview must not cover the mask that is being drawn for it.
+        below = [
+            at for at, x in enumerate(viewer.layers) if is_image(x) or origin.kind != "preview"
+        ]
+        viewer.layers.insert(max(below, default=-1) + 1, layer)
     return layer
 
 

@@ -20,6 +20,8 @@ MOST_SPATIAL_PIXELS = 2**25
 
 shown = SignalInstance()
 """Emitted whenever a preview has been redrawn."""
+dismissed = SignalInstance()
+"""Emitted to switch every preview off."""
 
 
 class Preview:

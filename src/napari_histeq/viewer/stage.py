@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_histeq.core.arrays import Array, Interval, Region
 from napari_histeq.core.fitting import Fit
-from napari_histeq.viewer import geometry
+from napari_histeq.viewer import geometry, preview
 from napari_histeq.viewer.overlay import Overlay
 from napari_histeq.viewer.tasks import Task
 
@@ -70,6 +70,7 @@ class Stage:
 
     def _enter(self) -> None:
         viewer = self._viewer
+        preview.dismissed.emit()  # a preview may be hiding its source, which must not be remembered
         self._remember(viewer.scene.camera, "center", "zoom", "angles")
         self._remember(viewer.canvas.grid, "enabled", "stride", "shape")
         for layer in viewer.layers:

@@ -1,5 +1,6 @@
 """The compare panel."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ from magicgui.widgets import CheckBox, Slider
 from napari_histeq.core import progress
 from napari_histeq.core.arrays import Array, Region
 from napari_histeq.viewer import geometry, results, tasks
+from napari_histeq.viewer.choices import Range, choices_of
 from napari_histeq.viewer.jobs import Runner
 from napari_histeq.viewer.stage import FLIP_KEY, Stage, curtain
 from napari_histeq.viewer.trials import AIMS, Trial, run_trials, slice_of
@@ -22,13 +24,20 @@ from napari_histeq.widgets.trial_chooser import TrialChooser
 CURTAIN_STEPS = 200
 
 
+def _settings_of(layer: Any) -> Any:
+    """All choices that a comparison depends on."""
+    choices = replace(choices_of(layer), dtype=None, quick=None)
+    return choices, list(layer.contrast_limits) if choices.range is Range.CONTRAST_LIMITS else None
+
+
 class CompareWidget(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Compare")
         self.trials: list[Trial] = []
         self._task: tasks.Task | None = None
         self._staged: tuple[Region, dict[Trial, Array]] | None = None
-        self._is_flipped = False
+        self._settings: Any = None
+        self._is_flipped = self._is_elsewhere = False
         self.stage = Stage(self.viewer, self.flip)
         self._stager = self.own(Runner())
 
@@ -101,9 +110,15 @@ class CompareWidget(Panel):
             return
         if self._task and not self._task.is_current(self.viewer):
             self._forget()
+        elif self._task and self._settings != _settings_of(self._task.layer):
+            self._forget("The options have changed; compare again.")
         layer = self.follower.layer
-        if self._task and layer is not self._task.layer:
-            self._show_setup(True)
+        is_elsewhere = self._task is not None and layer is not self._task.layer
+        if is_elsewhere != self._is_elsewhere:  # the results wait until their layer is selected
+            self._is_elsewhere = is_elsewhere
+            self.put_away()
+            self._show_setup(is_elsewhere or not self.trials)
+            self._fill()
         self.heading.say(self.follower.need if layer is None else f"Image: {layer.name}")
         self.options_form.show_layer(self.follower.latest, is_spatial=True)
         self.compare_button.enabled = layer is not None and not self.runner.is_busy
@@ -124,7 +139,7 @@ class CompareWidget(Panel):
             region: Any = task.local(geometry.visible_region(self.viewer, layer))
             screen_axes = geometry.displayed_axes(self.viewer, layer)
             self._forget()
-            self._task = task
+            self._task, self._settings = task, _settings_of(layer)
 
             def work() -> None:
                 for trial in run_trials(task, requests, region, screen_axes):
@@ -139,11 +154,15 @@ class CompareWidget(Panel):
         self.trials.append(trial)
         self._fill()
 
-    def _forget(self) -> None:
+    def edited(self) -> None:
+        if self._task and self._task.mask is not None:
+            self._forget("The mask may have changed; compare again.")
+
+    def _forget(self, reason: str = "") -> None:
         self._task, self.trials = None, []
         self.runner.cancel()
         self.put_away()
-        self.status.say("")
+        self.status.say(reason)
         self._show_setup(True)
         self._fill()
 
@@ -154,9 +173,10 @@ class CompareWidget(Panel):
             down, across = geometry.displayed_axes(self.viewer, layer)[-2:]
             colormap, aspect = layer.colormap, abs(layer.scale[down] / layer.scale[across])
         self.formula.say(aim.formula)
-        self.gallery.fill(self.trials, aim, colormap, aspect)
+        trials = [] if self._is_elsewhere else self.trials
+        self.gallery.fill(trials, aim, colormap, aspect)
         for part in (self._ranking, self._actions):
-            part.setVisible(bool(self.trials))
+            part.setVisible(bool(trials))
 
     def _on_stage(self) -> list[Trial]:
         """The original, and the results that the viewer is to show."""
@@ -180,9 +200,12 @@ class CompareWidget(Panel):
         surveys = [trial.fit.survey for trial in self.trials if trial.fit]
         if not surveys:
             return
-        wanted, visible = self._on_stage(), geometry.visible_region(self.viewer, task.layer)
-        region = visible if task.local(visible) else task.region
-        local: Any = task.local(region)
+        if not task.visible(self.viewer):
+            geometry.go_to(self.viewer, task.layer, task.region)
+        local = task.visible(self.viewer)
+        if local is None:
+            raise ValueError("the results are of another view of this image; compare again")
+        wanted, region = self._on_stage(), geometry.visible_region(self.viewer, task.layer)
 
         def staged(pictures: dict[Trial, Array]) -> None:
             self._staged = region, pictures
@@ -211,8 +234,11 @@ class CompareWidget(Panel):
         self.refresh()
 
     def moved(self) -> None:
-        if self.stage.is_active:
-            self._restage()
+        if self.stage.is_active and self._task:
+            if self._task.visible(self.viewer):
+                self._restage()
+            else:  # only one slice was compared
+                self.put_away()
 
     def flip(self) -> None:
         self._is_flipped = not self._is_flipped

@@ -14,7 +14,7 @@ from napari_histeq.core.methods import METHODS
 from napari_histeq.core.request import Request
 from napari_histeq.viewer import results, tasks
 from napari_histeq.viewer.jobs import Runner
-from napari_histeq.viewer.preview import Preview
+from napari_histeq.viewer.preview import Preview, dismissed
 from napari_histeq.widgets.manifest import method_label
 from napari_histeq.widgets.options_form import OptionsForm
 from napari_histeq.widgets.panel import Panel, scrolling
@@ -137,6 +137,7 @@ class MethodWidget(Panel):
 
     def subscribe(self) -> None:
         self.subscriptions.add(self._recolor, self.viewer.events.theme)
+        self.subscriptions.add(self.put_away, dismissed)
 
     def refresh(self) -> None:
         if not self.is_attached:

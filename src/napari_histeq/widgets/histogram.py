@@ -113,6 +113,7 @@ class HistogramWidget(Panel):
                 self._show(None)
             return
         is_whole, origin = self.bar.is_whole, layers.origin_of(result)
+        shown_key, self._key = self._key, None  # so that after an error all is drawn anew
         if origin is None:
             task = pairs.view_of(self.viewer, original, is_whole)
             request = task.request()
@@ -132,9 +133,8 @@ class HistogramWidget(Panel):
                     task.image, request, pair.result(), pair.result_range, fit, fitted_at
                 )
 
-        key = (result, task.key)
-        if key != self._key:
-            self._key = key
+        self._key = (result, task.key)
+        if self._key != shown_key:
             caveat = "Of the one slice that is enhanced." if is_whole and not task.is_whole else ""
             self.runner.start(work, lambda shown: self._show(shown, caveat or task.caveat))
 

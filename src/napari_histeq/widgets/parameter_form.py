@@ -97,7 +97,7 @@ class _Number(Control):
         box = self.box.native
         if not self.parameter.whole:  # a recipe's value must come back to the last digit
             box.setDecimals(
-                max(-int(Decimal(repr(x)).as_tuple().exponent) for x in (value, self._step))
+                max(-int(Decimal(repr(x)).as_tuple().exponent) for x in (value, self._step, 0.01))
             )
         box.setRange(min(box.minimum(), value), max(box.maximum(), value))
         box.setValue(value)
@@ -149,6 +149,7 @@ class _Tiles(Control):
         self.widget = column(row(*self.boxes), self.size)
         self._lengths, self._steps, self._units = [1, 1], [1.0, 1.0], ["", ""]
         self._has_layer = False
+        self._remembered: dict[tuple[float, ...], Any] = {}
         for box in self.boxes:
             box.changed.connect(self._describe)
             box.native.setStyleSheet("QAbstractSpinBox { min-width: 52px }")
@@ -167,17 +168,24 @@ class _Tiles(Control):
         self._has_layer = layer is not None
         if layer is not None:
             axes = [axis for axis in tasks.spatial_axes(viewer, layer) if axis < layer.ndim]
-            shape, before = geometry.level_shapes(layer)[0], (self._lengths, self._steps)
+            shape, before, counts = geometry.level_shapes(layer)[0], self._grid, self.get()
             steps = np.linalg.norm(geometry.to_world(layer)[:-1, :-1], axis=0)
             self._lengths, self._steps = [shape[a] for a in axes], [float(steps[a]) for a in axes]
             self._units = [f"{layer.units[axis]:~P}".replace("pixel", "px") for axis in axes]
-            if len(axes) == 3 and before != (self._lengths, self._steps):
-                extents = np.multiply(self._lengths, self._steps)  # cubes, as near as can be
-                self.set([max(round(DEFAULT_TILES * x / extents.max()), 1) for x in extents])
-            elif len(axes) < len(before[0]):
-                self.set(DEFAULT_TILES)
+            if before != self._grid:
+                self._remembered[before] = counts
+                self.set(self._remembered.get(self._grid) or self._default())
         self.boxes[0].native.setVisible(len(self._lengths) == 3)
         self._describe()
+
+    @property
+    def _grid(self) -> tuple[float, ...]:
+        """What typed counts are remembered for: each geometry of a volume, and planes at large."""
+        return (*self._lengths, *self._steps) if len(self._lengths) == 3 else ()
+
+    def _default(self) -> list[int]:
+        extents = np.multiply(self._lengths, self._steps)  # cubes, as near as can be
+        return [max(round(DEFAULT_TILES * x / extents.max()), 1) for x in extents]
 
     def _describe(self) -> None:
         counts = [box.value for box in self.boxes[-len(self._lengths) :]]

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_histeq.batch.recipe import Recipe, recipe_from_record, recipe_from_request
-from napari_histeq.core.arrays import Region
-from napari_histeq.viewer import layers
+from napari_histeq.viewer import geometry, layers
 from napari_histeq.viewer.choices import Scope, choose, from_arguments
 from napari_histeq.viewer.snippet import snippet
 from napari_histeq.widgets.parts import ask_save_path, menu_button
@@ -77,15 +76,11 @@ class RecipeMenu:
             panel.parameters.set_values({"reference": self._named(names.get("reference"))})
             if "region" in names and source is not result:
                 choose(source, scope=Scope.THIS_SLICE)
-                self._go_to(source, tuple(slice(*span) for span in names["region"]))
+                geometry.go_to(viewer, source, tuple(slice(*span) for span in names["region"]))
             panel.status.say(f"Restored the settings of {result.name}.")
 
     def _named(self, name: str | None) -> Any:
         return next((layer for layer in self._panel.viewer.layers if layer.name == name), None)
-
-    def _go_to(self, layer: Any, region: Region) -> None:
-        point = layer.data_to_world([span.start for span in region])
-        self._panel.viewer.dims.set_point(range(-layer.ndim, 0), point)
 
     def copy_as_python(self) -> None:
         """Code for the selected result; for any other layer, for what Apply would do to it."""

@@ -33,8 +33,8 @@ SMOOTHING = Number(
 )
 
 SMOOTHING_DIFFERS = (
-    "The paper only cites its way of smoothing. The Gaussian, the 2% prominence and the cut in "
-    "the middle of the valley's group are our choices."
+    "The paper only cites its way of smoothing. The Gaussian, the 2% prominence and the cut at "
+    "the end of the valley's group are our choices."
 )
 
 
@@ -45,7 +45,7 @@ def equalize_peaks(fine: Histogram, smoothing: float) -> Transfer:
     h = fine.groups
     smooth = ndimage.gaussian_filter1d(h, smoothing * 256) if smoothing > 1e-6 else h
     valleys, _ = signal.find_peaks(-smooth, prominence=LEAST_PROMINENCE * smooth.max())
-    lows = [0, *(256 * valleys + 128), FINE_TOP + 1]
+    lows = [0, *(256 * (valleys + 1)), FINE_TOP + 1]
     starts = np.searchsorted(fine.levels, lows)
     return equalize(
         Segment(fine, starts[i], starts[i + 1], lows[i], lows[i + 1] - 1)
