@@ -91,6 +91,7 @@ def report_growth(case: Case, name: str, size: Size) -> None:
     small = case.image(size)
     images = {"small": small, "large": np.concatenate([small] * GROWTH)}
     calls = {key: partial(case.race.ours[name], image) for key, image in images.items()}
+    calls["large"]()  # a virtual machine is slow to hand out memory for the first time
     times = medians(calls, size.rounds)
     per_pixel = {key: times[key] / image.size for key, image in images.items()}
     ratio = per_pixel["large"] / per_pixel["small"]

@@ -60,6 +60,8 @@ def report_preview(side: int, rounds: int) -> None:
     def step(name: str) -> None:
         wait_for(preview.shown, lambda: (widget.set_method(name), widget.schedule()))
 
+    for name in CURVES:
+        step(name)  # makes its form
     times = medians(
         {"napari": napari_alone} | {name: partial(step, name) for name in CURVES}, rounds
     )

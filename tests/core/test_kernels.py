@@ -6,12 +6,15 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import find_peaks
 
 import napari_histeq as nh
 from napari_histeq.core import tallies
+from napari_histeq.core.kernels import shuffle
+from napari_histeq.core.methods.multipeak import valleys_of
 from napari_histeq.core.threads import THREADS_VARIABLE
 
 
@@ -25,13 +28,15 @@ def plain_he(image):
     )
 
 
+@pytest.mark.parametrize("may_shuffle", [False, True])
 @pytest.mark.parametrize("dtype", ["uint8", "int8", "uint16", "int16"])
 @given(
     runs=st.lists(st.tuples(st.integers(0, 2**16), st.integers(1, 40)), max_size=30),
     skip=st.integers(0, 7),
 )
-def test_counting_and_mapping_by_words(dtype, runs, skip):
+def test_counting_and_mapping_by_words(dtype, runs, skip, may_shuffle, monkeypatch):
     """Runs of equal pixels, any length, and any alignment."""
+    monkeypatch.setattr(shuffle, "IS_SUPPORTED", may_shuffle and shuffle.IS_SUPPORTED)
     values, lengths = zip((1, 9), *runs, (2, 1), strict=True)
     image = np.repeat(values, lengths).astype(dtype)[skip:]
     assert_array_equal(nh.enhance(image), plain_he(image))
@@ -57,6 +62,13 @@ def test_counting_and_interpolating_floats(dtype, threads, monkeypatch):
     curve = -2 + 4 * (cdf - cdf[0]) / (cdf[-1] - cdf[0])
     expected = np.interp(image, np.linspace(-2, 2, 65536), curve, left=-2, right=2)
     assert_allclose(nh.enhance(image, value_range=(-2, 2)), expected, atol=2e-7)
+
+
+@settings(max_examples=300)
+@given(heights=st.lists(st.integers(0, 6), min_size=1, max_size=30), depth=st.integers(0, 4))
+def test_valleys_are_scipys(heights, depth):
+    heights = np.array(heights, float)
+    assert valleys_of(heights, depth) == find_peaks(-heights, prominence=depth)[0].tolist()
 
 
 @pytest.mark.parametrize(

@@ -139,15 +139,16 @@ class CurveMapping(PixelMapping):
         with writing_to(out) as target:
             if is_small_integer(block.dtype):
                 _look_up(flat(values), flat(table), target)
-            else:
-                interpolate(*self.scale.along_bins(values), table, target)
+            elif not interpolate(*self.scale.along_bins(values), table, target):
+                block.note_finite()
 
     def _table(self, dtype: DType, output: Output) -> Array:
         """The result for each value of a small integer type; for other types, for each bin."""
         if (dtype, output) not in self._tables:
             if is_small_integer(dtype):
                 table = self._of_every_value(dtype, output)
-                if dtype.itemsize == output.dtype.itemsize == 1:  # for two pixels at a time
+                is_bytes = dtype.itemsize == output.dtype.itemsize == 1
+                if is_bytes and not _shuffle().IS_SUPPORTED:  # for two pixels at a time
                     single = table.view(np.uint8).astype(np.uint16)
                     table = ((single << 8)[:, None] | single).ravel()
             else:
@@ -155,6 +156,9 @@ class CurveMapping(PixelMapping):
                 table = wide.encode(self._level_table)
             self._tables[dtype, output] = table
         return self._tables[dtype, output]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_tables": {}}  # a worker's processor may want other ones
 
     def _of_every_value(self, dtype: DType, output: Output) -> Array:
         values, scale = every_value(dtype), self.scale
@@ -165,9 +169,18 @@ class CurveMapping(PixelMapping):
         return results.take(values.astype(np.intp) - int(scale.low - 1), mode="clip")
 
 
+def _shuffle() -> Any:
+    from napari_histeq.core.kernels import shuffle  # this imports numba
+
+    return shuffle
+
+
 def _look_up(values: Array, table: Array, out: Array) -> None:
     """By bit patterns, so that signed and unsigned types share their compiled loops."""
     indices, table, out = (x.view(f"u{x.itemsize}") for x in (values, table, out))
+    if table.nbytes == 256:
+        _shuffle().look_up_bytes(indices, table, out)
+        return
     if indices.itemsize == out.itemsize == 1:
         paired = indices.size - indices.size % 2
         out[paired:] = table[indices[paired:]]  # the low byte of a pair's entry

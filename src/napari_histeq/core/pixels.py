@@ -205,10 +205,19 @@ class Block(Pixels):
         return self.grey.min().item(), self.grey.max().item()
 
     @cached_property
+    def _is_finite(self) -> bool:
+        return is_integer(self.dtype) or all(map(math.isfinite, self.grey_extent))
+
+    def note_finite(self) -> None:
+        """From a loop that has seen every value of the core, which spares looking again."""
+        if self.held == self.region:
+            self.__dict__["_is_finite"] = True
+
+    @cached_property
     def kept(self) -> Array | None:
         """True where a pixel is not finite, ignored or hidden; None if there is no such pixel."""
         flags = [] if self.hidden is None else [self.hidden]
-        if not is_integer(self.dtype) and not all(map(math.isfinite, self.grey_extent)):
+        if not self._is_finite:
             flags.append(~np.isfinite(self.grey))
         if self.ignore:
             low, high = self.ignore

@@ -24,8 +24,12 @@ def to_levels(values: Array, low: float, high: float, top: float, out: Array) ->
 
 
 @Kernel
-def interpolate(values: Array, low: float, high: float, table: Array, out: Array) -> None:
-    """Read a table from `with_ends`, whose entries lie evenly from `low` to `high`."""
+def interpolate(values: Array, low: float, high: float, table: Array, out: Array) -> int:
+    """Read a table from `with_ends`, whose entries lie evenly from `low` to `high`.
+
+    Returns 0 if every value lay within those.
+    """
+    strays = 0
     last = table.size - 6.0
     gain = last / (high - low) if high > low else 0.0
     following = table[1:]
@@ -41,6 +45,7 @@ def interpolate(values: Array, low: float, high: float, table: Array, out: Array
             value = np.float64(batch[i])
             position: float = (value - low) * gain
             position = position if (position < last) & (value < high) else last
+            strays += not ((value >= low) & (value <= high))
             position = last + 4 if value > high else position
             position = position if value >= low else last + 2
             whole = np.int32(position)
@@ -53,6 +58,7 @@ def interpolate(values: Array, low: float, high: float, table: Array, out: Array
             even = result[0]
             for i in range(result.size):
                 result[i] = even
+    return strays
 
 
 def with_ends(curve: Array, below: float, above: float) -> Array:

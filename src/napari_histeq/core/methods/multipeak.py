@@ -38,14 +38,31 @@ SMOOTHING_DIFFERS = (
 )
 
 
+def valleys_of(heights: Array, prominence: float) -> list[int]:
+    """As `scipy.signal.find_peaks(-heights)`, whose import would stall the first use."""
+
+    def rise(side: Array, floor: float) -> float:
+        """How high one climbs before coming to anything lower."""
+        return float(side[: np.argmax(np.append(side < floor, True))].max() - floor)
+
+    starts = np.flatnonzero(np.diff(heights, prepend=np.nan))  # of runs of equal height
+    runs = heights[starts]
+    minima = 1 + np.flatnonzero((runs[1:-1] < runs[:-2]) & (runs[1:-1] < runs[2:]))
+    return [
+        int(starts[i] + starts[i + 1] - 1) // 2
+        for i in minima
+        if min(rise(runs[i::-1], runs[i]), rise(runs[i:], runs[i])) >= prominence
+    ]
+
+
 def equalize_peaks(fine: Histogram, smoothing: float) -> Transfer:
     """Equalize between the valleys of a histogram on 65,536 levels."""
-    from scipy import ndimage, signal  # slow to import
+    from scipy import ndimage  # slow to import
 
     h = fine.groups
     smooth = ndimage.gaussian_filter1d(h, smoothing * 256) if smoothing > 1e-6 else h
-    valleys, _ = signal.find_peaks(-smooth, prominence=LEAST_PROMINENCE * smooth.max())
-    lows = [0, *(256 * (valleys + 1)), FINE_TOP + 1]
+    valleys = valleys_of(smooth, LEAST_PROMINENCE * smooth.max())
+    lows = [0, *(256 * (valley + 1) for valley in valleys), FINE_TOP + 1]
     starts = np.searchsorted(fine.levels, lows)
     return equalize(
         Segment(fine, starts[i], starts[i + 1], lows[i], lows[i + 1] - 1)
