@@ -43,7 +43,9 @@ def prepare() -> None:
     if not shutil.which(tool("uv")):
         venv.create(ROOT / ".venv", with_pip=True, clear=True, symlinks=os.name != "nt")
         run(python, "-m", "pip", "install", "--quiet", "uv")
-    run(python, "-m", "uv", "pip", "install", "--quiet", "--python", python, "-r", LOCK, "-e", ROOT)
+    # Unlike pip, uv leaves bytecode to the first import, which would slow the first Apply.
+    install = (python, "-m", "uv", "pip", "install", "--quiet", "--compile-bytecode")
+    run(*install, "--python", python, "-r", LOCK, "-e", ROOT)
     stamp.write_text(wanted)
 
 

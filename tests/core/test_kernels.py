@@ -14,6 +14,7 @@ from scipy.signal import find_peaks
 import napari_histeq as nh
 from napari_histeq.core import tallies
 from napari_histeq.core.kernels import shuffle
+from napari_histeq.core.kernels.map import read_first_at_least
 from napari_histeq.core.methods.multipeak import valleys_of
 from napari_histeq.core.threads import THREADS_VARIABLE
 
@@ -40,6 +41,22 @@ def test_counting_and_mapping_by_words(dtype, runs, skip, may_shuffle, monkeypat
     values, lengths = zip((1, 9), *runs, (2, 1), strict=True)
     image = np.repeat(values, lengths).astype(dtype)[skip:]
     assert_array_equal(nh.enhance(image), plain_he(image))
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "float32"])
+@given(at=st.integers(0, 4999))
+def test_one_pixel_in_an_even_background_is_not_skipped(dtype, at):
+    image = np.full(5000, 7, dtype)
+    image[at] = 900
+    assert_array_equal(nh.enhance(image), image)
+
+
+@given(wanted=st.lists(st.integers(0, 9)), keys=st.lists(st.integers(0, 9)))
+def test_the_walk_finds_what_a_search_does(wanted, keys):
+    wanted, keys = np.sort(wanted) * 1.0, np.sort([*keys, 9]) * 1.0
+    out = np.empty(len(wanted))
+    read_first_at_least(wanted, keys, np.arange(len(keys)) * 1.0, out)
+    assert_array_equal(out, np.searchsorted(keys, wanted))
 
 
 @pytest.mark.parametrize("threads", ["1", "3"])

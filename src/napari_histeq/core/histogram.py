@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, round_half_up
+from napari_histeq.core.arrays import Array, flat, round_half_up
 from napari_histeq.core.caching import cached_property
 from napari_histeq.core.groups import Groups, groups_of
+from napari_histeq.core.kernels.map import read_first_at_least
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,13 @@ class Histogram:
         tail = int(self.total * (100 - high_percent) / 100 + 1e-9)
         high = np.searchsorted(self.cumulative, max(self.total - tail, 1), "left")
         return int(min(low, high)), int(high)
+
+    def levels_reaching(self, shares: Array) -> Array:
+        """For each of some rising shares, the first occupied level with that cumulative share."""
+        out, first = np.empty(len(shares)), self.bins_between(0, 100)[0]
+        own = self.cumulative[first:] / self.total
+        read_first_at_least(shares, own, flat(self.levels[first:]), out)
+        return out
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +174,9 @@ class Transfer:
 
     def rising(self, top: int) -> "Transfer":
         """This curve without the dips and overshoots that rounding errors can leave."""
-        return replace(self, levels=np.maximum.accumulate(np.clip(self.levels, 0, top)))
+        levels = np.clip(self.levels, 0, top)
+        has_dips = (levels[1:] < levels[:-1]).any()
+        return replace(self, levels=np.maximum.accumulate(levels) if has_dips else levels)
 
 
 def cumulative_share(weights: Array) -> Array:

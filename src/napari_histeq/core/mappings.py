@@ -161,12 +161,15 @@ class CurveMapping(PixelMapping):
         return self.__dict__ | {"_tables": {}}  # a worker's processor may want other ones
 
     def _of_every_value(self, dtype: DType, output: Output) -> Array:
-        values, scale = every_value(dtype), self.scale
-        if not scale.is_discrete or scale.origin:
-            return output.encode(self.levels_of(values))
+        scale, (least, greatest) = self.scale, limits(dtype)
+        if not (scale.is_discrete and least <= scale.low and scale.high <= greatest):
+            return output.encode(self.levels_of(every_value(dtype)))
         # Each value is a level, so there is nothing to interpolate, nor a loop to compile for it.
-        results = output.encode(np.concatenate([[0], self.transfer.levels, [self.top]]))
-        return results.take(values.astype(np.intp) - int(scale.low - 1), mode="clip")
+        below, above = output.encode(np.array([0.0, self.top]))
+        before = np.full(int(scale.low - least), below)
+        after = np.full(int(greatest - scale.high), above)
+        rising = np.concatenate([before, output.encode(self.transfer.levels), after])
+        return np.roll(rising, int(least))
 
 
 def _shuffle() -> Any:

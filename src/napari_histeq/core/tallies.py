@@ -137,5 +137,8 @@ class ValueCounts:
             counts[(values >= ignore[0]) & (values <= ignore[1])] = 0
         extent = Extent()
         extent.merge(self._extent)
-        extent.include(np.flatnonzero(counts > 0) + least)
+        occupied = counts > 0
+        if occupied.any():
+            first, from_end = int(occupied.argmax()), int(occupied[::-1].argmax())
+            extent.widen(least + first, least + len(counts) - 1 - from_end)
         return counts, extent.interval

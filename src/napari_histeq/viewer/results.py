@@ -10,6 +10,7 @@ from napari_histeq.core import enhancing
 from napari_histeq.core.arrays import Array, Interval, Region, region_of
 from napari_histeq.core.fitting import Fit
 from napari_histeq.core.inputs import is_lazy
+from napari_histeq.core.methods import METHODS
 from napari_histeq.core.request import Request
 from napari_histeq.viewer import geometry, layers
 from napari_histeq.viewer.palette import colormap_of, palette_of
@@ -82,6 +83,5 @@ def warm_up(dtype: Any, rgb: bool, method: str) -> None:
     """Compile the loops that a method needs for a type, on a tiny image."""
     image = (np.arange(16 * 16 * 3) % 101).astype(dtype).reshape(16, 16, 3)
     image = image if rgb else image[..., 0]
-    request = Request.checked(method, rgb=rgb)
-    if not request.method.needs_reference:
-        enhancing.enhance(image, request)
+    reference = {"reference": image} if METHODS[method].needs_reference else {}
+    enhancing.enhance(image, Request.checked(method, rgb=rgb, **reference))

@@ -6,12 +6,35 @@ from napari_histeq.core.arrays import Array
 from napari_histeq.core.kernels import Kernel
 
 BATCH = 2048
+EVEN_BATCH = 1024
 
 
 @Kernel
 def look_up(indices: Array, table: Array, out: Array) -> None:
-    for i in range(indices.size):
-        out[i] = table[indices[i]]
+    for start in range(0, indices.size, EVEN_BATCH):
+        batch, result = indices[start : start + EVEN_BATCH], out[start : start + EVEN_BATCH]
+        first = batch[0]
+        differing = first ^ batch[-1]
+        if not differing:
+            for i in range(batch.size):
+                differing |= first ^ batch[i]
+        if differing:
+            for i in range(batch.size):
+                result[i] = table[batch[i]]
+        else:  # an even background is read once, and its writing vectorizes
+            even = table[first]
+            for i in range(result.size):
+                result[i] = even
+
+
+@Kernel
+def read_first_at_least(wanted: Array, keys: Array, table: Array, out: Array) -> None:
+    """`table[np.searchsorted(keys, wanted)]` in one walk, for `wanted` values that rise too."""
+    at = 0
+    for i in range(wanted.size):
+        while at < keys.size - 1 and keys[at] < wanted[i]:
+            at += 1
+        out[i] = table[at]
 
 
 @Kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_histeq.core.catalogue import Family, method
-from napari_histeq.core.histogram import Histogram, Transfer, cumulative_share
+from napari_histeq.core.histogram import Histogram, Transfer
 from napari_histeq.core.parameters import Number, Reference
 
 TEXTBOOK = "Gonzalez and Woods, Digital Image Processing, 2nd ed., 2002"
@@ -83,7 +83,4 @@ def match(histogram: Histogram, reference: Histogram) -> Transfer:
     Unlike any other result, this one has the reference's type and range. `ignore` applies to
     both images.
     """
-    occupied = reference.counts > 0
-    shares = cumulative_share(reference.counts[occupied])
-    matched = np.searchsorted(shares, cumulative_share(histogram.counts))
-    return Transfer(reference.levels[occupied][matched])
+    return Transfer(reference.levels_reaching(histogram.cumulative / histogram.total))
