@@ -58,8 +58,9 @@ def palette_of(fit: Fit) -> tuple[Array, Interval]:
     return entries, limits
 
 
-def colormap_of(entries: Array, base: Any, method: str) -> Any:
+def colormap_of(entries: Array, base: Any) -> Any:
     colors = base.map(entries)
-    # napari keeps every colormap that it has seen, so equal ones share a name.
+    # napari keeps every colormap that it has seen, so equal ones share a name. It is short,
+    # because napari widens its layer controls to fit the longest.
     digest = hashlib.sha256(colors.tobytes()).hexdigest()[:6]
-    return Colormap(colors, name=f"{base.name} {method} {digest}")
+    return Colormap(colors, name=f"curve {digest}")

@@ -54,7 +54,7 @@ def add_result(viewer: Any, result: Result, label: str | None = None, **names: s
     name, data, region = f"{source.name} {label or method}", result.data, task.region
     if result.palette:
         entries, settings["contrast_limits"] = result.palette
-        settings["colormap"] = colormap_of(entries, source.colormap, method)
+        settings["colormap"] = colormap_of(entries, source.colormap)
         name, data, region = (
             f"{name} (display)",
             source.data,
