@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from magicgui.widgets import Container
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QSizePolicy, QWidget
 
 from napari_histeq.viewer.events import Follower, Subscriptions
@@ -15,6 +15,7 @@ from napari_histeq.widgets.parts import Text, native
 
 WIDTH = 340
 TAB_PROPERTY = "histeq_tab"
+DUE = QEvent.Type(QEvent.registerEventType())
 
 
 class Panel(Container[Any]):
@@ -32,9 +33,7 @@ class Panel(Container[Any]):
         self.is_showing = True
         """False while the dock is hidden, or behind another tab."""
         self.native.setProperty(TAB_PROPERTY, tab)
-        self._timer = QTimer(self.native)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._recompute)
+        self._is_due = False
         self._watcher = _Watcher(self)
 
     def __bool__(self) -> bool:
@@ -62,7 +61,7 @@ class Panel(Container[Any]):
 
     @property
     def is_busy(self) -> bool:
-        return self._timer.isActive() or any(runner.is_busy for runner in self._runners)
+        return self._is_due or any(runner.is_busy for runner in self._runners)
 
     def attach(self) -> None:
         if not self.is_attached:
@@ -88,10 +87,13 @@ class Panel(Container[Any]):
 
     def schedule(self) -> None:
         """Call `recompute` once the events of this moment are through."""
-        if self.is_attached and not self._timer.isActive():
-            self._timer.start(0)
+        if self.is_attached and not self._is_due:
+            self._is_due = True
+            # Unlike a timer, this comes before the repaint, so the two can run side by side.
+            QCoreApplication.postEvent(self.native, QEvent(DUE))
 
     def _recompute(self) -> None:
+        self._is_due = False
         if self.is_attached:
             with self.reporting():
                 self.recompute()
@@ -146,6 +148,9 @@ class _Watcher(QObject):
         panel = getattr(self, "_panel", None)  # the garbage collector may have been here
         if panel is None or event is None or not isinstance(watched, QWidget):
             return False
+        if event.type() == DUE:
+            panel._recompute()
+            return True
         if event.type() == QEvent.Type.ParentChange:
             parent = watched.parentWidget()
             if parent is None:
