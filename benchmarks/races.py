@@ -107,8 +107,11 @@ RACES = [
         is_spatial=True,
         is_volume=True,
     ),
-    Race("mpghe", "uint8", _ours("mpghe"), [Peer("numpy", plain.mpghe, 5, 15)], is_spatial=True),
-    Race("gbhe", "uint8", _ours("gbhe"), [Peer("numpy", plain.gbhe, 5, 15)], is_spatial=True),
+    *(
+        Race(name, dtype, _ours(name), [Peer("numpy", peer, 5, 15)], is_spatial=True)
+        for name, peer in (("mpghe", plain.mpghe), ("gbhe", plain.gbhe))
+        for dtype in ("uint8", "uint16")
+    ),
     *(
         Race(
             "compare",

@@ -61,3 +61,13 @@ def test_the_plain_peers_give_our_result(name):
     distance = np.abs(plain.astype(int) - nh.enhance(image, name))
     assert distance.max() <= 1
     assert distance.mean() < 0.01
+
+
+@pytest.mark.parametrize("name", ["mpghe", "gbhe"])
+def test_the_plain_peers_give_our_result_on_deep_data(name):
+    image = picture(128, 128).astype(np.uint16) * 16 + 100
+    plain = runpy.run_path(str(BENCHMARKS / "plain.py"))[name](image)
+    # Float32 may put a pixel into the next fine level, which moves it by that level's share.
+    distance = np.abs(plain.astype(int) - nh.enhance(image, name))
+    assert distance.max() <= 0.002 * np.ptp(image)
+    assert distance.mean() < 0.05

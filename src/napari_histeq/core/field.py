@@ -7,17 +7,20 @@ from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, Interval, Shape, is_small_integer
+from napari_histeq.core.arrays import Array, Interval, Shape, flat, is_small_integer
 from napari_histeq.core.histogram import Histogram, Transfer
+from napari_histeq.core.kernels.count import count_cells
 from napari_histeq.core.mappings import PixelMapping, Search
 from napari_histeq.core.output import Output
 from napari_histeq.core.patch import Patch
 from napari_histeq.core.pixels import MEDIUM_BLOCK, SMALL_BLOCK, Block, Pixels, without
+from napari_histeq.core.pointwise import Mix, extent_of
 from napari_histeq.core.scale import Scale
 from napari_histeq.core.survey import NothingToCountError
 from napari_histeq.core.tallies import BinCounts, Extent
 
-Formulas: TypeAlias = Callable[[Patch], Iterable[Array]]
+Quantity = TypeVar("Quantity")
+Formulas: TypeAlias = Callable[[Patch], Iterable[Quantity]]
 """Several quantities of each pixel. Those of one pass share the reading of the image."""
 
 CurveFit: TypeAlias = Callable[[Histogram], Transfer]
@@ -53,8 +56,11 @@ def halo_along(axes: Shape, reach: int, ndim: int) -> Shape:
     return tuple(reach * (axis in axes) for axis in range(ndim))
 
 
-def _is_simple(pixels: Pixels) -> bool:
-    return pixels.is_plain and not pixels.ignore and is_small_integer(pixels.dtype)
+def _block_size(pixels: Pixels, is_light: bool) -> int:
+    """Larger where less scratch space is needed, since threads wait on each other in Python."""
+    if not pixels.is_plain or pixels.ignore:
+        return SMALL_BLOCK
+    return MEDIUM_BLOCK if is_light and is_small_integer(pixels.dtype) else 2 * SMALL_BLOCK
 
 
 class Field:
@@ -67,14 +73,14 @@ class Field:
         self._pixels, self._axes, self._reach = pixels, axes, reach
         self._is_checked = False
 
-    def extents(self, formulas: Formulas) -> list[Interval]:
+    def extents(self, formulas: Formulas[Array | Mix]) -> list[Interval]:
         """The least and greatest value of each quantity."""
-        tally = self.reduce(partial(_Each, formulas, _new_extent))
+        tally = self.reduce(partial(_Each, formulas, lambda _: _Extent()))
         return [(extent.low, extent.high) for extent in tally.tallies]
 
-    def histograms(self, formulas: Formulas, scales: Sequence[Scale]) -> list[Histogram]:
-        """The histogram of each quantity, on a scale of its own."""
-        tally = self.reduce(partial(_Each, formulas, lambda index: BinCounts(scales[index])))
+    def histograms(self, formulas: Formulas[Array], scales: Sequence[Scale]) -> list[Histogram]:
+        """The histogram of each quantity, on a scale of its own. uint16 ones are its bins."""
+        tally = self.reduce(partial(_Each, formulas, lambda index: _Counts(scales[index])))
         return [Histogram.of(counts.counts) for counts in tally.tallies]
 
     def finish(self, rule: Rule) -> Rule:
@@ -82,7 +88,7 @@ class Field:
         return rule
 
     def reduce(self, start: Callable[[], SomePatchTally], is_light: bool = False) -> SomePatchTally:
-        block_size = MEDIUM_BLOCK if is_light and _is_simple(self._pixels) else SMALL_BLOCK
+        block_size = _block_size(self._pixels, is_light)
         halo = halo_along(self._axes, self._reach, len(self._pixels.shape))
         as_patch = partial(
             Patch, scale=self.scale, axes=self._axes, reach=self._reach, counted_only=True
@@ -118,14 +124,23 @@ class _Pass(Generic[SomePatchTally]):
         self.extent.merge(other.extent)
 
 
-def _new_extent(_index: int) -> Extent:
-    return Extent()
+class _Extent(Extent):
+    def include(self, values: Array | Mix) -> None:
+        self.widen(*extent_of(values))
+
+
+class _Counts(BinCounts):
+    def include(self, values: Array) -> None:
+        if values.dtype == np.uint16:
+            count_cells(flat(values), self._slots)
+        else:
+            super().include(values)
 
 
 class _Each:
     """A tally for each of several quantities."""
 
-    def __init__(self, formulas: Formulas, new: Callable[[int], Any]) -> None:
+    def __init__(self, formulas: Formulas[Any], new: Callable[[int], Any]) -> None:
         self._formulas, self._new = formulas, new
         self.tallies: list[Any] = []
 
@@ -153,7 +168,7 @@ class RuleMapping(PixelMapping):
         return self._rule.nbytes
 
     def block_size(self, pixels: Block, output: Output) -> int:
-        return MEDIUM_BLOCK if self._rule.is_light and _is_simple(pixels) else SMALL_BLOCK
+        return _block_size(pixels, self._rule.is_light)
 
     def levels(self, block: Block) -> Array:
         patch = Patch(block, self.scale, self._axes, self._reach)

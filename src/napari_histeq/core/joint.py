@@ -17,6 +17,7 @@ from napari_histeq.core.histogram import Histogram
 from napari_histeq.core.kernels.count import count_cells
 from napari_histeq.core.kernels.map import look_up
 from napari_histeq.core.patch import Patch
+from napari_histeq.core.pointwise import Mix, extent_of
 from napari_histeq.core.scale import MOST_LEVELS, Scale
 
 MOST_CELLS = 2**20
@@ -83,10 +84,10 @@ class _JointField(Field):
         levels, sums = np.divmod(self._occupied, cells.span)
         self._pairs: Any = _Pairs(levels * 1.0, (sums + cells.least) * 1.0, field.ndim)
 
-    def extents(self, formulas: Formulas) -> list[Interval]:
-        return [(values.min().item(), values.max().item()) for values in formulas(self._pairs)]
+    def extents(self, formulas: Formulas[Array | Mix]) -> list[Interval]:
+        return [extent_of(values) for values in formulas(self._pairs)]
 
-    def histograms(self, formulas: Formulas, scales: Sequence[Scale]) -> list[Histogram]:
+    def histograms(self, formulas: Formulas[Array], scales: Sequence[Scale]) -> list[Histogram]:
         counts = (
             np.bincount((values - scale.low).astype(np.intp), self._counts, scale.bins)
             for values, scale in zip(formulas(self._pairs), scales, strict=True)

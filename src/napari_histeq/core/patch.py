@@ -11,6 +11,10 @@ from napari_histeq.core.pixels import Block, either, without
 from napari_histeq.core.scale import Scale
 
 
+def _has_whole_sums(kernel: Array, top: int) -> bool:
+    return not (kernel % 1).any() and np.abs(kernel).sum() * max(top, 1) < 2**31
+
+
 class Patch:
     """Borders repeat the edge pixel, and a kept neighbour takes the centre's value.
 
@@ -70,6 +74,8 @@ class Patch:
 
     def convolve(self, kernel: Array) -> Array:
         """The convolution with a kernel that has an odd length along each spatial axis."""
+        if self._is_whole and _has_whole_sums(kernel, self.scale.top):
+            return self.convolve_whole(kernel, 0).view(np.int32).astype(np.float64)
         taps, weights = self._taps(kernel)
         out = np.empty(self._core_shape)
         weigh_neighbours(self._padded, taps, weights.astype(np.float64), out)
@@ -77,13 +83,20 @@ class Patch:
 
     def convolve_whole(self, kernel: Array, offset: int) -> Array:
         """`convolve(kernel) + offset` as uint32, where levels, kernel and sums are all whole."""
-        block = self.block
-        if block.kept is not None or self.beyond is not None or not is_small_integer(block.dtype):
+        if not self._is_whole:
             return (self.convolve(kernel) + offset).astype(np.uint32)
         out = np.empty(self._core_shape, np.uint32)
         start = offset - int(self.scale.low) * int(kernel.sum())
-        weigh_whole_neighbours(self._pad(block.grey), *self._taps(kernel), start, out)
+        taps, weights = self._taps(kernel.astype(np.int64))
+        weigh_whole_neighbours(self._pad(self.block.grey), taps, weights, start, out)
         return self._select(out)
+
+    @property
+    def _is_whole(self) -> bool:
+        """Whether the stored integers can stand in for the levels."""
+        block = self.block
+        is_small = is_small_integer(block.dtype) and self.scale.is_discrete
+        return is_small and block.kept is None and self.beyond is None
 
     def _taps(self, kernel: Array) -> tuple[Array, Array]:
         """Where each weight that is not zero falls in the padding, and those weights."""

@@ -1,23 +1,63 @@
 """Steps that spatial methods apply to each pixel on its own."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from napari_histeq.core.arrays import Array, Interval, flat
-from napari_histeq.core.kernels.map import (
-    interpolate,
+from napari_histeq.core.kernels.formulas import (
+    bound_mix,
+    half_signed_root,
     read_nearest,
-    signed_root,
-    stretch_to,
-    with_ends,
+    stretch_mix,
 )
+from napari_histeq.core.kernels.map import interpolate, with_ends
 from napari_histeq.core.scale import Scale
 
+BOUNDS = 256
 
-def stretched(values: Array, extent: Interval, top: int, *, rounded: bool = False) -> Array:
-    """The values, with `extent` put linearly onto 0..top, and what lies beyond it clipped."""
-    out = np.empty(values.shape)
-    stretch_to(flat(values), *extent, float(top), rounded, out.reshape(-1))
-    return out
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    """`weight·scaled + added`. It is never stored: each use works it out within its own loop."""
+
+    weight: float
+    scaled: Array
+    added: Array
+
+    def extent(self) -> Interval:
+        lows, highs = np.full(BOUNDS, np.inf), np.full(BOUNDS, -np.inf)
+        bound_mix(*self._terms(), lows, highs)
+        return lows.min().item(), highs.max().item()
+
+    def stretched(self, extent: Interval, top: int) -> Array:
+        """With `extent` put linearly onto 0..top, and what lies beyond it clipped."""
+        return self._stretch(extent, top, 0.0, np.float64)
+
+    def bins(self, extent: Interval, top: int, *, rounded: bool = True) -> Array:
+        """`stretched`, as uint16: the nearest whole level, or else the one below."""
+        return self._stretch(extent, top, 0.5 if rounded else 0.0, np.uint16)
+
+    def _stretch(self, extent: Interval, top: int, nudge: float, dtype: Any) -> Array:
+        out = np.empty(self.scaled.shape, dtype)
+        stretch_mix(*self._terms(), *extent, float(top), nudge, out.reshape(-1))
+        return out
+
+    def _terms(self) -> tuple[float, Array, Array]:
+        return float(self.weight), flat(self.scaled), flat(self.added)
+
+
+def extent_of(values: Array | Mix) -> Interval:
+    """The least and the greatest value; the wrong way round if there is none."""
+    if isinstance(values, Mix):
+        return values.extent()
+    return (values.min().item(), values.max().item()) if values.size else (np.inf, -np.inf)
+
+
+def share_of(values: Array, extent: Interval) -> Array:
+    """How far through an extent each value lies, from 0 to 1."""
+    return Mix(0, values, values).stretched(extent, 1)
 
 
 def through(curve: Array, scale: Scale, values: Array) -> Array:
@@ -30,9 +70,9 @@ def through(curve: Array, scale: Scale, values: Array) -> Array:
     return out
 
 
-def signed_share(values: Array, extent: Interval, power: float) -> Array:
-    """`±(value/extreme)**power`, with the sign and the extreme of each value's own side of 0."""
+def half_signed_share(values: Array, extent: Interval, power: float) -> Array:
+    """`±½·(value/extreme)**power`, with the sign and the extreme of each value's own side of 0."""
     least, greatest = min(extent[0], -1e-9), max(extent[1], 1e-9)
     out = np.empty(values.shape)
-    signed_root(flat(values), least, greatest, power, out.reshape(-1))
+    half_signed_root(flat(values), least, greatest, power, out.reshape(-1))
     return out

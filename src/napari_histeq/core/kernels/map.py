@@ -108,34 +108,3 @@ def to_floats(levels: Array, top: float, low: float, high: float, unit: float, o
         level = np.float64(levels[i])
         value = min(low + max(level, 0.0) * step, high) if level < top else high
         out[i] = value * inverse
-
-
-@Kernel
-def stretch_to(
-    values: Array, low: float, high: float, top: float, rounded: bool, out: Array
-) -> None:
-    span = high - low if high > low else np.inf
-    for i in range(values.size):
-        level = min(max((values[i] - low) * top / span, 0.0), top)
-        out[i] = np.floor(level + 0.5) if rounded else level
-
-
-@Kernel
-def read_nearest(values: Array, low: float, table: Array, out: Array) -> None:
-    """Read a table that starts at `low`, at whole numbers, which are clipped to it."""
-    last = table.size - 1.0
-    for i in range(values.size):
-        offset = values[i] - low
-        out[i] = table[np.uint32(np.int32(min(offset, last) if offset > 0 else 0.0))]
-
-
-@Kernel
-def signed_root(values: Array, least: float, greatest: float, power: float, out: Array) -> None:
-    if power == 0.5:  # a square root vectorizes, and a power does not
-        for i in range(values.size):
-            share = min(values[i] / (least if values[i] < 0 else greatest), 1.0)
-            out[i] = np.copysign(np.sqrt(share), values[i])
-        return
-    for i in range(values.size):
-        share = min(values[i] / (least if values[i] < 0 else greatest), 1.0)
-        out[i] = np.copysign(share**power, values[i])

@@ -14,7 +14,7 @@ from napari_histeq.core.joint import given
 from napari_histeq.core.mappings import Search
 from napari_histeq.core.parameters import Choice, KernelChoice, Number
 from napari_histeq.core.patch import Patch
-from napari_histeq.core.pointwise import stretched, through
+from napari_histeq.core.pointwise import Mix, through
 from napari_histeq.core.scale import Scale
 
 AUTOMATIC_ALPHAS = [step / 50 for step in range(1, 51)]
@@ -83,12 +83,12 @@ class _Formula:
         s = self.gradient(patch)
         return (round_half_up(patch.levels - share * s) for share in self.shares)
 
-    def results(self, patch: Patch, inners: Sequence[tuple[Array, Scale]]) -> Iterator[Array]:
+    def results(self, patch: Patch, inners: Sequence[tuple[Array, Scale]]) -> Iterator[Mix]:
         s = self.gradient(patch)
         for share, (curve, span) in zip(self.shares, inners, strict=True):
             removed = share * s
             equalized = through(curve, span, round_half_up(patch.levels - removed))
-            yield from (gain * equalized + removed for gain in self.gains)
+            yield from (Mix(gain, equalized, added=removed) for gain in self.gains)
 
     def only(self, index: int) -> "_Formula":
         share, gain = divmod(index, len(self.gains))
@@ -152,7 +152,7 @@ def gbhe(field: Field, alpha: float | str, kernel: Any, inner: str, alpha_on: st
 
     def candidates(patch: Patch) -> Iterator[Array]:
         for y, extent in zip(formula.results(patch, inners), extents, strict=True):
-            yield stretched(y, extent, top, rounded=is_discrete)
+            yield y.bins(extent, top, rounded=is_discrete)
 
     best, search = 0, None
     if alpha == "auto":
@@ -166,6 +166,6 @@ def gbhe(field: Field, alpha: float | str, kernel: Any, inner: str, alpha_on: st
     chosen, its_inner, extent = formula.only(best), [inners[best // len(gains)]], extents[best]
 
     def levels(patch: Patch) -> Array:
-        return stretched(next(chosen.results(patch, its_inner)), extent, top)
+        return next(chosen.results(patch, its_inner)).stretched(extent, top)
 
     return field.finish(Rule(levels, {"alpha": alphas[best]} if search else {}, search))

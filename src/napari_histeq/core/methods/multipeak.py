@@ -12,7 +12,7 @@ from napari_histeq.core.histogram import Histogram, Segment, Transfer, equalize
 from napari_histeq.core.joint import given
 from napari_histeq.core.parameters import Choice, Number
 from napari_histeq.core.patch import Patch
-from napari_histeq.core.pointwise import signed_share, stretched, through
+from napari_histeq.core.pointwise import Mix, half_signed_share, share_of
 from napari_histeq.core.scale import Scale
 
 FINE_TOP = 65535
@@ -116,8 +116,8 @@ def _feature(patch: Patch, feature: str, radius: int) -> Array:
 def _normalized(values: Array, extent: Interval, beta: float, is_signed: bool) -> Array:
     """`v` in the paper, which lies in −½..½."""
     if not is_signed:
-        return stretched(values, extent, 1) ** beta - 0.5
-    return signed_share(values, extent, beta) / 2
+        return share_of(values, extent) ** beta - 0.5
+    return half_signed_share(values, extent, beta)
 
 
 @method(
@@ -174,17 +174,17 @@ def mpghe(
         field = given(field, _laplacian(field.ndim))
     [feature_extent] = field.extents(lambda patch: [_feature(patch, feature, radius)])
 
-    def p(patch: Patch) -> Array:
+    def p(patch: Patch) -> Mix:
         v = _normalized(
             _feature(patch, feature, radius), feature_extent, beta, feature == "laplacian"
         )
-        return patch.levels + alpha * top / 255 * v
+        return Mix(alpha * top / 255, v, added=patch.levels)
 
     [extent] = field.extents(lambda patch: [p(patch)])
 
     def fine_levels(patch: Patch) -> Array:
-        return stretched(p(patch), extent, FINE_TOP, rounded=True)
+        return p(patch).bins(extent, FINE_TOP)
 
     [fine] = field.histograms(lambda patch: [fine_levels(patch)], [FINE])
     curve = equalize_peaks(fine, smoothing).levels * top / FINE_TOP
-    return field.finish(Rule(lambda patch: through(curve, FINE, fine_levels(patch))))
+    return field.finish(Rule(lambda patch: curve.take(fine_levels(patch))))
