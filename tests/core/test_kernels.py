@@ -16,6 +16,7 @@ from napari_histeq.core import tallies
 from napari_histeq.core.kernels import shuffle
 from napari_histeq.core.kernels.map import read_first_at_least
 from napari_histeq.core.methods.multipeak import valleys_of
+from napari_histeq.core.pointwise import Mix
 from napari_histeq.core.threads import THREADS_VARIABLE
 
 
@@ -79,6 +80,27 @@ def test_counting_and_interpolating_floats(dtype, threads, monkeypatch):
     curve = -2 + 4 * (cdf - cdf[0]) / (cdf[-1] - cdf[0])
     expected = np.interp(image, np.linspace(-2, 2, 65536), curve, left=-2, right=2)
     assert_allclose(nh.enhance(image, value_range=(-2, 2)), expected, atol=2e-7)
+
+
+@given(size=st.integers(0, 700), weight=st.floats(-3, 3), top=st.sampled_from([1, 255, 65535]))
+def test_a_mix_is_the_sum_that_it_stands_for(size, weight, top):
+    scaled, added = np.random.default_rng(size).normal(size=(2, size))
+    mix, values = Mix(weight, scaled, added), weight * scaled + added
+    assert mix.extent() == (values.min(initial=np.inf), values.max(initial=-np.inf))
+    levels = np.clip((values + 1) * top / 3, 0, top)
+    assert_array_equal(mix.stretched((-1.0, 2.0), top), levels)
+    assert_array_equal(mix.bins((-1.0, 2.0), top), np.floor(levels + 0.5))
+    assert_array_equal(mix.bins((-1.0, 2.0), top, rounded=False), np.floor(levels))
+
+
+@pytest.mark.parametrize("largest", [3, 5000, 10**6])
+def test_convolving_stored_integers_cannot_overflow(largest):
+    """int32 data takes the loop for floats, so it shows what int16 data must give."""
+    rng = np.random.default_rng(0)
+    image = rng.choice([-32768, -5, 900, 32767], (20, 30))
+    kernel = rng.integers(-largest, largest, (3, 3))
+    narrow, wide = (nh.enhance(image.astype(t), "gbhe", kernel=kernel) for t in ("i2", "i4"))
+    assert_array_equal(narrow, wide)
 
 
 @settings(max_examples=300)
