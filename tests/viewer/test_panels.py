@@ -210,6 +210,7 @@ def test_the_metrics_table(viewer, tmp_path):
         )
     header = table.horizontalHeader()
     place = header.rect().center()
+    table.scrollToItem(table.item(0, 2))
     place.setX(header.sectionViewportPosition(2) + 10)
     QTest.mouseClick(header.viewport(), Qt.MouseButton.LeftButton, pos=place)
     assert list(table_of(panel)) == sorted(expected, key=lambda name: expected[name]["mse"])

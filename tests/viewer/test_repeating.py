@@ -137,8 +137,12 @@ def test_the_batch_panel_repeats_a_result_and_resumes(viewer, batch, tmp_path):
     click(batch.run_button)
     assert "Choose a recipe" in batch.status.text()
     viewer.add_image(picture())
-    batch.settings.value = str(applied(dock(viewer, method_label("clahe"))).unique_id)
-    click(dock(viewer, "Batch").run_button)
+    applied(dock(viewer, method_label("he")))
+    newest = applied(dock(viewer, method_label("clahe")))
+    assert dock(viewer, "Batch").settings.layer is newest
+    click(batch.run_button)
+    applied(dock(viewer, method_label("qhecl")))
+    assert dock(viewer, "Batch").settings.layer is newest
     assert outcomes(batch) == ["done", "failed", "done"]
     assert_array_equal(
         tifffile.imread(tmp_path / "out" / "c.tif"), nh.enhance(picture().T, "clahe")

@@ -83,7 +83,10 @@ class BatchWidget(Panel):
             ("Mask", self.mask),
             ("Reference", self.reference),
         )
-        self.settings.changed.connect(lambda _: self.refresh())
+        for optional in (self.mask, self.reference):
+            optional.line_edit.native.setPlaceholderText("optional")
+        self._is_chosen = False
+        self.settings.changed.connect(self._settings_chosen)
         self.runner.busy_changed.connect(lambda _: self.refresh())
         self.arrange(
             Text("Repeat one setting on every image in a folder."),
@@ -95,8 +98,16 @@ class BatchWidget(Panel):
             self.run_button,
         )
 
+    def _settings_chosen(self) -> None:
+        self._is_chosen = True
+        self.refresh()
+
     def refresh(self) -> None:
-        self.settings.offer_layers([x for x in layers.images(self.viewer) if layers.record_of(x)])
+        results = [layer for layer in layers.images(self.viewer) if layers.record_of(layer)]
+        self.settings.offer_layers(results)
+        if results and not self._is_chosen and _path(self.recipe) is None:
+            selected = self.viewer.layers.selection.active
+            self.settings.show_layer(selected if selected in results else results[-1])
         self._form.show_row(self.recipe, self.settings.layer is None)
         self.run_button.enabled = not self.runner.is_busy
 
@@ -126,6 +137,7 @@ class BatchWidget(Panel):
                         step(1)
                 return statuses
 
+            self._is_chosen = True  # so that running again resumes the same work
             self.table.setRowCount(0)
             self.status.say("")
             self.runner.start(work, self._sum_up)

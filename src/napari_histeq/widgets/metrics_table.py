@@ -16,6 +16,8 @@ from napari_histeq.widgets.parts import short_number
 BEST_MARK = "★"
 BEST_COLOR = QColor(48, 164, 108, 90)
 NAME_WIDTH = 90
+# A dock shows about three columns, and likeness alone would favour doing nothing.
+FIRST_IN_VIEW = ("contrast", "entropy", "ambe")
 VALUE = Qt.ItemDataRole.UserRole
 
 
@@ -58,6 +60,8 @@ class MetricsTable(QTableWidget):
         model: Any = self.model()
         model.layoutChanged.connect(self._name_rows)
         top: Any = self.horizontalHeader()
+        for position, key in enumerate(FIRST_IN_VIEW, start=1):
+            top.moveSection(top.visualIndex(1 + list(METRICS).index(key)), position)
         top.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
 
