@@ -6,6 +6,9 @@ import time
 import napari
 from qtpy.QtWidgets import QApplication
 
+from napari_histeq.widgets.docks import open_panel
+from napari_histeq.widgets.manifest import PANELS
+
 
 def settle() -> None:
     for _ in range(20):
@@ -19,11 +22,11 @@ viewer = napari.Viewer()
 viewer.theme = "dark"
 viewer.window.resize(1366, 768)
 panels = []
-for name in ("Enhance", "Histogram", "Metrics", "Compare"):
-    panels.append(viewer.window.add_plugin_dock_widget("napari-histeq", name)[1])
+for key in PANELS:
+    panels.append(open_panel(viewer, key))
     settle()
 viewer.open_sample("napari-histeq", "narrow")
-compare = panels[-1]
+compare = open_panel(viewer, "compare")
 compare.compare()
 settle()
 compare.gallery.setCurrentRow([trial.label for trial in compare.gallery.trials].index("clahe"))

@@ -60,9 +60,8 @@ PARAMETERS = {
 }
 
 FLAGS = {
-    "enhance": "-o --output --method --recipe --curve --overwrite --one-curve --save-curve "
-    "--metrics",
-    "compare": "--methods --metrics --sheet --overwrite",
+    "enhance": "-o --output --method --recipe --curve --overwrite --one-curve --save-curve --csv",
+    "compare": "--methods --csv --sheet --overwrite",
 }
 
 

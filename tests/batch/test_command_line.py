@@ -109,19 +109,19 @@ def test_one_curve_leaves_out_what_does_not_fit(cli, images):
 
 def test_metrics_cover_the_files_of_an_earlier_run(cli, images):
     Path("in/b.tif").rename("in/=b.tif")
-    cli("enhance in/a.tif -o out --method he --metrics m.csv")
-    cli("enhance in -o out --method he --metrics m.csv")
+    cli("enhance in/a.tif -o out --method he --csv m.csv")
+    cli("enhance in -o out --method he --csv m.csv")
     rows = _table("m.csv")
     assert [row["input"] for row in rows] == ["'=b.tif", "a.tif", "c.tif"]
     for row, name in zip(rows, "bac", strict=True):
         result = imread(Path("out", row["output"].lstrip("'")))
         assert float(row["ambe"]) == pytest.approx(abs(result.mean() - images[name].mean()))
-    assert "kept" in cli("enhance in -o other --method bbhe --metrics m.csv", status=2)
+    assert "kept" in cli("enhance in -o other --method bbhe --csv m.csv", status=2)
     assert _table("m.csv") == rows
 
 
 def test_compare_prints_and_writes_its_table_and_sheet(cli, images):
-    output = cli("compare in/a.tif --methods he,gamma --gamma 2 --metrics m.csv --sheet s.png")
+    output = cli("compare in/a.tif --methods he,gamma --gamma 2 --csv m.csv --sheet s.png")
     assert [line.split()[0] for line in output.splitlines()] == ["method", "he", "gamma"]
     expected = nh.compare(images["a"], ["he", "gamma"], gamma=2)
     for row in _table("m.csv"):

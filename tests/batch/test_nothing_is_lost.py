@@ -37,7 +37,7 @@ def _names(folder):
         "in -o in",
         "in/a.tif -o in/../in/a.tif",
         "in/a.tif -o in/b.tif --mask in/b.tif",
-        "in -o out --metrics in/c.tif",
+        "in -o out --csv in/c.tif",
         "in -o out --save-curve in/c.tif",
     ],
 )

@@ -1,6 +1,7 @@
 """The kinds of value that users bring, for every method."""
 
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -239,3 +240,9 @@ def test_an_empty_slice_alone_is_unchanged(method):
 def test_a_type_with_no_intensities_is_named(method, dtype, named):
     with pytest.raises(TypeError, match=named):
         run(picture().astype(dtype), method)
+
+
+@pytest.mark.parametrize("name", ["scan.tif", Path("scan.tif")])
+def test_a_file_name_is_not_taken_for_an_image(name):
+    with pytest.raises(TypeError, match="read the file first"):
+        nh.enhance(name)

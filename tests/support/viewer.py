@@ -37,7 +37,7 @@ def settle():
 
 
 def dock(viewer, name):
-    """Open a dock as the Plugins menu does, and bring it to the front."""
+    """Open a dock as a script would, and bring it to the front."""
     frame, widget = viewer.window.add_plugin_dock_widget(PLUGIN, name)
     settle()
     frame.raise_()

@@ -16,6 +16,8 @@ from napari_histeq.core.metrics import METRICS
 from napari_histeq.core.pixels import Block
 from napari_histeq.viewer.choices import Scope
 from napari_histeq.viewer.trials import AIMS, Trial
+from napari_histeq.widgets.docks import open_panel
+from napari_histeq.widgets.manifest import DISPLAY_NAME, PANELS
 from napari_histeq.widgets.metrics_table import BEST_MARK
 from support import plain_curves
 from support.images import color_picture, medical, picture
@@ -320,6 +322,7 @@ def test_looking_at_a_comparison_and_leaving_it(viewer):
     click(panel.leave_button)
     assert state_of(viewer) == before
     click_item(panel.gallery, item_of(panel, "he"))
+    assert set(visible()) == {"he"}  # and no longer wiped
     viewer.window.remove_dock_widget(panel.native)
     assert state_of(viewer) == before
 
@@ -328,6 +331,7 @@ def test_sweeping_a_parameter_and_going_on_from_it(viewer):
     viewer.add_image(picture(), name="a")
     panel = dock(viewer, "Compare")
     panel.trial_chooser.kind.value = "clahe clip_limit"
+    assert "3" in panel.trial_chooser.values.value.split(", ")  # the default
     type_in(panel.trial_chooser.values, "1.5, 4, none")
     click(panel.compare_button)
     click_item(panel.gallery, item_of(panel, "clip_limit 4"))
@@ -340,9 +344,44 @@ def test_sweeping_a_parameter_and_going_on_from_it(viewer):
 
     click_item(panel.gallery, item_of(panel, "clip_limit 1.5"))
     click(panel.open_button)
-    assert_array_equal(
-        applied(dock(viewer, "Enhance")).data, nh.enhance(picture(), "clahe", clip_limit=1.5)
-    )
+    enhance = viewer.window.dock_widgets["Enhance (Histogram Equalization)"]
+    assert_array_equal(applied(enhance).data, nh.enhance(picture(), "clahe", clip_limit=1.5))
+
+
+def choose_from_menu(viewer, title):
+    [ours] = [x for x in viewer.window.plugins_menu.actions() if x.text() == DISPLAY_NAME]
+    next(x for x in ours.menu().actions() if x.text().startswith(f"{title} (")).trigger()
+    settle()
+
+
+@pytest.mark.parametrize("first", [choose_from_menu, dock, lambda *_: None])
+def test_going_on_from_a_comparison_opens_no_second_enhance(viewer, first):
+    viewer.add_image(picture())
+    first(viewer, "Enhance")
+    panel = dock(viewer, "Compare")
+    panel.trial_chooser.tick("bbhe")
+    click(panel.compare_button)
+    click_item(panel.gallery, item_of(panel, "bbhe"))
+    click(panel.open_button)
+    if first is not dock:
+        choose_from_menu(viewer, "Enhance")
+    [enhance] = [x for name, x in viewer.window.dock_widgets.items() if name.startswith("Enhance")]
+    assert enhance.method == "bbhe"
+
+
+def test_panels_that_open_together_share_one_row_of_tabs(viewer):
+    first, *others = [open_panel(viewer, key).native.parentWidget() for key in PANELS]
+    settle()
+    assert set(first.parentWidget().tabifiedDockWidgets(first)) == set(others)
+
+
+def test_a_double_click_zooms_the_histogram_out(viewer):
+    viewer.add_image(picture())
+    view = dock(viewer, "Histogram").view
+    whole = view.counts_plot.viewRange()[0]
+    view.counts_plot.setXRange(100, 110)
+    QTest.mouseDClick(view.viewport(), Qt.MouseButton.LeftButton)
+    assert view.counts_plot.viewRange()[0] == pytest.approx(whole)
 
 
 def test_a_comparison_never_shows_what_no_longer_holds(viewer):

@@ -14,7 +14,7 @@ import napari_histeq as nh
 from napari_histeq.core.pixels import Block
 from napari_histeq.viewer import choices, preview
 from napari_histeq.viewer.choices import Scope
-from napari_histeq.widgets.manifest import PANELS
+from napari_histeq.widgets.manifest import PANELS, method_label
 from support.images import color_picture, medical, picture
 from support.methods import run
 from support.viewer import applied, click, dock, job_threads, settle, type_in
@@ -100,6 +100,16 @@ def test_the_preview_goes_away(viewer, ending):
     expected = {"apply": ["a", "a he"], "delete source": []}.get(ending, ["a"])
     assert [layer.name for layer in viewer.layers] == expected
     assert source.visible == (ending != "apply")
+
+
+def test_one_preview_ends_another(viewer):
+    viewer.add_image(picture())
+    first = dock(viewer, "Enhance")
+    tick(first.live)
+    tick(dock(viewer, method_label("bbhe")).live)
+    assert not first.live.value
+    [_, shown] = viewer.layers
+    assert_array_equal(shown.data, nh.enhance(picture(), "bbhe"))
 
 
 def test_a_slow_preview_says_that_it_is_an_estimate(viewer, monkeypatch):

@@ -62,7 +62,9 @@ def write_output(path: Path, content: bytes, overwrite: bool) -> None:
     """Write a table or the like. A file that holds something else is kept, with a `ValueError`."""
     try:
         if path.exists() and not overwrite and path.read_bytes() != content:
-            raise ValueError(f"{path} exists and differs, so it is kept; overwrite or rename it")
+            raise ValueError(
+                f"{path} exists and differs, so it is kept; rename it, or add --overwrite"
+            )
         path.parent.mkdir(parents=True, exist_ok=True)
         write_whole(path, content)
     except OSError as error:

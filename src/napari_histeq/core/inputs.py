@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -58,6 +59,8 @@ def levels_of(image: Any) -> list[Any] | None:
 
 def as_array(image: Any, name: str = "image") -> Any:
     """An array of real numbers with at least one of them. Of a pyramid, the finest level."""
+    if isinstance(image, str | os.PathLike):
+        raise TypeError(f"the {name} must be an array, not a file name; read the file first")
     image = _unwrapped((levels_of(image) or [image])[0])
     if image.dtype.kind not in "iuf":
         kind = {"U": "strings", "S": "strings"}.get(image.dtype.kind, image.dtype.name)

@@ -14,8 +14,8 @@ from napari_histeq.viewer.choices import Range, choices_of
 from napari_histeq.viewer.jobs import Runner
 from napari_histeq.viewer.stage import FLIP_KEY, Stage, curtain
 from napari_histeq.viewer.trials import AIMS, Trial, run_trials, slice_of
+from napari_histeq.widgets.docks import open_panel
 from napari_histeq.widgets.gallery import Gallery
-from napari_histeq.widgets.manifest import PLUGIN
 from napari_histeq.widgets.options_form import OptionsForm
 from napari_histeq.widgets.panel import Panel
 from napari_histeq.widgets.parts import Chooser, Progress, Text, button, column, row
@@ -81,6 +81,9 @@ class CompareWidget(Panel):
             row(self.add_button, self.open_button, self.leave_button),
         )
 
+        self.trial_chooser.kind.changed.connect(
+            lambda _: self._forget("Press Compare to try these.")
+        )
         self.aim.changed.connect(self._fill)
         self.gallery.itemSelectionChanged.connect(self._restage)
         self.gallery.itemDoubleClicked.connect(lambda _: self.open_in_enhance())
@@ -282,18 +285,16 @@ class CompareWidget(Panel):
             return
         self.put_away()
         self.viewer.layers.selection.active = self._task.layer
-        dock, enhance = self.viewer.window.add_plugin_dock_widget(PLUGIN, "Enhance")
+        enhance = open_panel(self.viewer, "enhance")
         enhance.set_method(chosen[0][1])
         enhance.parameters.set_values(chosen[0][2])
         enhance.live.value = True
-        dock.show()
-        dock.raise_()
 
     def put_away(self) -> None:
         self._stager.cancel()
         self._staged = None
-        with self.grid.changed.blocked():
-            self.grid.value = False
+        with self.grid.changed.blocked(), self.curtain.changed.blocked():
+            self.grid.value, self.curtain.value = False, 0
         self.gallery.clearSelection()
         self.stage.leave()
         self.refresh()

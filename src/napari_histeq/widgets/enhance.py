@@ -48,6 +48,7 @@ class MethodWidget(Panel):
         self._compiler, self._compiled = Runner(), set[tuple[Any, ...]]()
         self._applying: tasks.Task | None = None
         self._shown_layer: Any = None
+        self._is_dismissing = False
 
         self.live.changed.connect(self._toggle_preview)
         self.runner.busy_changed.connect(lambda _: self.refresh())
@@ -137,7 +138,7 @@ class MethodWidget(Panel):
 
     def subscribe(self) -> None:
         self.subscriptions.add(self._recolor, self.viewer.events.theme)
-        self.subscriptions.add(self.put_away, dismissed)
+        self.subscriptions.add(self._dismissed, dismissed)
 
     def refresh(self) -> None:
         if not self.is_attached:
@@ -187,9 +188,17 @@ class MethodWidget(Panel):
 
     def _toggle_preview(self, is_on: bool) -> None:
         self.status.say("")
-        if not is_on:
+        if is_on:  # another tab's preview would cover this one
+            self._is_dismissing = True
+            dismissed.emit()
+            self._is_dismissing = False
+        else:
             self.preview.clear()
         self.schedule()
+
+    def _dismissed(self) -> None:
+        if not self._is_dismissing:
+            self.put_away()
 
     def _previewed(self, fit: Fit, is_estimate: bool) -> None:
         estimate = "The preview is an estimate, from the visible slice alone."

@@ -55,8 +55,16 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.counts_plot.sigXRangeChanged.connect(self._zoomed)
         self.setMinimumHeight(220)
         self.setToolTip(
-            "Drag the edges of the shaded window to set the working range. Scroll to zoom."
+            "Drag the edges of the shaded window to set the original's working range. "
+            "Scroll to zoom, and double-click to see all."
         )
+
+    def mouseDoubleClickEvent(self, _event: Any) -> None:
+        self._show_all()
+
+    def _show_all(self) -> None:
+        if self._extent:
+            self.counts_plot.setXRange(*self._extent, padding=0.03)
 
     def recolor(self, viewer: Any) -> None:
         self.legend.setLabelTextColor(
@@ -76,7 +84,7 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         extent = min(x.edges[0] for x in everything), max(x.edges[-1] for x in everything)
         if extent != self._extent:  # else the user's zoom stays
             self._extent = extent
-            self.counts_plot.setXRange(*extent, padding=0.03)
+            self._show_all()
         self._drawn = shown, is_log, self._merged(shown.before)
         self.counts_plot.getAxis("left").setTicks([DECADES] if is_log else None)
 

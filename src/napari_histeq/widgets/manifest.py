@@ -6,6 +6,7 @@ from napari_histeq.core.methods import METHODS
 from napari_histeq.samples import SAMPLES
 
 PLUGIN = "napari-histeq"
+DISPLAY_NAME = "Histogram Equalization"
 
 # Command id: (name in menus, class, menu).
 PANELS = {
@@ -44,7 +45,7 @@ def manifest_text() -> str:
     lines = [
         "# Made by scripts/generate from the catalogue.",
         f"name: {PLUGIN}",
-        "display_name: Histogram Equalization",
+        f"display_name: {DISPLAY_NAME}",
         "visibility: public",
         'categories: ["Image Processing", "Visualization", "Measurement"]',
         "contributions:",

@@ -14,7 +14,7 @@ from napari_histeq.viewer.layers import unproxied
 from napari_histeq.widgets.parts import Text, native
 
 WIDTH = 340
-TAB_PROPERTY = "histeq_tab"
+JOINED_PROPERTY = "histeq_joined"
 DUE = QEvent.Type(QEvent.registerEventType())
 
 
@@ -32,7 +32,7 @@ class Panel(Container[Any]):
         self.is_attached = False
         self.is_showing = True
         """False while the dock is hidden, or behind another tab."""
-        self.native.setProperty(TAB_PROPERTY, tab)
+        self.tab = tab
         self._is_due = False
         self._watcher = _Watcher(self)
 
@@ -185,16 +185,17 @@ class _Watcher(QObject):
         window = dock.parentWidget() if dock else None
         if not isinstance(window, QMainWindow):
             return
-        dock.setWindowTitle(self._panel.native.property(TAB_PROPERTY))
+        dock.setWindowTitle(self._panel.tab)
         for other in window.findChildren(QDockWidget):
-            inner = other.widget()
-            is_ours = other is not dock and inner is not None and inner.property(TAB_PROPERTY)
+            # Docks that open together would form several groups if they joined each other.
+            is_ours = other is not dock and other.widget() and other.property(JOINED_PROPERTY)
             is_beside = window.dockWidgetArea(other) == window.dockWidgetArea(dock)
             if is_ours and is_beside and not other.isHidden() and not other.isFloating():
                 window.tabifyDockWidget(other, dock)
                 dock.show()
                 dock.raise_()
                 break
+        dock.setProperty(JOINED_PROPERTY, True)
         self._panel.native.setMinimumHeight(0)
         if not dock.isFloating():
             window.resizeDocks([dock], [WIDTH], Qt.Orientation.Horizontal)

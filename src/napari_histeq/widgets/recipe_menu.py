@@ -98,4 +98,6 @@ class RecipeMenu:
                 record = record | {"source": source.name}
             clipboard: Any = QApplication.clipboard()
             clipboard.setText(snippet(record, source is not None and source.multiscale))
-            panel.status.say(f"Copied Python for {layer.name}; paste it in napari's console.")
+            panel.status.say(
+                f"Copied Python for {layer.name}. In napari's console it makes the array `result`."
+            )

@@ -40,7 +40,9 @@ class TrialChooser(Form):
         )
         self.values = LineEdit(tooltip="The values to try, with commas between them.")
         self.methods_button = QPushButton()
-        self.methods_button.setToolTip("The methods to try.")
+        self.methods_button.setToolTip(
+            "The methods to try. Histogram matching needs a reference image, so it is in Enhance."
+        )
         super().__init__(("Try", row(self.kind, self.methods_button)), ("Values", self.values))
 
         menu: Any = _StayOpenMenu(self.methods_button)
@@ -89,7 +91,10 @@ class TrialChooser(Form):
 
 def _usual_values(parameter: Parameter) -> list[str]:
     if isinstance(parameter, Number):
-        values = np.linspace(*parameter.usual, SWEEP_STEPS)
+        low, high = parameter.usual
+        values = (np.geomspace if 0 < 10 * low <= high else np.linspace)(low, high, SWEEP_STEPS)
+        if isinstance(parameter.default, int | float):
+            values[np.abs(values - parameter.default).argmin()] = parameter.default
         return list(dict.fromkeys(f"{x:.0f}" if parameter.whole else f"{x:.2g}" for x in values))
     if isinstance(parameter, Choice):
         return list(parameter.choices)

@@ -30,14 +30,14 @@ from napari_histeq.core.request import Request
 @click.command()
 @click.argument("source", metavar="INPUT", type=PATH)
 @click.option("--methods", metavar="NAME,...", help="By default, all that need no reference.")
-@click.option("--metrics", type=PATH, help="Write the table to this CSV file too.")
+@click.option("--csv", "table", type=PATH, help="Write the table to this CSV file too.")
 @click.option("--sheet", type=PATH, help="Write a labelled contact sheet to this PNG file.")
 @click.option("--overwrite", is_flag=True, help="Replace existing outputs; never an input.")
 @with_arguments
 def compare(
     source: Path,
     methods: str | None,
-    metrics: Path | None,
+    table: Path | None,
     sheet: Path | None,
     overwrite: bool,
     mask: Path | None,
@@ -51,7 +51,7 @@ def compare(
             raise ValueError(f"{source} holds {len(others) + 1} images; compare takes one")
         if sheet and sheet.suffix.lower() != ".png":
             raise ValueError(f"the contact sheet is a PNG file; name it {sheet.stem}.png")
-        written = [(path, path.name) for path in (metrics, sheet) if path]
+        written = [(path, path.name) for path in (table, sheet) if path]
         check_outputs([*files, *filter(None, (mask, reference))], written)
         requests = _requests(methods, open_beside(reference, "reference", stack)[0], given)
         mask_picture = open_beside(mask, "mask", stack)[1]
@@ -63,8 +63,8 @@ def compare(
         except Exception as error:  # whatever a damaged file makes its reader raise
             raise ValueError(f"{source}: {cause_of(error)}") from error
         _print_table(rows)
-        if metrics:
-            write_output(metrics, csv_bytes(["method", *METRICS], rows), overwrite)
+        if table:
+            write_output(table, csv_bytes(["method", *METRICS], rows), overwrite)
         if sheet:
             write_output(sheet, contact_sheet(tiles), overwrite)
 

@@ -27,7 +27,7 @@ from napari_histeq.core.metrics import METRICS
 @click.option("--overwrite", is_flag=True, help="Replace existing outputs; never an input.")
 @click.option("--one-curve", is_flag=True, help="Fit a single curve over all the inputs.")
 @click.option("--save-curve", type=PATH, help="Fit a single curve, and save it here too.")
-@click.option("--metrics", type=PATH, help="Write each file's metrics to this CSV file.")
+@click.option("--csv", "table", type=PATH, help="Write each file's metrics to this CSV file.")
 @with_arguments
 def enhance(
     inputs: tuple[Path, ...],
@@ -38,7 +38,7 @@ def enhance(
     overwrite: bool,
     one_curve: bool,
     save_curve: Path | None,
-    metrics: Path | None,
+    table: Path | None,
     mask: Path | None,
     reference: Path | None,
     **given: Any,
@@ -51,7 +51,7 @@ def enhance(
     with plain_errors():
         chosen = _chosen(method, recipe, curve, given)
         # An earlier output may serve as the recipe, but is then an input like any other.
-        read, written = (recipe, curve, mask, reference), (save_curve, metrics)
+        read, written = (recipe, curve, mask, reference), (save_curve, table)
         jobs = engine.plan(
             inputs, output, also_read=filter(None, read), also_written=filter(None, written)
         )
@@ -65,7 +65,7 @@ def enhance(
                 mask=mask,
                 reference=reference,
                 save_curve=save_curve,
-                measure=bool(metrics),
+                measure=bool(table),
             ):
                 outcomes.append(outcome)
                 _report(outcome)
@@ -74,8 +74,8 @@ def enhance(
         say(", ".join(f"{counts[status]} {status}" for status in Status if counts[status]))
         if counts[Status.KEPT]:
             say("To replace what was kept, add --overwrite.", is_problem=True)
-        if metrics:
-            _write_metrics(metrics, outcomes, overwrite)
+        if table:
+            _write_metrics(table, outcomes, overwrite)
     if not all(status.is_success for status in counts):
         raise SystemExit(1)
 
