@@ -5,7 +5,7 @@ import numpy as np
 from napari_histeq.core.arrays import Array
 from napari_histeq.core.kernels import Kernel
 
-BATCH = 2048
+BATCH = 512
 
 
 @Kernel
@@ -41,8 +41,9 @@ def count_bins(values: Array, low: float, high: float, counts: Array) -> None:
     bins = np.empty(BATCH, np.uint32)
     for start in range(0, values.size, BATCH):
         batch = values[start : start + BATCH]
-        first, differing = batch[0], 0
-        for i in range(batch.size):
+        first = batch[0]
+        differing = int(batch[-1] != first)
+        for i in range(0 if differing else batch.size):
             differing += batch[i] != first
         weight = 1 if differing else batch.size  # an even background is counted at once
         batch = batch if differing else batch[:1]

@@ -5,19 +5,17 @@ import numpy as np
 from napari_histeq.core.arrays import Array
 from napari_histeq.core.kernels import Kernel
 
-BATCH = 2048
-EVEN_BATCH = 1024
+BATCH = 1024
 
 
 @Kernel
 def look_up(indices: Array, table: Array, out: Array) -> None:
-    for start in range(0, indices.size, EVEN_BATCH):
-        batch, result = indices[start : start + EVEN_BATCH], out[start : start + EVEN_BATCH]
+    for start in range(0, indices.size, BATCH):
+        batch, result = indices[start : start + BATCH], out[start : start + BATCH]
         first = batch[0]
         differing = first ^ batch[-1]
-        if not differing:
-            for i in range(batch.size):
-                differing |= first ^ batch[i]
+        for i in range(0 if differing else batch.size):
+            differing |= first ^ batch[i]
         if differing:
             for i in range(batch.size):
                 result[i] = table[batch[i]]
@@ -60,8 +58,9 @@ def interpolate(values: Array, low: float, high: float, table: Array, out: Array
     # Two loops, since the first vectorizes only apart from the reading of the table.
     for start in range(0, values.size, BATCH):
         batch, result = values[start : start + BATCH], out[start : start + BATCH]
-        first, differing = batch[0], 0
-        for i in range(batch.size):
+        first = batch[0]
+        differing = int(batch[-1] != first)
+        for i in range(0 if differing else batch.size):
             differing += batch[i] != first
         batch = batch if differing else batch[:1]  # an even background is read once
         for i in range(batch.size):
