@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-from napari_histeq._version import __version__
 from napari_histeq.batch import formats
 from napari_histeq.batch.curve import Curve, encode_curve
 from napari_histeq.batch.digests import array_digest
@@ -20,7 +19,6 @@ from napari_histeq.core.fitted_curve import FittedCurve
 from napari_histeq.core.inputs import open_pixels
 from napari_histeq.core.measuring import measure_pair
 from napari_histeq.core.metrics import METRICS
-from napari_histeq.core.output import Output
 from napari_histeq.core.pixels import Pixels
 from napari_histeq.core.pooling import fit_pooled
 from napari_histeq.core.request import Request
@@ -67,8 +65,8 @@ class Treatment:
         request = picture.request_for(self.request, self.mask)
         if self.curve:
             request = _for_curve(self.curve, request, picture)
-            image = replace(self.curve, request=request).apply(picture.image)
-            record = _curve_record(self.curve, request, source)
+            curve = replace(self.curve, request=request)
+            image, record = curve.apply(picture.image), curve.record(source)
         else:
             image, fit = enhancing.enhance(picture.image, request)
             record = fit.record(source)
@@ -90,20 +88,6 @@ def _for_curve(curve: FittedCurve, request: Request, picture: Picture) -> Reques
     color = fitted.color if fitted.rgb else "luminance"
     options = replace(options, color=color, independent_axes=fitted.independent_axes)
     return replace(request, options=options)
-
-
-def _curve_record(curve: FittedCurve, request: Request, source: str) -> dict[str, Any]:
-    spread = bool(request.options.dtype)
-    dtype = curve.source_dtype if curve.result_dtype is None else curve.result_dtype
-    result = Output(curve.result_scale, dtype, spread).range
-    return document_of(recipe_from_request(request)) | {
-        "version": __version__,
-        "source": source,
-        "options": request.options.plain(),
-        "fit": "shared curve",
-        "working_range": [curve.scale.low, curve.scale.high],
-        "result_range": [result.low, result.high],
-    }
 
 
 def with_one_curve(treatment: Treatment, jobs: Sequence[Job]) -> tuple[Treatment, dict[Job, str]]:

@@ -33,6 +33,11 @@ def relative(region: Region, outer: Region) -> Region:
     )
 
 
+def nearest_index(index: Any, length: int, other_length: int) -> Any:
+    """The pixel that holds this one's centre, where the same axis has another length."""
+    return (2 * index + 1) * other_length // (2 * length)
+
+
 def native(dtype: DType) -> DType:
     return dtype.newbyteorder("=")
 
@@ -113,8 +118,12 @@ def writing_to(out: Array) -> Iterator[Array]:
         out[...] = target
 
 
-def flat(values: Array) -> Array:
-    """A read-only 1D view. Loops are compiled per flag, so inputs are always passed like this."""
-    view = np.ascontiguousarray(values).reshape(-1)
+def read_only(values: Array) -> Array:
+    """A contiguous view. Loops are compiled per flag, so inputs are always passed like this."""
+    view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view
+
+
+def flat(values: Array) -> Array:
+    return read_only(values).reshape(-1)

@@ -14,7 +14,7 @@ from napari_histeq.core.mappings import PixelMapping, Search
 from napari_histeq.core.output import Output
 from napari_histeq.core.patch import Patch
 from napari_histeq.core.pixels import MEDIUM_BLOCK, SMALL_BLOCK, Block, Pixels, without
-from napari_histeq.core.pointwise import Mix, extent_of
+from napari_histeq.core.pointwise import Mix
 from napari_histeq.core.scale import Scale
 from napari_histeq.core.survey import NothingToCountError
 from napari_histeq.core.tallies import BinCounts, Extent
@@ -75,7 +75,7 @@ class Field:
 
     def extents(self, formulas: Formulas[Array | Mix]) -> list[Interval]:
         """The least and greatest value of each quantity."""
-        tally = self.reduce(partial(_Each, formulas, lambda _: _Extent()))
+        tally = self.reduce(partial(_Each, formulas, lambda _: Extent()))
         return [(extent.low, extent.high) for extent in tally.tallies]
 
     def histograms(self, formulas: Formulas[Array], scales: Sequence[Scale]) -> list[Histogram]:
@@ -122,11 +122,6 @@ class _Pass(Generic[SomePatchTally]):
     def merge(self, other: Self) -> None:
         self.tally.merge(other.tally)
         self.extent.merge(other.extent)
-
-
-class _Extent(Extent):
-    def include(self, values: Array | Mix) -> None:
-        self.widen(*extent_of(values))
 
 
 class _Counts(BinCounts):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from napari_histeq.core.arrays import DType, limits
-from napari_histeq.core.fitting import Fit
+from napari_histeq.core.fitting import Fit, make_record
 from napari_histeq.core.mappings import CurveMapping, InverseMapping, PixelMapping, Unchanged
 from napari_histeq.core.options import Options
 from napari_histeq.core.output import Output
@@ -85,6 +85,11 @@ class FittedCurve:
             else:
                 inverses[part] = Unchanged(self.scale, is_empty=True)
         return pyramid.map(self._painter(inverses, backward).apply)
+
+    def record(self, source: str) -> dict[str, Any]:
+        """What applying it to an image does, as JSON can hold it."""
+        result_scale = self._output(self.source_dtype).range
+        return make_record(self.request, source, "shared curve", self.scale, result_scale)
 
     def _output(self, image_dtype: DType) -> Output:
         dtype = image_dtype if self.result_dtype is None else self.result_dtype

@@ -186,25 +186,32 @@ class Fit:
                 parameters[name] = values[0]
             else:
                 per_part[name] = values
-        scale, result_scale = self.survey.scale, self.painter.output.range
-        return {
-            "format": RECORD_FORMAT,
-            "version": __version__,
-            "source": source,
-            **self.request.written(),
+        survey, result_scale = self.survey, self.painter.output.range
+        return make_record(self.request, source, survey.basis, survey.scale, result_scale) | {
             "parameters": parameters,
             **({"parameters_per_slice": per_part} if per_part else {}),
-            "fit": self.survey.basis,
-            "working_range": [scale.low, scale.high],
-            "result_range": [result_scale.low, result_scale.high],
         }
+
+
+def make_record(
+    request: Request, source: str, basis: str, scale: Scale, result_scale: Scale
+) -> dict[str, Any]:
+    return {
+        "format": RECORD_FORMAT,
+        "version": __version__,
+        "source": source,
+        **request.written(),
+        "fit": basis,
+        "working_range": [scale.low, scale.high],
+        "result_range": [result_scale.low, result_scale.high],
+    }
 
 
 def _fit_anywhere(
     fitter: Fitter, survey: Survey, part: Part, _: Block | None = None
 ) -> PixelMapping:
     pixels = Part(part.place).of(survey.pixels)
-    if part.place and pixels.size <= LOADED_SLICE_PIXELS:
+    if part.place and pixels.is_loadable and pixels.size <= LOADED_SLICE_PIXELS:
         return _fit_in_block(fitter, survey.options, survey.scale, part, pixels.load())
     return fitter(survey, part)
 

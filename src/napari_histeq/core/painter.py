@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_histeq.core import threads
-from napari_histeq.core.arrays import Array, Region, Shape, relative
+from napari_histeq.core.arrays import Array, Region, Shape, nearest_index, relative
 from napari_histeq.core.mappings import PixelMapping
 from napari_histeq.core.output import Output
 from napari_histeq.core.pixels import SMALL_BLOCK, Block, Pixels, either, split
@@ -60,7 +60,7 @@ class Painter:
     def fitted_part(self, part: Part, whole: Shape) -> Part:
         """The part that was fitted in this one's place, maybe on another level of a pyramid."""
         index = tuple(
-            (axis, (2 * at + 1) * self.fitted_lengths[axis] // (2 * whole[axis]))
+            (axis, nearest_index(at, whole[axis], self.fitted_lengths[axis]))
             for axis, at in part.place
         )
         return Part(index, part.channel)

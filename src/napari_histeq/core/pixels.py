@@ -97,6 +97,10 @@ class Pixels(ABC):
     def is_sampled(self) -> bool:
         return False
 
+    @property
+    def is_loadable(self) -> bool:
+        return True
+
     @abstractmethod
     def load(self) -> "Block":
         """These pixels, in memory."""

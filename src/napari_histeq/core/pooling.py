@@ -8,10 +8,8 @@ import numpy as np
 
 from napari_histeq.core import progress
 from napari_histeq.core.arrays import Array, DType, Region, Shape
-from napari_histeq.core.caching import cached_property
 from napari_histeq.core.fitted_curve import FittedCurve
 from napari_histeq.core.fitting import Fit
-from napari_histeq.core.mappings import PixelMapping
 from napari_histeq.core.pixels import SMALL_BLOCK, Block, Pixels, SomeTally
 from napari_histeq.core.request import Request
 from napari_histeq.core.survey import Part, Survey
@@ -55,22 +53,16 @@ class PooledPixels(Pixels):
     def map(self, paint: Callable[[Block], Array], dtype: DType, halo: Shape | None = None) -> Any:
         raise TypeError("pooled images are only counted; apply their curve to each one")
 
+    @property
+    def is_loadable(self) -> bool:
+        return False
+
     def load(self) -> Block:
         raise TypeError("pooled images are only counted, and never loaded together")
-
-
-class _PooledFit(Fit):
-    @cached_property
-    def mappings(self) -> dict[Part, PixelMapping]:
-        """As for one image, but no slice is loaded to be fitted."""
-        self.survey.scale  # noqa: B018 - an error here is the images', and not one part's
-        mappings = {part: self._noted(part, self._fitter(self.survey, part)) for part in self.parts}
-        self._require_counted()
-        return mappings
 
 
 def fit_pooled(request: Request, example: Pixels, members: Sequence[Member]) -> FittedCurve:
     """The curve of all members together. `example` is one of them; its values are not read."""
     layout = example.whole, example.held, example.region, example.rgb, example.ignore
     pooled = PooledPixels(np.empty(0, example.dtype), *layout, members=members)
-    return FittedCurve.of(_PooledFit(request, Survey(pooled, request.options)))
+    return FittedCurve.of(Fit(request, Survey(pooled, request.options)))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.arrays import Shape
+from napari_histeq.core.arrays import Shape, nearest_index
 from napari_histeq.core.inputs import checked_mask, levels_of, like, open_pixels, sliceable
 from napari_histeq.core.options import Options
 from napari_histeq.core.pixels import Pixels
@@ -54,6 +54,6 @@ def _shrunk(mask: Any, shape: Shape) -> Any:
     for axis in range(-1, -mask.ndim - 1, -1):
         own, wanted = mask.shape[axis], shape[axis]
         if own not in (1, wanted):
-            nearest = (2 * np.arange(wanted) + 1) * own // (2 * wanted)
+            nearest = nearest_index(np.arange(wanted), wanted, own)
             mask = mask[(..., nearest, *(slice(None),) * (-axis - 1))]
     return mask

@@ -8,6 +8,7 @@ import numpy as np
 from napari_histeq.core.arrays import Array, DType, Interval, flat
 from napari_histeq.core.kernels.count import count_bins, count_words
 from napari_histeq.core.pixels import Block, without
+from napari_histeq.core.pointwise import Mix, extent_of
 from napari_histeq.core.scale import Scale
 
 MOST_IN_WORDS = 2**32 - 1
@@ -24,9 +25,8 @@ class Extent:
     def interval(self) -> Interval | None:
         return (self.low, self.high) if self.low <= self.high else None
 
-    def include(self, values: Array) -> None:
-        if values.size:
-            self.widen(values.min().item(), values.max().item())
+    def include(self, values: Array | Mix) -> None:
+        self.widen(*extent_of(values))
 
     def widen(self, low: float, high: float) -> None:
         self.low, self.high = min(self.low, low), max(self.high, high)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, DType, Shape, every_value, is_small_integer
+from napari_histeq.core.arrays import Array, DType, Shape, every_value, is_small_integer, read_only
 from napari_histeq.core.field import Field, Rule
 from napari_histeq.core.groups import groups_of
 from napari_histeq.core.kernels.tiles import blend_tiles, count_tiles
@@ -115,8 +115,7 @@ def _blend_weights(start: int, stop: int, length: int, tiles: int) -> tuple[Arra
 
 def _blend_patch(curves: Array, grid: Shape, patch: Patch) -> Array:
     scale, block = patch.scale, patch.block
-    values = np.ascontiguousarray(patch.arrange(scale.real(block.grey[block.core]))[0]).view()
-    values.flags.writeable = False
+    values = read_only(patch.arrange(scale.real(block.grey[block.core]))[0])
     low, high = scale.real_range
     z, y, x = (_blend_weights(*axis) for axis in _volume_axes(patch, grid))
     bounds = np.searchsorted(x[0], np.arange(x[0][0], x[0][-1] + 2))
@@ -155,10 +154,8 @@ class _TileCounts:
             if patch.uncounted is not None:
                 levels = np.where(patch.uncounted, scale.top + 1, levels)
             indices, slots = levels.astype(np.uint32), self._slots
-        indices = np.ascontiguousarray(indices[0]).view()
-        indices.flags.writeable = False
         z, y, x = (_runs(*axis) for axis in _volume_axes(patch, self._grid))
-        count_tiles(indices, slots, z, y, x, self.counts)
+        count_tiles(read_only(indices[0]), slots, z, y, x, self.counts)
         self._rows.update((i, j) for i in set(z[:, 2].tolist()) for j in set(y[:, 2].tolist()))
 
     def merge(self, other: Self) -> None:

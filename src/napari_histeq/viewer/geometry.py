@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, Region, Shape
+from napari_histeq.core.arrays import Array, Region, Shape, nearest_index
 
 
 def level_shapes(layer: Any) -> list[Shape]:
@@ -56,7 +56,7 @@ def on_level(region: Region, finest: Shape, shape: Shape) -> Region:
     """A region that is whole or one pixel thick along each axis, on a coarser level."""
     spans = []
     for span, full, length in zip(region, finest, shape, strict=True):
-        at = (2 * span.start + 1) * length // (2 * full)
+        at = nearest_index(span.start, full, length)
         spans.append(slice(0, length) if span.stop - span.start == full else slice(at, at + 1))
     return tuple(spans)
 

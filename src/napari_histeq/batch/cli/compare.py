@@ -80,10 +80,11 @@ def _requests(methods: str | None, reference: Any, given: dict[str, Any]) -> lis
 def _compared(
     picture: Picture, requests: Sequence[Request], with_tiles: bool, step: Callable[[], None]
 ) -> tuple[list[list[Any]], list[tuple[str, Any]]]:
-    survey = survey_for(open_image(picture.data, requests[0]), requests[0], is_shared=True)
+    pyramid = open_image(picture.data, requests[0])
+    survey = survey_for(pyramid, requests[0], is_shared=True)
     picture = picture.holding(picture.data, requests[0].options.rgb)
     # A quick survey may have been made of a sample, whereas the sheet shows the image itself.
-    pixels = open_image(picture.data, requests[0]).levels[0]
+    pixels = pyramid.levels[0]
     rows, tiles = [], [("original", thumbnail(picture, survey.scale))] if with_tiles else []
     for request in requests:
         fit, name = Fit(request, survey), request.method.name
