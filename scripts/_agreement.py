@@ -12,7 +12,7 @@ from _generated import update
 from _markdown import page, paragraph, table
 from napari_histeq.core.enhancing import enhance
 from napari_histeq.core.request import Request
-from support.images import DATA, GBHE_PAPER, SIPI, sipi
+from support.images import DATA, GBHE_PAPER, JPEG_BLOCK, SIPI, jpeg_block, sipi
 
 TOLERANCE = 0.001
 NAMES = {"5.2.08": "Couple", "4.1.03": "Girl"}
@@ -25,17 +25,6 @@ GBHE_ORIGINALS = [
     ("7.1.01", "eme", 7.43, "the paper does not give its block size; ours is 16×16"),
     ("7.1.10", "ccp", 14.95, "the paper gives no formula, so the two cannot be compared"),
 ]
-
-BLOCK = """
-52 55 61  66  70  61 64 73        0  12  53  93 146  53  73 166
-63 59 55  90 109  85 69 72       65  32  12 215 235 202 130 158
-62 59 68 113 144 104 66 73       57  32 117 239 251 227  93 166
-63 58 71 122 154 106 70 69       65  20 154 243 255 231 146 130
-67 61 68 104 126  88 68 70       97  53 117 227 247 210 117 146
-79 65 60  70  77  68 58 75      190  85  36 146 178 117  20 170
-85 71 64  59  55  61 65 83      202 154  73  32  12  53  85 194
-87 79 69  68  65  76 78 94      206 190 130 117  85 174 182 219
-"""
 
 INTRODUCTION = """
 The images are those of the papers, from the Miscellaneous volume of the USC-SIPI Image Database,
@@ -84,13 +73,13 @@ def _yao() -> Iterator[str]:
 
 
 def _block() -> Iterator[str]:
-    before, after = np.hsplit(np.loadtxt(BLOCK.strip().splitlines(), np.uint8), 2)
+    before, after = jpeg_block()
     equal = np.count_nonzero(nh.enhance(before, "he") == after)
     yield "## The 8×8 block"
     yield paragraph(f"""
         The usual worked example of equalization is the block on the left, with the result on the
         right. `he` gives {equal} of its {after.size} values exactly.""")
-    yield f"```text{BLOCK}```"
+    yield f"```text{JPEG_BLOCK}```"
 
 
 def _opencv() -> Iterator[str]:

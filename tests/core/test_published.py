@@ -9,7 +9,7 @@ from scipy.stats import rankdata
 
 import napari_histeq as nh
 from support import plain_curves
-from support.images import SIPI, data_file, picture, sipi
+from support.images import SIPI, data_file, jpeg_block, picture, sipi
 from support.methods import CURVES
 
 
@@ -26,18 +26,8 @@ def test_every_published_figure():
 
 
 def test_the_jpeg_block():
-    table = np.loadtxt(
-        """52 55 61  66  70  61 64 73        0  12  53  93 146  53  73 166
-           63 59 55  90 109  85 69 72       65  32  12 215 235 202 130 158
-           62 59 68 113 144 104 66 73       57  32 117 239 251 227  93 166
-           63 58 71 122 154 106 70 69       65  20 154 243 255 231 146 130
-           67 61 68 104 126  88 68 70       97  53 117 227 247 210 117 146
-           79 65 60  70  77  68 58 75      190  85  36 146 178 117  20 170
-           85 71 64  59  55  61 65 83      202 154  73  32  12  53  85 194
-           87 79 69  68  65  76 78 94      206 190 130 117  85 174 182 219""".splitlines(),
-        np.uint8,
-    )
-    np.testing.assert_array_equal(nh.enhance(table[:, :8], "he"), table[:, 8:])
+    before, after = jpeg_block()
+    np.testing.assert_array_equal(nh.enhance(before, "he"), after)
 
 
 @pytest.mark.parametrize("name", SIPI)

@@ -23,6 +23,22 @@ MEDICAL = [
     "xray_10bit_inverted.tif",
 ]
 
+# The usual worked example of equalization, and its published result.
+JPEG_BLOCK = """
+52 55 61  66  70  61 64 73        0  12  53  93 146  53  73 166
+63 59 55  90 109  85 69 72       65  32  12 215 235 202 130 158
+62 59 68 113 144 104 66 73       57  32 117 239 251 227  93 166
+63 58 71 122 154 106 70 69       65  20 154 243 255 231 146 130
+67 61 68 104 126  88 68 70       97  53 117 227 247 210 117 146
+79 65 60  70  77  68 58 75      190  85  36 146 178 117  20 170
+85 71 64  59  55  61 65 83      202 154  73  32  12  53  85 194
+87 79 69  68  65  76 78 94      206 190 130 117  85 174 182 219
+"""
+
+
+def jpeg_block():
+    return np.hsplit(np.loadtxt(JPEG_BLOCK.strip().splitlines(), np.uint8), 2)
+
 
 def data_file(name):
     path = DATA / name
