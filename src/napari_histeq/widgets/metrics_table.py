@@ -16,6 +16,7 @@ from napari_histeq.widgets.parts import short_number
 BEST_MARK = "★"
 BEST_COLOR = QColor(48, 164, 108, 90)
 NAME_WIDTH = 90
+HEADING_MARGIN = 16
 # A dock shows about three columns, and likeness alone would favour doing nothing.
 FIRST_IN_VIEW = ("contrast", "entropy", "ambe")
 VALUE = Qt.ItemDataRole.UserRole
@@ -83,8 +84,16 @@ class MetricsTable(QTableWidget):
                     _cell(row.metrics[key], row.is_rival and row.metrics[key] == best),
                 )
         self.setSortingEnabled(True)
-        self.resizeColumnsToContents()
+        self._fit_columns()
         self._name_rows()
+
+    def _fit_columns(self) -> None:
+        """Qt would leave room for a sort arrow in every heading, and cut off the third column."""
+        top: Any = self.horizontalHeader()
+        for column in range(1, self.columnCount()):
+            heading: Any = self.horizontalHeaderItem(column)
+            title_width = top.fontMetrics().horizontalAdvance(heading.text()) + HEADING_MARGIN
+            self.setColumnWidth(column, max(self.sizeHintForColumn(column), title_width))
 
     def _name_rows(self, *_: Any) -> None:
         for position in range(self.rowCount()):

@@ -92,6 +92,7 @@ class OptionsForm(QWidget):
             ("Output", self.dtype),
         )
         self.more = QCollapsible("More options", expandedIcon="▾", collapsedIcon="▸")
+        self.more.setToolTip("A mask, the working range, and how colour and type are treated.")
         self.more.addWidget(self._rare)
         self.more.setDuration(0)
         layout = QVBoxLayout(self)
