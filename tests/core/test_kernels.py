@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import convolve
 from scipy.signal import find_peaks
 
 import napari_histeq as nh
@@ -16,7 +17,8 @@ from napari_histeq.core import tallies
 from napari_histeq.core.kernels import shuffle
 from napari_histeq.core.kernels.map import read_first_at_least
 from napari_histeq.core.methods.multipeak import valleys_of
-from napari_histeq.core.pointwise import Mix
+from napari_histeq.core.pointwise import Mix, half_signed_share
+from napari_histeq.core.stencil import Stencil
 from napari_histeq.core.threads import THREADS_VARIABLE
 
 
@@ -91,6 +93,48 @@ def test_a_mix_is_the_sum_that_it_stands_for(size, weight, top):
     assert_array_equal(mix.stretched((-1.0, 2.0), top), levels)
     assert_array_equal(mix.bins((-1.0, 2.0), top), np.floor(levels + 0.5))
     assert_array_equal(mix.bins((-1.0, 2.0), top, rounded=False), np.floor(levels))
+
+
+@pytest.mark.parametrize("power", [0.5, 2.0])
+@given(size=st.integers(1, 700), origin=st.integers(-3000, 3000))
+def test_a_mix_of_signed_shares_and_stored_values(power, size, origin):
+    sums, stored = np.random.default_rng(size).integers(-1000, 1000, (2, size))
+    shares = np.minimum(np.abs(sums) / np.where(sums < 0, 700, 900), 1)
+    values = 40 * np.sign(sums) * shares**power / 2 + (stored - origin)
+    scaled = half_signed_share(sums.astype("i4"), (-700, 900), power)
+    mix = Mix(40, scaled, stored.astype("i2"), origin)
+    assert_allclose(mix.extent(), (values.min(), values.max()), atol=1e-9)
+    assert_allclose(mix.stretched((-5000.0, 5000.0), 100), (values + 5000) / 100)
+
+
+@settings(max_examples=200)
+@given(
+    shape=st.tuples(*[st.integers(1, 9)] * 3),
+    lengths=st.tuples(*[st.sampled_from([1, 3, 5, 7])] * 3),
+    seed=st.integers(0, 2**16),
+)
+def test_whole_sums_of_any_core_are_scipys(shape, lengths, seed):
+    rng = np.random.default_rng(seed)
+    values = rng.integers(-32768, 32767, shape, "i2")
+    kernel = rng.integers(-9, 9, lengths) * (rng.random(lengths) < rng.random())
+    corner = rng.integers(0, shape)
+    core = rng.integers(1, shape - corner, endpoint=True)
+    sums = Stencil(kernel).whole_sums(values[None], tuple(corner), (1, *core), -7)
+    expected = convolve(values.astype(int), kernel, mode="nearest") - 7
+    assert_array_equal(sums.view("i4")[0], expected[tuple(map(slice, corner, corner + core))])
+
+
+@pytest.mark.parametrize("threads", ["1", "3"])
+@pytest.mark.parametrize("method", ["mpghe", "gbhe"])
+def test_one_block_beyond_the_range_is_noticed_in_every_pass(method, threads, monkeypatch):
+    """A mask that leaves those pixels out, and their clipped values, must come to the same."""
+    monkeypatch.setenv(THREADS_VARIABLE, threads)
+    image = np.random.default_rng(0).integers(1000, 3000, (1200, 1000), "u2")
+    image[700:720] = 60000
+    options = {"value_range": (1000, 3000)}
+    is_inside = image <= 3000
+    expected = nh.enhance(image.clip(max=3000), method, mask=is_inside, **options)
+    assert_array_equal(nh.enhance(image, method, **options)[is_inside], expected[is_inside])
 
 
 @pytest.mark.parametrize("largest", [3, 5000, 10**6])

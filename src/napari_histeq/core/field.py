@@ -1,16 +1,24 @@
 """What a spatial method works with: passes over an image's patches, and the rule it returns."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, Interval, Shape, flat, is_small_integer
+from napari_histeq.core.arrays import (
+    Array,
+    Interval,
+    Shape,
+    computable,
+    flat,
+    is_small_integer,
+    writing_to,
+)
 from napari_histeq.core.histogram import Histogram, Transfer
 from napari_histeq.core.kernels.count import count_cells
-from napari_histeq.core.mappings import PixelMapping, Search
+from napari_histeq.core.mappings import PixelMapping, Search, read_table
 from napari_histeq.core.output import Output
 from napari_histeq.core.patch import Patch
 from napari_histeq.core.pixels import MEDIUM_BLOCK, SMALL_BLOCK, Block, Pixels, without
@@ -34,13 +42,19 @@ class FlatImageError(Exception):
 class Rule:
     """A spatial method's answer: how to get the new, unrounded levels of any patch."""
 
-    levels: Callable[[Patch], Array]
+    formula: Callable[[Patch], Array]
     resolved: Mapping[str, Any] = field(default_factory=dict)
     search: Search | None = None
     nbytes: int = 2**19
-    """About how much memory `levels` holds on to."""
+    """About how much memory it holds on to."""
     is_light: bool = False
     """Whether it needs so little scratch space that it can take larger blocks."""
+    curve: Array | None = None
+    """The level of each uint16 bin, where the formula gives bins."""
+
+    def levels(self, patch: Patch) -> Array:
+        values = self.formula(patch)
+        return values if self.curve is None else self.curve.take(values)
 
 
 class PatchTally(Protocol):
@@ -71,7 +85,9 @@ class Field:
         self.shape = tuple(pixels.whole[axis] for axis in axes)
         self.size = pixels.size
         self._pixels, self._axes, self._reach = pixels, axes, reach
-        self._is_checked = False
+        self._is_checked = self._is_within = False
+        self.is_light = False
+        """Whether the method's formulas need so little scratch space that blocks can be larger."""
 
     def extents(self, formulas: Formulas[Array | Mix]) -> list[Interval]:
         """The least and greatest value of each quantity."""
@@ -85,13 +101,18 @@ class Field:
 
     def finish(self, rule: Rule) -> Rule:
         """The rule, as this field can best apply it."""
-        return rule
+        return replace(rule, is_light=self.is_light)
 
     def reduce(self, start: Callable[[], SomePatchTally], is_light: bool = False) -> SomePatchTally:
-        block_size = _block_size(self._pixels, is_light)
+        block_size = _block_size(self._pixels, is_light or self.is_light)
         halo = halo_along(self._axes, self._reach, len(self._pixels.shape))
         as_patch = partial(
-            Patch, scale=self.scale, axes=self._axes, reach=self._reach, counted_only=True
+            Patch,
+            scale=self.scale,
+            axes=self._axes,
+            reach=self._reach,
+            counted_only=True,
+            is_within=self._is_within,
         )
         start_pass = partial(_Pass, start, as_patch, checks=not self._is_checked)
         done: _Pass[SomePatchTally] = self._pixels.reduce("Counting", start_pass, halo, block_size)
@@ -100,28 +121,30 @@ class Field:
                 raise NothingToCountError
             if done.extent.low == done.extent.high:
                 raise FlatImageError
-            self._is_checked = True
+            self._is_checked, self._is_within = True, done.is_within
         return done.tally
 
 
 class _Pass(Generic[SomePatchTally]):
-    """Feeds a tally with patches. The first pass also finds out whether the image is flat."""
+    """Feeds a tally with patches. The first also learns if the image is flat, or out of range."""
 
     def __init__(
         self, start: Callable[[], SomePatchTally], as_patch: Callable[[Block], Patch], checks: bool
     ) -> None:
-        self.tally, self.extent = start(), Extent()
+        self.tally, self.extent, self.is_within = start(), Extent(), True
         self._as_patch, self._checks = as_patch, checks
 
     def add(self, block: Block) -> None:
         patch = self._as_patch(block)
         if self._checks and not self.extent.low < self.extent.high:
             self.extent.include(without(patch.arrange(block.grey[block.core]), patch.uncounted))
+        self.is_within = self.is_within and self._checks and patch.beyond is None
         self.tally.add(patch)
 
     def merge(self, other: Self) -> None:
         self.tally.merge(other.tally)
         self.extent.merge(other.extent)
+        self.is_within &= other.is_within
 
 
 class _Counts(BinCounts):
@@ -157,13 +180,26 @@ class RuleMapping(PixelMapping):
     def __init__(self, rule: Rule, scale: Scale, axes: Shape, reach: int) -> None:
         self.scale, self.resolved, self.search = scale, rule.resolved, rule.search
         self._rule, self._axes, self._reach = rule, axes, reach
+        self._tables: dict[Output, Array] = {}
 
     @property
     def nbytes(self) -> int:
-        return self._rule.nbytes
+        return self._rule.nbytes + getattr(self._rule.curve, "nbytes", 0)  # for its table
 
     def block_size(self, pixels: Block, output: Output) -> int:
         return _block_size(pixels, self._rule.is_light)
+
+    def write(self, block: Block, output: Output, out: Array) -> None:
+        patch, curve = Patch(block, self.scale, self._axes, self._reach), self._rule.curve
+        is_loopable = not block.rgb and output.dtype == computable(output.dtype)
+        if curve is None or patch.beyond is not None or not is_loopable:
+            super().write(block, output, out)
+            return
+        # The curve is encoded once, which spares encoding each pixel.
+        if output not in self._tables:
+            self._tables[output] = output.encode(curve)
+        with writing_to(out) as target:
+            read_table(flat(patch.restore(self._rule.formula(patch))), self._tables[output], target)
 
     def levels(self, block: Block) -> Array:
         patch = Patch(block, self.scale, self._axes, self._reach)

@@ -17,7 +17,7 @@ from napari_histeq.core.histogram import Histogram
 from napari_histeq.core.kernels.count import count_cells
 from napari_histeq.core.kernels.map import look_up
 from napari_histeq.core.patch import Patch
-from napari_histeq.core.pointwise import Mix, extent_of
+from napari_histeq.core.pointwise import Mix, Root, extent_of
 from napari_histeq.core.scale import MOST_LEVELS, Scale
 
 MOST_CELLS = 2**20
@@ -62,6 +62,9 @@ class _Pairs:
     def convolve(self, _kernel: Array) -> Array:
         return self.sums
 
+    def levels_plus(self, weight: float, values: Array | Root) -> Mix:
+        return Mix(weight, values, self.levels)
+
 
 class _CellCounts:
     def __init__(self, cells: _Cells) -> None:
@@ -98,7 +101,8 @@ class _JointField(Field):
         table = np.full(self._cells.size, np.nan)
         table[self._occupied] = rule.levels(self._pairs)
         levels = partial(_from_table, self._cells, table, rule.levels)
-        return replace(rule, levels=levels, nbytes=rule.nbytes + table.nbytes, is_light=True)
+        nbytes = rule.nbytes + table.nbytes
+        return replace(rule, formula=levels, curve=None, nbytes=nbytes, is_light=True)
 
 
 def _from_table(

@@ -138,7 +138,7 @@ class CurveMapping(PixelMapping):
         values, table = block.grey[block.core], self._table(block.dtype, output)
         with writing_to(out) as target:
             if is_small_integer(block.dtype):
-                _look_up(flat(values), flat(table), target)
+                read_table(flat(values), table, target)
             elif not interpolate(*self.scale.along_bins(values), table, target):
                 block.note_finite()
 
@@ -178,9 +178,9 @@ def _shuffle() -> Any:
     return shuffle
 
 
-def _look_up(values: Array, table: Array, out: Array) -> None:
+def read_table(values: Array, table: Array, out: Array) -> None:
     """By bit patterns, so that signed and unsigned types share their compiled loops."""
-    indices, table, out = (x.view(f"u{x.itemsize}") for x in (values, table, out))
+    indices, table, out = (x.view(f"u{x.itemsize}") for x in (values, flat(table), out))
     if table.nbytes == 256:
         _shuffle().look_up_bytes(indices, table, out)
         return

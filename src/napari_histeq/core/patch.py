@@ -6,13 +6,10 @@ import numpy as np
 
 from napari_histeq.core.arrays import Array, Region, Shape, is_small_integer, shape_of
 from napari_histeq.core.caching import cached_property
-from napari_histeq.core.kernels.neighbours import weigh_neighbours, weigh_whole_neighbours
 from napari_histeq.core.pixels import Block, either, without
+from napari_histeq.core.pointwise import Mix, Root
 from napari_histeq.core.scale import Scale
-
-
-def _has_whole_sums(kernel: Array, top: int) -> bool:
-    return not (kernel % 1).any() and np.abs(kernel).sum() * max(top, 1) < 2**31
+from napari_histeq.core.stencil import Stencil
 
 
 class Patch:
@@ -23,10 +20,17 @@ class Patch:
     """
 
     def __init__(
-        self, block: Block, scale: Scale, axes: Shape, reach: int, counted_only: bool = False
+        self,
+        block: Block,
+        scale: Scale,
+        axes: Shape,
+        reach: int,
+        counted_only: bool = False,
+        is_within: bool = False,
     ) -> None:
+        """`is_within`: no pixel lies beyond the scale, which spares looking."""
         self.block, self.scale, self.axes = block, scale, axes
-        self._reach, self._counted_only = reach, counted_only
+        self._reach, self._counted_only, self._is_within = reach, counted_only, is_within
         self._order = (*(axis for axis in range(len(block.shape)) if axis not in axes), *axes)
 
     @property
@@ -57,7 +61,7 @@ class Patch:
 
     @cached_property
     def beyond(self) -> Array | None:
-        return self.block.beyond(self.scale.low, self.scale.high)
+        return None if self._is_within else self.block.beyond(self.scale.low, self.scale.high)
 
     @cached_property
     def uncounted(self) -> Array | None:
@@ -72,37 +76,35 @@ class Patch:
             return np.nan_to_num(levels)
         return self._select(levels)
 
+    def levels_plus(self, weight: float, values: Array | Root) -> Mix:
+        """`levels + weight·values`."""
+        if not self._is_whole:
+            return Mix(weight, values, self.levels)
+        stored = self._select(self.arrange(self.block.grey[self.block.core]))
+        return Mix(weight, values, stored, self.scale.low)
+
     def convolve(self, kernel: Array) -> Array:
-        """The convolution with a kernel that has an odd length along each spatial axis."""
-        if self._is_whole and _has_whole_sums(kernel, self.scale.top):
-            return self.convolve_whole(kernel, 0).view(np.int32).astype(np.float64)
-        taps, weights = self._taps(kernel)
-        out = np.empty(self._core_shape)
-        weigh_neighbours(self._padded, taps, weights.astype(np.float64), out)
-        return self._select(out)
+        """With a kernel that has an odd length along each spatial axis. It may be int32."""
+        stencil = Stencil.of(kernel)
+        if self._is_whole and stencil.has_whole_sums(self.scale.top):
+            return self.convolve_whole(kernel, 0).view(np.int32)
+        return self._select(stencil.sums(self._padded, self._core_shape))
 
     def convolve_whole(self, kernel: Array, offset: int) -> Array:
         """`convolve(kernel) + offset` as uint32, where levels, kernel and sums are all whole."""
         if not self._is_whole:
             return (self.convolve(kernel) + offset).astype(np.uint32)
-        out = np.empty(self._core_shape, np.uint32)
-        start = offset - int(self.scale.low) * int(kernel.sum())
-        taps, weights = self._taps(kernel.astype(np.int64))
-        weigh_whole_neighbours(self._pad(self.block.grey), taps, weights, start, out)
-        return self._select(out)
+        stencil, values = Stencil.of(kernel), self.arrange(self.block.grey)
+        corner = (0,) * (3 - self.ndim) + tuple(self.block.core[axis].start for axis in self.axes)
+        constant = offset - int(self.scale.low) * int(stencil.total)
+        return self._select(stencil.whole_sums(values, corner, self._core_shape, constant))
 
-    @property
+    @cached_property
     def _is_whole(self) -> bool:
         """Whether the stored integers can stand in for the levels."""
         block = self.block
         is_small = is_small_integer(block.dtype) and self.scale.is_discrete
         return is_small and block.kept is None and self.beyond is None
-
-    def _taps(self, kernel: Array) -> tuple[Array, Array]:
-        """Where each weight that is not zero falls in the padding, and those weights."""
-        flipped = np.flip(kernel).reshape((1,) * (3 - kernel.ndim) + kernel.shape)
-        taps = np.argwhere(flipped) + np.array(self._reaches) - np.array(flipped.shape) // 2
-        return np.ascontiguousarray(taps), flipped[flipped != 0]
 
     def local_mean(self, radius: int) -> Array:
         """The mean of a square or cubic window, summed one axis at a time."""
@@ -130,10 +132,6 @@ class Patch:
         return without(array, self.uncounted) if self._counted_only else array
 
     @property
-    def _reaches(self) -> Shape:
-        return (0,) * (3 - self.ndim) + (self._reach,) * self.ndim
-
-    @property
     def _core_shape(self) -> Shape:
         spatial = shape_of(self.region)
         return (self.block.size // math.prod(spatial), *(1,) * (3 - self.ndim), *spatial)
@@ -150,13 +148,10 @@ class Patch:
 
     @cached_property
     def _padded(self) -> Array:
-        return self._pad(self._all_levels)
-
-    def _pad(self, array: Array) -> Array:
         """Arranged, with the edge repeated wherever the image ends before the halo does."""
         missing = [(0, 0)] * (4 - self.ndim)
         for axis in self.axes:
             core, held = self.block.region[axis], self.block.held[axis]
             present = (core.start - held.start, held.stop - core.stop)
             missing.append((self._reach - present[0], self._reach - present[1]))
-        return np.ascontiguousarray(np.pad(self.arrange(array), missing, "edge"))
+        return np.ascontiguousarray(np.pad(self.arrange(self._all_levels), missing, "edge"))

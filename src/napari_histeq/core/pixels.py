@@ -19,6 +19,7 @@ from napari_histeq.core.arrays import (
     computable,
     flat,
     is_integer,
+    limits,
     native,
     relative,
     shape_of,
@@ -244,8 +245,8 @@ class Block(Pixels):
 
     def beyond(self, low: float, high: float) -> Array | None:
         """True where the grey value is outside a range; None if it is nowhere."""
-        least, greatest = self.grey_extent
-        if low <= least and greatest <= high:
+        is_whole_type = is_integer(self.dtype) and (low, high) == limits(self.dtype)
+        if is_whole_type or (low <= self.grey_extent[0] and self.grey_extent[1] <= high):
             return None
         grey = self.grey if is_integer(self.dtype) else self.grey.astype(np.float64, copy=False)
         return np.asarray((grey < low) | (grey > high))

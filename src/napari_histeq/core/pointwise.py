@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, Interval, flat
+from napari_histeq.core.arrays import Array, Interval, Shape, flat
 from napari_histeq.core.kernels.formulas import (
     bound_mix,
-    half_signed_root,
+    half_signed_power,
     read_nearest,
     stretch_mix,
 )
@@ -19,12 +19,26 @@ BOUNDS = 256
 
 
 @dataclass(frozen=True, eq=False)
+class Root:
+    """`half_signed_share` with power ½, which vectorizes, and so is left to the loops of `Mix`."""
+
+    values: Array
+    extremes: Interval
+
+    @property
+    def shape(self) -> Shape:
+        return self.values.shape
+
+
+@dataclass(frozen=True, eq=False)
 class Mix:
     """`weight·scaled + added`. It is never stored: each use works it out within its own loop."""
 
     weight: float
-    scaled: Array
+    scaled: Array | Root
     added: Array
+    origin: float = 0
+    """What `added` is measured from."""
 
     def extent(self) -> Interval:
         lows, highs = np.full(BOUNDS, np.inf), np.full(BOUNDS, -np.inf)
@@ -44,8 +58,10 @@ class Mix:
         stretch_mix(*self._terms(), *extent, float(top), nudge, out.reshape(-1))
         return out
 
-    def _terms(self) -> tuple[float, Array, Array]:
-        return float(self.weight), flat(self.scaled), flat(self.added)
+    def _terms(self) -> tuple[float, Array, Interval | None, Array, float]:
+        term = self.scaled
+        scaled, root = (term.values, term.extremes) if isinstance(term, Root) else (term, None)
+        return float(self.weight), flat(scaled), root, flat(self.added), float(self.origin)
 
 
 def extent_of(values: Array | Mix) -> Interval:
@@ -70,9 +86,11 @@ def through(curve: Array, scale: Scale, values: Array) -> Array:
     return out
 
 
-def half_signed_share(values: Array, extent: Interval, power: float) -> Array:
+def half_signed_share(values: Array, extent: Interval, power: float) -> Array | Root:
     """`±½·(value/extreme)**power`, with the sign and the extreme of each value's own side of 0."""
-    least, greatest = min(extent[0], -1e-9), max(extent[1], 1e-9)
+    least, greatest = float(min(extent[0], -1e-9)), float(max(extent[1], 1e-9))
+    if power == 0.5:
+        return Root(values, (least, greatest))
     out = np.empty(values.shape)
-    half_signed_root(flat(values), least, greatest, power, out.reshape(-1))
+    half_signed_power(flat(values), least, greatest, power, out.reshape(-1))
     return out

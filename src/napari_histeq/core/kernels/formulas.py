@@ -2,17 +2,32 @@
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array
+from napari_histeq.core.arrays import Array, Interval
 from napari_histeq.core.kernels import Kernel
 
 
 @Kernel
-def bound_mix(weight: float, scaled: Array, added: Array, lows: Array, highs: Array) -> None:
-    """Widen bounds to `weight·scaled + added`. A row of them vectorizes, and one pair does not."""
+def bound_mix(
+    weight: float,
+    scaled: Array,
+    root: Interval | None,
+    added: Array,
+    origin: float,
+    lows: Array,
+    highs: Array,
+) -> None:
+    """Widen a row of bounds, which vectorizes, to `weight·scaled + (added − origin)`.
+
+    With `root`, `scaled` first goes through `half_signed_power`, with those extremes and power ½.
+    """
     for start in range(0, scaled.size, lows.size):
         first, second = scaled[start : start + lows.size], added[start:]
         for i in range(first.size):
-            value = weight * first[i] + second[i]
+            value = np.float64(first[i])
+            if root is not None:
+                share = min(value / (root[0] if value < 0 else root[1]), 1.0)
+                value = np.copysign(np.sqrt(share), value) / 2
+            value = weight * value + (second[i] - origin)
             lows[i] = value if value < lows[i] else lows[i]
             highs[i] = value if value > highs[i] else highs[i]
 
@@ -21,17 +36,23 @@ def bound_mix(weight: float, scaled: Array, added: Array, lows: Array, highs: Ar
 def stretch_mix(
     weight: float,
     scaled: Array,
+    root: Interval | None,
     added: Array,
+    origin: float,
     low: float,
     high: float,
     top: float,
     nudge: float,
     out: Array,
 ) -> None:
-    """Put `weight·scaled + added` from low..high onto 0..top, clipping, and add `nudge`."""
+    """Put the same sum from low..high onto 0..top, clipping, and add `nudge`."""
     span = high - low if high > low else np.inf
     for i in range(scaled.size):
-        level = (weight * scaled[i] + added[i] - low) * top / span
+        value = np.float64(scaled[i])
+        if root is not None:
+            share = min(value / (root[0] if value < 0 else root[1]), 1.0)
+            value = np.copysign(np.sqrt(share), value) / 2
+        level = (weight * value + (added[i] - origin) - low) * top / span
         level = level if level > 0 else 0.0
         out[i] = (level if level < top else top) + nudge
 
@@ -46,14 +67,9 @@ def read_nearest(values: Array, low: float, table: Array, out: Array) -> None:
 
 
 @Kernel
-def half_signed_root(
+def half_signed_power(
     values: Array, least: float, greatest: float, power: float, out: Array
 ) -> None:
-    if power == 0.5:  # a square root vectorizes, and a power does not
-        for i in range(values.size):
-            share = min(values[i] / (least if values[i] < 0 else greatest), 1.0)
-            out[i] = np.copysign(np.sqrt(share), values[i]) / 2
-        return
     for i in range(values.size):
         share = min(values[i] / (least if values[i] < 0 else greatest), 1.0)
         out[i] = np.copysign(share**power, values[i]) / 2

@@ -12,7 +12,7 @@ from napari_histeq.core.histogram import Histogram, Segment, Transfer, equalize
 from napari_histeq.core.joint import given
 from napari_histeq.core.parameters import Choice, Number
 from napari_histeq.core.patch import Patch
-from napari_histeq.core.pointwise import Mix, half_signed_share, share_of
+from napari_histeq.core.pointwise import Mix, Root, half_signed_share, share_of
 from napari_histeq.core.scale import Scale
 
 FINE_TOP = 65535
@@ -110,10 +110,10 @@ def _feature(patch: Patch, feature: str, radius: int) -> Array:
         return patch.convolve(_laplacian(patch.ndim))
     along_first = math.prod(np.ix_([1, 0, -1], *[[1, 2, 1]] * (patch.ndim - 1)), start=np.ones(1))
     slopes = (patch.convolve(np.swapaxes(along_first, 0, axis)) for axis in range(patch.ndim))
-    return np.asarray(np.sqrt(sum(slope**2 for slope in slopes)))
+    return np.asarray(np.sqrt(sum(np.square(slope, dtype=float) for slope in slopes)))
 
 
-def _normalized(values: Array, extent: Interval, beta: float, is_signed: bool) -> Array:
+def _normalized(values: Array, extent: Interval, beta: float, is_signed: bool) -> Array | Root:
     """`v` in the paper, which lies in −½..½."""
     if not is_signed:
         return share_of(values, extent) ** beta - 0.5
@@ -171,6 +171,7 @@ def mpghe(
         return partial(mphe, smoothing=smoothing)
     top = field.top
     if feature == "laplacian":
+        field.is_light = True
         field = given(field, _laplacian(field.ndim))
     [feature_extent] = field.extents(lambda patch: [_feature(patch, feature, radius)])
 
@@ -178,7 +179,7 @@ def mpghe(
         v = _normalized(
             _feature(patch, feature, radius), feature_extent, beta, feature == "laplacian"
         )
-        return Mix(alpha * top / 255, v, added=patch.levels)
+        return patch.levels_plus(alpha * top / 255, v)
 
     [extent] = field.extents(lambda patch: [p(patch)])
 
@@ -187,4 +188,4 @@ def mpghe(
 
     [fine] = field.histograms(lambda patch: [fine_levels(patch)], [FINE])
     curve = equalize_peaks(fine, smoothing).levels * top / FINE_TOP
-    return field.finish(Rule(lambda patch: curve.take(fine_levels(patch))))
+    return field.finish(Rule(fine_levels, curve=curve))
