@@ -9,7 +9,7 @@ import numpy as np
 from napari_histeq.core.arrays import Array, DType, Shape, every_value, is_small_integer, read_only
 from napari_histeq.core.field import Field, Rule
 from napari_histeq.core.groups import groups_of
-from napari_histeq.core.kernels.tiles import blend_tiles, count_tiles
+from napari_histeq.core.kernels.tiles import blend_tiles, blending_scratch, count_tiles
 from napari_histeq.core.patch import Patch
 from napari_histeq.core.scale import Scale
 
@@ -120,7 +120,8 @@ def _blend_patch(curves: Array, grid: Shape, patch: Patch) -> Array:
     z, y, x = (_blend_weights(*axis) for axis in _volume_axes(patch, grid))
     bounds = np.searchsorted(x[0], np.arange(x[0][0], x[0][-1] + 2))
     out = np.empty(values.shape, np.float32)
-    blend_tiles(values, low, scale.top / (high - low), scale.top, curves, z, y, x, bounds, out)
+    gain, scratch = scale.top / (high - low), blending_scratch(curves, bounds, values.shape[-1])
+    blend_tiles(values, low, gain, scale.top, curves, z, y, x, bounds, scratch, out)
     return out
 
 

@@ -23,6 +23,12 @@ def count_tiles(
                             tile[slots[row[x]]] += weight
 
 
+def blending_scratch(curves: Array, bounds: Array, columns: int) -> tuple[Array, Array, Array]:
+    """For one row: its tiles' curves, and each pixel's group and place within that."""
+    row_curves = np.empty((bounds.size, curves.shape[-1] + 1), np.float32)
+    return row_curves, np.empty(columns, np.uint32), np.empty(columns, np.float32)
+
+
 @Kernel
 def blend_tiles(
     values: Array,
@@ -34,6 +40,7 @@ def blend_tiles(
     y_blend: tuple[Array, Array],
     x_blend: tuple[Array, Array],
     bounds: Array,
+    scratch: tuple[Array, Array, Array],
     out: Array,
 ) -> None:
     """Blend the curves of the nearest tile centres. A value's level is `(value − low)·gain`.
@@ -41,13 +48,13 @@ def blend_tiles(
     A blend gives, for each position, the tile before it and the weight of the one after;
     `bounds` are where that tile changes along x.
     `curves` are known at the edges of the groups, and end with a spare tile along each axis.
+    `scratch` is from `blending_scratch`: allocating here would slow the first use's compiling.
     """
     edges = curves.shape[-1]
     groups_per_level = (edges - 1) / (top + 1)
     x_tiles, x_weights = x_blend
     first_tile = x_tiles[0]
-    row_curves = np.empty((bounds.size, edges + 1), np.float32)
-    index, fraction = np.empty(x_tiles.size, np.uint32), np.empty(x_tiles.size, np.float32)
+    row_curves, index, fraction = scratch
     for z in range(values.shape[0]):
         z_tile, z_weight = z_blend[0][z], z_blend[1][z]
         for y in range(values.shape[1]):
@@ -55,20 +62,18 @@ def blend_tiles(
             for tile in range(first_tile, first_tile + bounds.size):
                 mixed = row_curves[tile - first_tile]
                 mixed[edges] = 0  # read with no weight, at the top level
-                above, below = curves[z_tile, y_tile, tile], curves[z_tile, y_tile + 1, tile]
-                for i in range(edges):
-                    mixed[i] = above[i] + y_weight * (below[i] - above[i])
-                if z_weight > 0:
-                    above = curves[z_tile + 1, y_tile, tile]
-                    below = curves[z_tile + 1, y_tile + 1, tile]
+                for behind in range(2 if z_weight > 0 else 1):
+                    above = curves[z_tile + behind, y_tile, tile]
+                    below = curves[z_tile + behind, y_tile + 1, tile]
                     for i in range(edges):
-                        behind = above[i] + y_weight * (below[i] - above[i])
-                        mixed[i] += z_weight * (behind - mixed[i])
+                        own = above[i] + y_weight * (below[i] - above[i])
+                        mixed[i] = mixed[i] + z_weight * (own - mixed[i]) if behind else own
 
             row = values[z, y]
             for x in range(row.size):
-                level = (np.float64(row[x]) - low) * gain
-                position = ((min(level, top) if level > 0 else 0.0) + 1) * groups_per_level
+                level: float = (np.float64(row[x]) - low) * gain
+                level = level if level > 0 else 0.0
+                position = ((level if level < top else top) + 1) * groups_per_level
                 whole = np.int32(position)
                 index[x], fraction[x] = whole, position - whole
 
