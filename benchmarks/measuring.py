@@ -20,11 +20,19 @@ def seconds(call: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def medians(calls: Mapping[str, Callable[[], object]], rounds: int = ROUNDS) -> dict[str, float]:
-    """Each call's median time in seconds. They take turns, so a busy moment hits them all."""
+def medians(
+    calls: Mapping[str, Callable[[], object]],
+    rounds: int = ROUNDS,
+    settle: Callable[[], object] = lambda: None,
+) -> dict[str, float]:
+    """Each call's median time in seconds. They take turns, so a busy moment hits them all.
+
+    `settle` runs before each, untimed, so that none pays for what the last one left to do.
+    """
     times: dict[str, list[float]] = {}
     turns: list[list[str]] = [[] for _ in range(rounds)]
     for name, call in calls.items():
+        settle()
         first = seconds(call)
         if first > SLOW_SECONDS:
             times[name] = [first]
@@ -38,6 +46,7 @@ def medians(calls: Mapping[str, Callable[[], object]], rounds: int = ROUNDS) -> 
     order = random.Random(0)
     for names in turns:
         for name in order.sample(names, len(names)):
+            settle()
             times[name].append(seconds(calls[name]))
     return {name: statistics.median(taken) for name, taken in times.items()}
 

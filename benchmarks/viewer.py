@@ -14,7 +14,7 @@ from typing import Any
 
 import napari
 from qtpy.QtCore import QEventLoop, QTimer
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QWidget
 
 import napari_histeq as nh
 from measuring import medians, seconds
@@ -40,6 +40,26 @@ def wait_for(signal: Any, action: Callable[[], object]) -> None:
     QApplication.processEvents()
 
 
+def pause_for(duration: float) -> None:
+    delay = QTimer()
+    wait_for(delay.timeout, partial(delay.start, round(duration * 1000)))
+    delay.stop()
+
+
+def until_on_screen(canvas: Any, layer: Any, action: Callable[[], object]) -> None:
+    """Do something, and run the event loop until a frame shows the layer's new data."""
+    loop, old = QEventLoop(), layer.data
+
+    def check() -> None:
+        if layer.data is not old:
+            loop.quit()
+
+    canvas.frameSwapped.connect(check)
+    action()
+    loop.exec()
+    canvas.frameSwapped.disconnect(check)
+
+
 def open_window(dtype: str, side: int) -> tuple[Any, Any]:
     viewer = napari.Viewer()
     viewer.add_image(picture("photo", dtype, (side, side)))
@@ -50,21 +70,20 @@ def open_window(dtype: str, side: int) -> tuple[Any, Any]:
 def report_preview(side: int, rounds: int) -> None:
     viewer, widget = open_window("uint16", side)
     wait_for(preview.shown, partial(setattr, widget.live, "value", True))
-    layer = viewer.layers[-1]
+    layer, parts = viewer.layers[-1], widget.native.window().findChildren(QWidget)
+    canvas = next(part for part in parts if part.inherits("QOpenGLWidget"))
     arrays = itertools.cycle([layer.data.copy(), layer.data[::-1].copy()])
 
     def napari_alone() -> None:
-        layer.data = next(arrays)
-        QApplication.processEvents()
+        until_on_screen(canvas, layer, lambda: setattr(layer, "data", next(arrays)))
 
     def step(name: str) -> None:
-        wait_for(preview.shown, lambda: (widget.set_method(name), widget.schedule()))
+        until_on_screen(canvas, layer, lambda: (widget.set_method(name), widget.schedule()))
 
     for name in CURVES:
         step(name)  # makes its form
-    times = medians(
-        {"napari": napari_alone} | {name: partial(step, name) for name in CURVES}, rounds
-    )
+    calls = {"napari": napari_alone} | {name: partial(step, name) for name in CURVES}
+    times = medians(calls, rounds, settle=partial(pause_for, 0.03))
     worst = max(CURVES, key=times.__getitem__)
     ratio = times[worst] / times["napari"]
     heading("In the viewer", "work", "ours", "beside", "its time", "ratio", "floor", "aim")
@@ -89,9 +108,7 @@ def time_first_apply(method: str, dtype: str, side: int, pause: int) -> None:
     ticks, timer = [time.perf_counter()], QTimer()
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
     timer.start(5)
-    delay = QTimer()
-    wait_for(delay.timeout, partial(delay.start, pause * 1000))
-    delay.stop()
+    pause_for(pause)
     apply = partial(wait_for, viewer.layers.events.inserted, widget.apply)
     first = seconds(apply)
     stall = max(b - a for a, b in itertools.pairwise(ticks))
