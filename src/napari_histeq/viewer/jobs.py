@@ -37,6 +37,10 @@ class _Job:
     work: Callable[[], Any]
     done: Callable[[Any], None]
     cancelled: threading.Event = field(default_factory=threading.Event)
+    ended: threading.Event = field(default_factory=threading.Event)
+    result: Any = None
+    message: str | None = None
+    """What went wrong, if anything did."""
 
 
 class Runner(QObject):
@@ -58,14 +62,21 @@ class Runner(QObject):
         running = self._running is not None and not self._running.cancelled.is_set()
         return running or self._waiting is not None
 
-    def start(self, work: Callable[[], Any], done: Callable[[Any], None]) -> None:
-        """Run `work`, then `done` with its result. An earlier job is stopped and never answers."""
-        self._waiting = _Job(work, done)
+    def start(
+        self, work: Callable[[], Any], done: Callable[[Any], None], patience: float = 0
+    ) -> None:
+        """Run `work`, then `done` with its result. An earlier job is stopped and never answers.
+
+        A job that ends within `patience` seconds answers before this returns.
+        """
+        job = self._waiting = _Job(work, done)
         if self._running:
             self._running.cancelled.set()
         else:
             self._start_waiting()
         self.busy_changed.emit(True)
+        if patience and job is self._running and job.ended.wait(patience):
+            self._finish(job)
 
     def cancel(self) -> None:
         was_busy, self._waiting = self.is_busy, None
@@ -94,31 +105,34 @@ class Runner(QObject):
                 reported = time.monotonic()
                 self.post(lambda: self.progressed.emit(stage, done, total))
 
-        result, message = None, None
         try:
             with progress.listening(listen):
-                result = job.work()
+                job.result = job.work()
         except progress.Cancelled:
             job.cancelled.set()
         except Exception as error:
-            message = plain_message(error)
+            job.message = plain_message(error)
             if not isinstance(error, INPUT_ERRORS):
                 _log.exception("a background job failed")
+        job.ended.set()
         if threading.main_thread().is_alive():
-            self._posted.emit(None, lambda: self._finish(job, result, message))
+            self._posted.emit(None, lambda: self._finish(job))
 
     def _deliver(self, job: _Job | None, call: Callable[[], None]) -> None:
-        if job is None or not job.cancelled.is_set():
+        if job is None or (job is self._running and not job.cancelled.is_set()):
             call()
 
-    def _finish(self, job: _Job, result: Any, message: str | None) -> None:
+    def _finish(self, job: _Job) -> None:
+        if job is not self._running:  # it has answered already
+            return
         self._start_waiting()
         if job.cancelled.is_set():
             return
         self.busy_changed.emit(False)
+        message = job.message
         if message is None:
             try:
-                job.done(result)
+                job.done(job.result)
             except INPUT_ERRORS as error:
                 message = plain_message(error)
         if message is not None:

@@ -17,6 +17,8 @@ from napari_histeq.viewer.overlay import Overlay, paint_slice
 
 # A spatial method that shares one fit over more pixels than this is fitted on the slice alone.
 MOST_SPATIAL_PIXELS = 2**25
+# A preview that is this quick is drawn with the control that changed it, in one frame and not two.
+PATIENCE_SECONDS = 1 / 60
 
 shown = SignalInstance()
 """Emitted whenever a preview has been redrawn."""
@@ -76,4 +78,4 @@ class Preview:
                 self._on_shown(fit, is_estimate)
                 shown.emit()
 
-        self.runner.start(work, show)
+        self.runner.start(work, show, PATIENCE_SECONDS)

@@ -89,7 +89,7 @@ class Panel(Container[Any]):
         """Call `recompute` once the events of this moment are through."""
         if self.is_attached and not self._is_due:
             self._is_due = True
-            # Unlike a timer, this comes before the repaint, so the two can run side by side.
+            # Unlike a timer, this comes before the repaint, so a quick result is drawn with it.
             QCoreApplication.postEvent(self.native, QEvent(DUE))
 
     def _recompute(self) -> None:
