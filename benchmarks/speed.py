@@ -27,6 +27,8 @@ class Size:
 
 FULL = Size((4096, 4096), (128, 512, 512), ROUNDS)
 TINY = Size((64, 64), (16, 32, 32), 1)
+# Large enough to need the same compiled loops as the full size: a slow call is timed only once.
+WARM_UP = Size((1024, 1024), (16, 32, 32), 1)
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def report_times(case: Case, size: Size) -> str:
     race = case.race
     calls = {**race.ours, **{peer.name: peer.call for peer in race.peers}, "copy": np.copy}
     for call in calls.values():
-        call(case.image(TINY))  # compiles and imports
+        call(case.image(WARM_UP if size is FULL else size))  # compiles and imports
     image = case.image(size)
     times = medians({name: partial(call, image) for name, call in calls.items()}, size.rounds)
     slowest = max(race.ours, key=times.__getitem__)
