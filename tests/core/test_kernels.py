@@ -15,7 +15,7 @@ from scipy.signal import find_peaks
 import napari_histeq as nh
 from napari_histeq.core import tallies
 from napari_histeq.core.kernels import shuffle
-from napari_histeq.core.kernels.map import read_first_at_least
+from napari_histeq.core.kernels.map import read_first_at_least, to_integers
 from napari_histeq.core.methods.multipeak import valleys_of
 from napari_histeq.core.pointwise import Mix, half_signed_share
 from napari_histeq.core.stencil import Stencil
@@ -145,6 +145,15 @@ def test_convolving_stored_integers_cannot_overflow(largest):
     kernel = rng.integers(-largest, largest, (3, 3))
     narrow, wide = (nh.enhance(image.astype(t), "gbhe", kernel=kernel) for t in ("i2", "i4"))
     assert_array_equal(narrow, wide)
+
+
+@pytest.mark.parametrize("span", [2**8, 2**30 - 8, 2**30, 2**31, 2**32, 2**52])
+def test_levels_become_integers_at_any_span(span):
+    levels = np.tile([np.nan, -np.inf, -1, 0, 1, 4, 8, 9, np.inf], 9)
+    eighths = np.tile([0, 0, 0, 0, 1, 4, 8, 8, 8], 9)
+    out = np.empty(levels.size, np.int64)
+    to_integers(levels, 8.0, 0.0, span / 8, -5, out)
+    assert_array_equal(out, eighths * (span // 8) - 5)
 
 
 @settings(max_examples=300)

@@ -93,9 +93,12 @@ def to_integers(
     levels: Array, top: float, start: float, step: float, base: int, out: Array
 ) -> None:
     """`base + round(start + level·step)`, for levels clipped to 0..top. NaN counts as 0."""
+    is_narrow = start + top * step < 2**30  # without AVX-512, only int32 converts in vectors
     for i in range(levels.size):
-        level = min(np.float64(levels[i]), top) if levels[i] > 0 else 0.0
-        out[i] = np.int64(start + level * step + 0.5) + base
+        level = np.float64(levels[i])
+        level = level if level > 0 else 0.0
+        offset = start + (level if level < top else top) * step + 0.5
+        out[i] = (np.int64(np.int32(offset)) if is_narrow else np.int64(offset)) + base
 
 
 @Kernel
