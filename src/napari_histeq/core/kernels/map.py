@@ -95,7 +95,7 @@ def to_integers(
     """`base + round(start + level·step)`, for levels clipped to 0..top. NaN counts as 0."""
     is_narrow = start + top * step < 2**30  # without AVX-512, only int32 converts in vectors
     for i in range(levels.size):
-        level = np.float64(levels[i])
+        level: float = np.float64(levels[i])
         level = level if level > 0 else 0.0
         offset = start + (level if level < top else top) * step + 0.5
         out[i] = (np.int64(np.int32(offset)) if is_narrow else np.int64(offset)) + base
