@@ -7,18 +7,10 @@ from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from napari_histeq.core.arrays import (
-    Array,
-    Interval,
-    Shape,
-    computable,
-    flat,
-    is_small_integer,
-    writing_to,
-)
+from napari_histeq.core.arrays import Array, Interval, Shape, flat, is_small_integer, writing_to
 from napari_histeq.core.histogram import Histogram, Transfer
 from napari_histeq.core.kernels.count import count_cells
-from napari_histeq.core.mappings import PixelMapping, Search, read_table
+from napari_histeq.core.mappings import PixelMapping, Search, read_table, takes_a_table
 from napari_histeq.core.output import Output
 from napari_histeq.core.patch import Patch
 from napari_histeq.core.pixels import MEDIUM_BLOCK, SMALL_BLOCK, Block, Pixels, without
@@ -191,8 +183,7 @@ class RuleMapping(PixelMapping):
 
     def write(self, block: Block, output: Output, out: Array) -> None:
         patch, curve = Patch(block, self.scale, self._axes, self._reach), self._rule.curve
-        is_loopable = not block.rgb and output.dtype == computable(output.dtype)
-        if curve is None or patch.beyond is not None or not is_loopable:
+        if curve is None or not takes_a_table(block, output) or patch.beyond is not None:
             super().write(block, output, out)
             return
         # The curve is encoded once, which spares encoding each pixel.

@@ -124,8 +124,7 @@ class CurveMapping(PixelMapping):
     def _is_direct(self, pixels: Block, output: Output) -> bool:
         """Whether one loop takes values to values, with no levels in between."""
         is_float = output.dtype.kind == "f" and output.range.unit == 1
-        is_loopable = not pixels.rgb and output.dtype == computable(output.dtype)
-        return is_loopable and (is_small_integer(pixels.dtype) or is_float)
+        return takes_a_table(pixels, output) and (is_small_integer(pixels.dtype) or is_float)
 
     def block_size(self, pixels: Block, output: Output) -> int:
         is_direct = self._is_direct(pixels, output) and not self.scale.pieces
@@ -176,6 +175,11 @@ def _shuffle() -> Any:
     from napari_histeq.core.kernels import shuffle  # this imports numba
 
     return shuffle
+
+
+def takes_a_table(pixels: Block, output: Output) -> bool:
+    """Whether a loop can write the result straight from a table: grey, in a type it works in."""
+    return not pixels.rgb and output.dtype == computable(output.dtype)
 
 
 def read_table(values: Array, table: Array, out: Array) -> None:
