@@ -216,6 +216,7 @@ def test_the_metrics_table(viewer, tmp_path):
     place.setX(header.sectionViewportPosition(2) + 10)
     QTest.mouseClick(header.viewport(), Qt.MouseButton.LeftButton, pos=place)
     assert list(table_of(panel)) == sorted(expected, key=lambda name: expected[name]["mse"])
+    assert table.columnWidth(2) >= header.sectionSizeHint(2)  # with room for the sort arrow
     assert [table.item(row, 2).text().startswith(BEST_MARK) for row in range(5)] == [0, 1, 0, 0, 0]
     assert table.verticalHeaderItem(1).text() == "other"
     click_item(table, table.item(1, 1))

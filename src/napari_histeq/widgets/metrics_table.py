@@ -64,6 +64,7 @@ class MetricsTable(QTableWidget):
         for position, key in enumerate(FIRST_IN_VIEW, start=1):
             top.moveSection(top.visualIndex(1 + list(METRICS).index(key)), position)
         top.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        top.sortIndicatorChanged.connect(self._fit_sort_arrow)
         self.setSortingEnabled(True)
 
     def fill(self, rows: Sequence[Row]) -> None:
@@ -94,6 +95,13 @@ class MetricsTable(QTableWidget):
             heading: Any = self.horizontalHeaderItem(column)
             title_width = top.fontMetrics().horizontalAdvance(heading.text()) + HEADING_MARGIN
             self.setColumnWidth(column, max(self.sizeHintForColumn(column), title_width))
+        self._fit_sort_arrow()
+
+    def _fit_sort_arrow(self, *_: Any) -> None:
+        top: Any = self.horizontalHeader()
+        column = top.sortIndicatorSection()
+        if column > 0:
+            self.setColumnWidth(column, max(self.columnWidth(column), top.sectionSizeHint(column)))
 
     def _name_rows(self, *_: Any) -> None:
         for position in range(self.rowCount()):
