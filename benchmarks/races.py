@@ -11,7 +11,7 @@ from skimage import exposure
 
 import napari_histeq as nh
 import plain
-from napari_histeq.core.metrics import METRICS
+from napari_histeq.core import METRICS
 from pictures import picture
 
 Call = Callable[[np.ndarray], object]

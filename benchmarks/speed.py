@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from measuring import ROUNDS, extra_bytes, medians
-from napari_histeq.core.threads import thread_count
+from napari_histeq.core.util.threads import thread_count
 from pictures import PICTURES, picture
 from races import RACES, Race
 from tables import at_least, at_most, heading, megabytes, milliseconds, row, verdict

@@ -10,8 +10,7 @@ import numpy as np
 import napari_histeq as nh
 from _generated import update
 from _markdown import page, paragraph, table
-from napari_histeq.core.enhancing import enhance
-from napari_histeq.core.request import Request
+from napari_histeq.core import Request, fit_image
 from support.images import DATA, GBHE_PAPER, JPEG_BLOCK, SIPI, jpeg_block, sipi
 
 TOLERANCE = 0.001
@@ -104,7 +103,8 @@ def _run_as_gbhe_paper(name: str, method: str, **parameters: str) -> dict[str, f
     """The metrics and the resolved parameters, over the range from 0 to the brightest pixel."""
     image = sipi(name)
     window = (0, int(image.max()))
-    result, fit = enhance(image, Request.checked(method, value_range=window, **parameters))
+    fit = fit_image(image, Request.checked(method, value_range=window, **parameters))
+    result = fit.result()
     return nh.measure(image, result, value_range=window) | fit.record(name)["parameters"]
 
 

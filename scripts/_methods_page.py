@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from _markdown import page, table
 from napari_histeq import METHODS
-from napari_histeq.core.catalogue import Family, Method
-from napari_histeq.core.parameters import Parameter, Reference
+from napari_histeq.core.spec.catalogue import Family, Method
+from napari_histeq.core.spec.parameters import Parameter, Reference
 
 INTRODUCTION = """
 A **curve method** sends all pixels through one curve that never falls, so equal values stay equal

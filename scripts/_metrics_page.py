@@ -1,7 +1,7 @@
 """The reference of the metrics, from their descriptions in the core."""
 
 from _markdown import page, table
-from napari_histeq.core.metrics import METRICS
+from napari_histeq.core import METRICS
 
 INTRODUCTION = """
 `measure(original, result)` returns the metrics below in a dict, and `compare(image)` a table of

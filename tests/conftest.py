@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from napari_histeq.core import pixels
+from napari_histeq.core.image.pixels import Pixels
 from support.methods import ALL, CURVES
 
 settings.register_profile(
@@ -28,13 +28,4 @@ def curve_method(request):
 @pytest.fixture
 def tiny_blocks(monkeypatch):
     """Call it to have even small images worked on in many blocks."""
-    split = pixels.split
-
-    def use(size):
-        def small(region, _size, halo=None):
-            return split(region, size, halo)
-
-        monkeypatch.setattr(pixels, "split", small)
-        monkeypatch.setattr("napari_histeq.core.painter.split", small)
-
-    return use
+    return lambda size: monkeypatch.setattr(Pixels, "block_size", lambda *_: size)

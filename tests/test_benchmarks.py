@@ -1,6 +1,7 @@
 """The benchmarks run, and their own peers do the work that we do. No time is asserted."""
 
 import os
+import re
 import runpy
 import subprocess
 import sys
@@ -30,6 +31,21 @@ def tables(script, *arguments, **environment):
     return found
 
 
+def check_verdict(figure, verdict):
+    """The word follows from the printed numbers, unless rounding has made them equal."""
+    value, target = (float(re.search(r"[\d.]+", x.replace(",", ""))[0]) for x in (figure, verdict))
+    is_met = value >= target if "≥" in verdict else value <= target
+    assert value == target or verdict.endswith(" met" if is_met else " **missed**"), (
+        figure,
+        verdict,
+    )
+
+
+def test_a_wrong_verdict_is_noticed():
+    with pytest.raises(AssertionError):
+        check_verdict("0.50× as fast", "≥ 1.2 met")
+
+
 def test_every_race_reports_time_memory_and_growth():
     times, memory, growth = tables("speed.py")
     assert {"OpenCV", "scikit-image", "ahe", "numpy"} <= {row["beside"] for row in times}
@@ -37,7 +53,8 @@ def test_every_race_reports_time_memory_and_growth():
     for table, judged in ((times, "floor"), (memory, "limit"), (growth, "limit")):
         works = {row["work"].split()[0].rstrip(",") for row in table}
         assert works == {"he", "other", "clahe", "mpghe", "gbhe", "compare"}
-        assert all(row[judged].endswith((" met", " **missed**")) for row in table)
+        for row in table:
+            check_verdict(row["extra" if table is memory else "ratio"], row[judged])
 
 
 def test_only_goes_by_whole_words():

@@ -7,9 +7,9 @@ import pytest
 
 import napari_histeq as nh
 import napari_histeq.viewer
-from napari_histeq.batch.cli import main
-from napari_histeq.core.metrics import METRICS
-from napari_histeq.core.options import Options
+from napari_histeq.cli import main
+from napari_histeq.core import METRICS
+from napari_histeq.core.spec.options import Options
 from support.images import ROOT
 
 SIGNATURES = {

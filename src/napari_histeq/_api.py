@@ -3,15 +3,18 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from napari_histeq.batch.curve import Curve
-from napari_histeq.core import enhancing, measuring
-from napari_histeq.core.comparing import measure_fit, requests_for
-from napari_histeq.core.enhancing import open_image, survey_for
-from napari_histeq.core.fitted_curve import FittedCurve
-from napari_histeq.core.fitting import Fit
-from napari_histeq.core.metrics import find_metrics
-from napari_histeq.core.options import Options, check_range
-from napari_histeq.core.request import Request
+from napari_histeq.core import (
+    CountedImage,
+    FittedCurve,
+    Request,
+    find_metrics,
+    fit_image,
+    measure_fit,
+    measure_result,
+    requests_for,
+)
+from napari_histeq.core.spec.options import Options, check_range
+from napari_histeq.recipes.curve import Curve
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +71,7 @@ def enhance(image: Any, method: str = "he", **arguments: Any) -> Any:
     >>> enhance(np.array([50, 51, 52, 53], dtype=np.uint8), "he")
     array([  0,  85, 170, 255], dtype=uint8)
     """
-    return enhancing.enhance(image, Request.checked(method, **arguments))[0]
+    return fit_image(image, Request.checked(method, **arguments)).result()
 
 
 def fit(image: Any, method: str = "he", **arguments: Any) -> Curve:
@@ -81,8 +84,7 @@ def fit(image: Any, method: str = "he", **arguments: Any) -> Curve:
     >>> curve(np.array([51, 200], dtype=np.uint8))
     array([ 85, 255], dtype=uint8)
     """
-    request = Request.checked(method, **arguments)
-    return Curve(FittedCurve.of(Fit(request, survey_for(open_image(image, request), request))))
+    return Curve(FittedCurve.of(fit_image(image, Request.checked(method, **arguments))))
 
 
 def measure(
@@ -115,7 +117,7 @@ def measure(
     2.0
     """
     options = Options.checked(ignore=ignore, value_range=value_range, rgb=rgb)
-    return measuring.measure(
+    return measure_result(
         original, result, options, mask, check_range(result_range, "result_range")
     )
 
@@ -153,7 +155,7 @@ def compare(
     import pandas as pd  # slow to import
 
     requests, columns = requests_for(methods, **arguments), find_metrics(metrics)
-    survey = survey_for(open_image(image, requests[0]), requests[0], is_shared=True)
-    rows = [measure_fit(Fit(request, survey), columns) for request in requests]
+    counted = CountedImage(image, requests[0])
+    rows = [measure_fit(counted.fit(request), columns) for request in requests]
     index = pd.Index([request.method.name for request in requests], name="method")
     return pd.DataFrame(rows, index=index, columns=[metric.key for metric in columns])

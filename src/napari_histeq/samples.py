@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array
+from napari_histeq.core.util.arrays import Array
 
 LayerData: TypeAlias = list[tuple[Array, dict[str, Any], str]]
 

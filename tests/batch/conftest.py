@@ -4,8 +4,8 @@ import pytest
 import tifffile
 from click.testing import CliRunner
 
-from napari_histeq.batch.cli import main
-from napari_histeq.batch.formats import streaming
+from napari_histeq.cli import main
+from napari_histeq.io.formats import streaming
 from support.images import picture
 
 

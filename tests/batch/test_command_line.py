@@ -156,7 +156,7 @@ def test_a_terminal_shows_progress_even_if_it_knows_only_ascii(images):
     screen, terminal = os.openpty()
     words = ["enhance", "in", "-o", "out", "--method", "he"]
     environment = os.environ | {"TERM": "xterm", "PYTHONIOENCODING": "ascii", "COLUMNS": "100"}
-    command = [sys.executable, "-m", "napari_histeq.batch.cli", *words]
+    command = [sys.executable, "-m", "napari_histeq.cli", *words]
     with subprocess.Popen(command, stdout=terminal, stderr=terminal, env=environment) as process:
         shown = b""
         os.close(terminal)

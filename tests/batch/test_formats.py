@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 import napari_histeq as nh
-from napari_histeq.batch.formats import streaming, tiff
+from napari_histeq.io.formats import streaming, tiff
 from support.images import color_picture, picture
 
 

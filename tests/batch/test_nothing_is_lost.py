@@ -17,7 +17,7 @@ from tifffile import imread
 
 import napari_histeq as nh
 from napari_histeq.batch import engine
-from napari_histeq.core import progress
+from napari_histeq.core.util import progress
 from support.images import picture
 
 WRITTEN = [".tif", ".png", ".npy", ".zarr", ".nii", ".nii.gz"]
@@ -131,8 +131,8 @@ def test_a_file_name_takes_one_input_and_a_format_that_is_written(cli, images):
 
 HANGS_IN_SECOND_FILE = """
 import time
-from napari_histeq.batch.cli import main
-from napari_histeq.batch.formats import streaming, tiff
+from napari_histeq.cli import main
+from napari_histeq.io.formats import streaming, tiff
 
 def stalling(array, dtype):
     for count, piece in enumerate(streaming.pieces(array, dtype)):
@@ -275,7 +275,7 @@ def test_a_missing_extra_gives_the_install_command(
 ):
     Path("in", name).write_text("never read")
     monkeypatch.setitem(sys.modules, library, None)
-    monkeypatch.delitem(sys.modules, f"napari_histeq.batch.formats.{module}", raising=False)
+    monkeypatch.delitem(sys.modules, f"napari_histeq.io.formats.{module}", raising=False)
     output = cli("enhance in -o out --method he", status=1)
     assert f'pip install "napari-histeq[{extra}]"' in output
     assert "3 done" in output

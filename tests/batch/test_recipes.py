@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import napari_histeq as nh
-from napari_histeq.batch.recipe import recipe_from_record
-from napari_histeq.batch.tables import csv_text, write_csv
+from napari_histeq.io.tables import csv_text, write_csv
+from napari_histeq.recipes.recipe import recipe_from_record
 from support.images import color_picture, picture
 from support.methods import fit
 
@@ -188,7 +188,7 @@ def test_text_stays_text_in_a_table():
 
 
 def test_neither_the_package_nor_its_command_line_loads_a_heavy_library():
-    code = "import sys, napari_histeq.batch.cli; print(*sys.modules)"
+    code = "import sys, napari_histeq.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "napari_histeq.batch.recipe" in loaded
+    assert "napari_histeq.recipes.recipe" in loaded
     assert not {"qtpy", "napari", "dask", "numba", "pandas", "scipy"} & set(loaded)

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 
 import napari_histeq as nh
-from napari_histeq.core import fitting, progress
+from napari_histeq.core.util import progress
 from support.images import picture
 
 IMAGE = np.stack([np.roll(picture(), z, 0) + z for z in range(24)]).astype(np.uint16)
@@ -57,7 +57,7 @@ def test_measuring_on_a_cluster(client):
 
 @pytest.mark.parametrize("persist", [False, True])
 def test_large_slices_are_fitted_on_the_workers(client, monkeypatch, persist):
-    monkeypatch.setattr(fitting, "LOADED_SLICE_PIXELS", 100)
+    monkeypatch.setattr("napari_histeq.core.pipeline.fit.LOADED_SLICE_PIXELS", 100)
     lazy = only_on_workers(IMAGE[:2], (1, 24, 28))
     result = nh.enhance(lazy.persist() if persist else lazy, "clahe")
     assert_array_equal(result, nh.enhance(IMAGE[:2], "clahe"))

@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import napari_histeq as nh
-from napari_histeq.core import enhancing, fitter, fitting, on_demand, progress, pyramids
-from napari_histeq.core.request import Request
+from napari_histeq.core import Request, fit_image
+from napari_histeq.core.image import pyramids
+from napari_histeq.core.pipeline import enhancing, fitter, on_demand
+from napari_histeq.core.util import progress
 from support.images import color_picture, picture
 from support.methods import arguments_for, run
 from support.stores import stored
@@ -73,7 +75,7 @@ def test_lazy_colour_with_a_lazy_mask(method, color):
 
 
 def test_slices_too_large_to_load_are_streamed(method, monkeypatch):
-    monkeypatch.setattr(fitting, "LOADED_SLICE_PIXELS", 100)
+    monkeypatch.setattr("napari_histeq.core.pipeline.fit.LOADED_SLICE_PIXELS", 100)
     image = stack(depth=2)
     lazy = run(da.from_array(image, (2, 10, 12)), method, independent_axes=(0,))
     assert_array_equal(lazy, run(image, method, independent_axes=(0,)))
@@ -185,7 +187,7 @@ def test_a_3d_halo_reads_the_slices_beside():
 @pytest.mark.parametrize("largest_loaded", [10**6, 10])
 def test_a_slice_is_fitted_when_first_needed_and_not_again(largest_loaded, monkeypatch):
     fitted, fit = [], fitter.Fitter.__call__
-    monkeypatch.setattr(fitting, "LOADED_SLICE_PIXELS", largest_loaded)
+    monkeypatch.setattr("napari_histeq.core.pipeline.fit.LOADED_SLICE_PIXELS", largest_loaded)
     monkeypatch.setattr(fitter.Fitter, "__call__", lambda *a: fitted.append(a[2].place) or fit(*a))
     result = nh.enhance(da.from_array(stack(), (1, 10, 12)), independent_axes=(0,))
     assert not fitted
@@ -263,7 +265,8 @@ def small_quick_fits(monkeypatch):
 
 def test_a_quick_fit_reads_a_coarse_level(small_quick_fits):
     levels, stores = zip(*(stored(level, (48, 48)) for level in pyramid()), strict=True)
-    results, fit = enhancing.enhance(levels, Request.checked("bbhe", quick=True))
+    fit = fit_image(levels, Request.checked("bbhe", quick=True))
+    results = fit.result()
     assert [sum(store.reads.values()) for store in stores] == [0, 0, 1]
     assert fit.record("")["fit"] == "quick, from level 2"
     assert_array_equal(results[0], nh.fit(pyramid()[2], "bbhe")(pyramid()[0]))
@@ -272,7 +275,8 @@ def test_a_quick_fit_reads_a_coarse_level(small_quick_fits):
 def test_a_quick_fit_reads_a_sample_of_chunks(small_quick_fits):
     whole = np.tile(stack(), (50, 1, 1))
     image, store = stored(whole, (1, 20, 24))
-    result, fit = enhancing.enhance(image, Request.checked("he", quick=True))
+    fit = fit_image(image, Request.checked("he", quick=True))
+    result = fit.result()
     sampled = sorted(z for z, _, _ in store.reads)
     assert len(sampled) == 16
     assert fit.record("")["fit"] == "quick, from a sample of chunks"
@@ -282,8 +286,7 @@ def test_a_quick_fit_reads_a_sample_of_chunks(small_quick_fits):
 def test_a_sample_of_only_background_gives_way_to_an_exact_fit(small_quick_fits):
     whole = np.zeros((200, 20, 24), np.uint16)
     whole[1] = stack()[0]
-    result, fit = enhancing.enhance(
-        da.from_array(whole, (1, 20, 24)), Request.checked("he", quick=True)
-    )
+    fit = fit_image(da.from_array(whole, (1, 20, 24)), Request.checked("he", quick=True))
+    result = fit.result()
     assert fit.record("")["fit"] == "exact"
     assert_array_equal(result, nh.enhance(whole))

@@ -9,7 +9,7 @@ from skimage.exposure import equalize_hist
 from skimage.metrics import structural_similarity
 
 import napari_histeq as nh
-from napari_histeq.core.pixels import Block
+from napari_histeq.core.image.pixels import Block
 from support.images import color_picture, picture, sipi
 from support.methods import run
 

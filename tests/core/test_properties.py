@@ -10,8 +10,8 @@ from hypothesis.extra import numpy as npst
 from numpy.testing import assert_array_equal
 
 import napari_histeq as nh
-from napari_histeq.core.parameters import Number
-from napari_histeq.core.threads import THREADS_VARIABLE
+from napari_histeq.core.spec.parameters import Number
+from napari_histeq.core.util.threads import THREADS_VARIABLE
 from support.images import picture
 from support.methods import run
 

@@ -6,9 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_histeq as nh
-from napari_histeq.core import joint
-from napari_histeq.core.enhancing import enhance
-from napari_histeq.core.request import Request
+from napari_histeq.core import Request, fit_image
+from napari_histeq.core.fitting import pairs
 from support import plain_spatial
 from support.images import GBHE_PAPER, SIPI_512, medical, picture, sipi
 
@@ -44,7 +43,8 @@ def test_gbhe_follows_its_definition(kernel, alpha, alpha_on):
 
 @pytest.mark.parametrize("alpha_on", FORMS)
 def test_the_automatic_alpha_is_the_most_level_and_is_recorded(alpha_on):
-    result, fit = enhance(picture(), Request.checked("gbhe", alpha_on=alpha_on))
+    fit = fit_image(picture(), Request.checked("gbhe", alpha_on=alpha_on))
+    result = fit.result()
     assert_rounds(result, plain_spatial.gbhe_automatic(picture(), alpha_on=alpha_on))
     recorded = fit.record("picture")["parameters"]
     assert isinstance(recorded["alpha"], float)
@@ -60,9 +60,10 @@ def test_the_automatic_alpha_on_deep_data_goes_by_the_metric(image):
 
 
 def test_each_slice_records_its_own_alpha():
-    stack = np.stack([picture(), sipi("7.1.02")[:48, :56]])
+    stack = np.stack([picture(), picture()[::-1] // 9])
     request = Request.checked("gbhe", alpha_on="gradient", independent_axes=(0,))
-    result, fit = enhance(stack, request)
+    fit = fit_image(stack, request)
+    result = fit.result()
     for z, alpha in enumerate(fit.record("stack")["parameters_per_slice"]["alpha"]):
         assert_array_equal(
             nh.enhance(stack[z], "gbhe", alpha=alpha, alpha_on="gradient"), result[z]
@@ -126,7 +127,7 @@ def test_mpghe_follows_its_definition(image, parameters):
 
 @pytest.mark.parametrize("feature", ["laplacian", "sobel", "mean"])
 def test_mpghe_up_to_alpha_1_reverses_no_grey_levels(feature):
-    image = sipi("boat.512")
+    image = picture(256, 256)
     result = nh.enhance(image, "mpghe", alpha=1, feature=feature)
     in_order = result.ravel()[np.lexsort((result.ravel(), image.ravel()))]
     assert (np.diff(in_order.astype(int)) >= 0).all()
@@ -163,9 +164,11 @@ def test_mpghe_at_alpha_zero_is_mphe(image):
 def test_the_table_of_pairs_changes_no_pixel(name, image, options, monkeypatch, tiny_blocks):
     expected = nh.enhance(image, name, dtype="float32", **options)
     made = []
-    finish = joint._JointField.finish
-    monkeypatch.setattr(joint._JointField, "finish", lambda *args: made.append(1) or finish(*args))
-    monkeypatch.setattr(joint, "FEWEST_PIXELS_PER_CELL", 1e-9)
+    tabulated = pairs.PairTable.tabulated
+    monkeypatch.setattr(
+        pairs.PairTable, "tabulated", lambda *args: made.append(1) or tabulated(*args)
+    )
+    monkeypatch.setattr(pairs, "FEWEST_PIXELS_PER_CELL", 1e-9)
     tiny_blocks(700)
     assert_array_equal(nh.enhance(image, name, dtype="float32", **options), expected)
     assert made

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_histeq as nh
-from support.images import SIPI, medical, picture, sipi
+from support.images import SIPI, padded_ct, picture, scans, sipi
 from support.methods import run
 
 INTEGERS = ["int8", "int16", "int32", "int64", "uint16", "uint32", "uint64"]
@@ -82,9 +82,9 @@ STORAGES = {
 }
 
 
-@pytest.mark.parametrize("name", SIPI)
+@pytest.mark.parametrize("name", ["picture", *SIPI])
 def test_a_picture_looks_the_same_however_it_is_stored(method, name):
-    image = sipi(name)[:512, :512]
+    image = picture(256, 256) if name == "picture" else sipi(name)[:512, :512]
     parameters = {"alpha": 0.5} if method == "gbhe" else {}
     expected = run(image, method, **parameters) / 255
     for storage, (store, (low, high)) in STORAGES.items():
@@ -100,7 +100,7 @@ def test_signed_values_keep_their_order(curve_method):
 
 
 def test_adding_a_constant_adds_it_to_the_result(method):
-    ct = medical("ct_head_padded.tif")
+    ct = padded_ct()
     assert_array_equal(run(ct - 1024, method), run(ct, method) - 1024)
 
 
@@ -188,7 +188,7 @@ def test_a_flat_image_is_unchanged_whatever_the_range(method):
 
 
 def test_padding_is_kept_and_has_no_effect(method):
-    ct = medical("ct_head_padded.tif")
+    ct = padded_ct()
     padding = ct == -2000
     result = run(ct, method, ignore=-2000)
     assert (result[padding] == -2000).all()
@@ -206,7 +206,7 @@ def test_an_ignored_interval_leaves_the_range(method):
 
 
 def test_nothing_is_inverted(method):
-    xray = medical("xray_10bit_inverted.tif")[::4, ::4]
+    xray = 1023 - scans()["12-bit MR"]
     assert np.corrcoef(xray.ravel(), run(xray, method).ravel())[0, 1] > 0.8
 
 

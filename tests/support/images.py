@@ -15,13 +15,6 @@ DATA = Path(os.environ.get("HISTEQ_TEST_DATA", ROOT.parent / "shared" / "data"))
 GBHE_PAPER = ["7.1.01", "7.1.06", "7.1.07", "7.1.09", "7.1.10", "boat.512"]
 SIPI_512 = [*GBHE_PAPER, "5.2.08", "7.1.02"]
 SIPI = [*SIPI_512, "4.1.03", "7.2.01"]
-MEDICAL = [
-    "ct_head_padded.tif",
-    "mr_12bit.tif",
-    "mr_stack_big_endian.npy",
-    "ultrasound_rgb.tif",
-    "xray_10bit_inverted.tif",
-]
 
 # The usual worked example of equalization, and its published result.
 JPEG_BLOCK = """
@@ -72,3 +65,21 @@ def picture(rows=48, columns=56):
 
 def color_picture():
     return skimage.data.astronaut()[::12, ::10] // 2 + 30
+
+
+def padded_ct(side=160):
+    """A photograph stored as a CT slice is: int16, with padding at −2000 outside a circle."""
+    rng, (y, x) = np.random.default_rng(0), np.indices((side, side)) - side / 2
+    values = picture(side, side) * 20.0 - 800 + rng.normal(0, 9, y.shape)
+    return np.where(np.hypot(y, x) < side / 2, values, -2000).astype(np.int16)
+
+
+def scans():
+    """A small image of each type and shape that scanners write."""
+    deep = picture(96, 96).astype(np.uint16) * 7 - 280
+    return {
+        "padded CT": padded_ct(),
+        "12-bit MR": np.where(np.tri(96, k=-32), 0, deep).astype(np.uint16),
+        "big-endian stack": np.stack([deep[:64, :64], deep[32:, 32:]]).astype(">u2"),
+        "colour ultrasound": color_picture(),
+    }

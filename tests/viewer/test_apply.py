@@ -21,12 +21,13 @@ from qtpy.QtWidgets import (
 )
 
 import napari_histeq as nh
-from napari_histeq.core import fitter, progress
+from napari_histeq.core.pipeline import fitter
+from napari_histeq.core.util import progress
 from napari_histeq.samples import SAMPLES
 from napari_histeq.viewer import layer_mask
 from napari_histeq.viewer.choices import Range, Scope
 from napari_histeq.widgets.manifest import PLUGIN, method_label
-from support.images import MEDICAL, ROOT, color_picture, medical, picture
+from support.images import ROOT, color_picture, picture, scans
 from support.methods import run
 from support.viewer import applied, click, dock, settle, type_in, wait_until
 
@@ -48,8 +49,7 @@ def stack():
 def test_each_widget_on_each_medical_image(viewer, method):
     widget = dock(viewer, method_label(method))
     assert isinstance(widget, Widget)
-    for name in MEDICAL:
-        image = medical(name)
+    for name, image in scans().items():
         # Drawing in software is slow.
         source = viewer.add_image(image, name=name, visible=False)
         if method == "match":
@@ -58,7 +58,7 @@ def test_each_widget_on_each_medical_image(viewer, method):
         assert_array_equal(result.data, run(image, method, rgb=source.rgb))
         assert (result.name, result.rgb) == (f"{name} {method}", source.rgb)
         assert source.data is image
-        assert_array_equal(image, medical(name))
+        assert_array_equal(image, scans()[name])
         result.visible = False
 
 

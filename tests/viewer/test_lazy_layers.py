@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_histeq as nh
-from napari_histeq.core import enhancing, pyramids
+from napari_histeq.core.image import pyramids
+from napari_histeq.core.pipeline import enhancing
 from napari_histeq.viewer import tasks
 from napari_histeq.viewer.choices import Scope
 from support.images import picture

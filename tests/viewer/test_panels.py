@@ -12,15 +12,15 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 import napari_histeq as nh
-from napari_histeq.core.metrics import METRICS
-from napari_histeq.core.pixels import Block
+from napari_histeq.core import AIMS, METRICS
+from napari_histeq.core.image.pixels import Block
 from napari_histeq.viewer.choices import Scope
-from napari_histeq.viewer.trials import AIMS, Trial
+from napari_histeq.viewer.trials import Trial
 from napari_histeq.widgets.docks import open_panel
 from napari_histeq.widgets.manifest import DISPLAY_NAME, PANELS
 from napari_histeq.widgets.metrics_table import BEST_MARK
 from support import plain_curves
-from support.images import color_picture, medical, picture
+from support.images import color_picture, padded_ct, picture
 from support.viewer import applied, click, click_item, dock, settle, type_in
 
 from .test_apply import stack
@@ -34,7 +34,7 @@ def bincount(values, length=256):
 
 
 def test_the_histogram_leaves_out_ignored_and_masked_pixels(viewer):
-    ct, mask = medical("ct_head_padded.tif"), np.tri(512, dtype=int)
+    ct, mask = padded_ct(), np.tri(160, dtype=int)
     source = viewer.add_image(ct)
     form = dock(viewer, "Enhance").options_form
     form.mask_layer.value = str(viewer.add_labels(mask).unique_id)

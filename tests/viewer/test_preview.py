@@ -11,11 +11,11 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QDockWidget
 
 import napari_histeq as nh
-from napari_histeq.core.pixels import Block
+from napari_histeq.core.image.pixels import Block
 from napari_histeq.viewer import choices, preview
 from napari_histeq.viewer.choices import Scope
 from napari_histeq.widgets.manifest import PANELS, method_label
-from support.images import color_picture, medical, picture
+from support.images import color_picture, padded_ct, picture
 from support.methods import run
 from support.viewer import applied, click, dock, job_threads, settle, type_in
 
@@ -137,7 +137,7 @@ def test_display_only_draws_the_result_and_reads_the_original(viewer, name):
 
 
 def test_display_only_on_padded_ct_keeps_the_colormap(viewer):
-    ct = medical("ct_head_padded.tif")
+    ct = padded_ct()
     viewer.add_image(ct, colormap="gray_r")
     widget = dock(viewer, "Enhance")
     widget.set_method("qhecl")

@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QApplication
 
 import napari_histeq as nh
 from napari_histeq.batch import engine
-from napari_histeq.batch.cli import main
-from napari_histeq.core.parameters import Number
+from napari_histeq.cli import main
+from napari_histeq.core.spec.parameters import Number
 from napari_histeq.viewer.choices import Range, Scope
 from napari_histeq.widgets.manifest import method_label
 from support.images import picture

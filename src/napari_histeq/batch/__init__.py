@@ -1,1 +1,1 @@
-"""Files, recipes on disk, and the command line."""
+"""Planning and running the work on many files."""

@@ -7,26 +7,27 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
-from napari_histeq.batch.formats.streaming import loaded
-from napari_histeq.batch.picture import Picture
-from napari_histeq.core.inputs import sliceable
-from napari_histeq.core.scale import Scale
+from napari_histeq.core import LevelRange, sliceable
+from napari_histeq.core.util.arrays import Interval
+from napari_histeq.io.formats.streaming import loaded
+from napari_histeq.io.picture import Picture
 
 TILE = 320
 MARGIN = 8
 CAPTION = 24
 
 
-def thumbnail(picture: Picture, scale: Scale) -> Image.Image:
-    """The middle plane, with the ends of the scale as black and white."""
+def thumbnail(picture: Picture, limits: Interval) -> Image.Image:
+    """The middle plane, with `limits` as black and white."""
+    level_range = LevelRange(*limits)
     ordered = picture.ordered("YXS") if picture.names_axes else picture
     data = sliceable(ordered.data)
     data = data[np.newaxis] if data.ndim - picture.is_rgb == 1 else data
     *outer, rows, columns = data.shape[: data.ndim - picture.is_rgb]
     every = slice(None, None, max(max(rows, columns) // (4 * TILE), 1))
     plane = loaded(data[(*(length // 2 for length in outer), every, every)])
-    levels = scale.levels((plane[..., :3] if picture.is_rgb else plane).astype(np.float64))
-    shares = np.nan_to_num(levels / max(scale.top, 1)).clip(0, 1)
+    levels = level_range.levels((plane[..., :3] if picture.is_rgb else plane).astype(np.float64))
+    shares = np.nan_to_num(levels / max(level_range.top, 1)).clip(0, 1)
     image = Image.fromarray(np.rint(255 * shares).astype(np.uint8)).convert("RGB")
     image = ImageOps.invert(image) if picture.is_inverted else image
     zoom = TILE / max(image.size)

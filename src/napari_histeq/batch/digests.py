@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.batch.formats.streaming import pieces
-from napari_histeq.core.arrays import native
-from napari_histeq.core.inputs import sliceable
+from napari_histeq.core import sliceable
+from napari_histeq.core.util.arrays import native
+from napari_histeq.io.formats.streaming import pieces
 
 # Resuming must not take as long as the work, so large inputs are only sampled.
 SAMPLES, SAMPLE_BYTES = 64, 2**16

@@ -8,21 +8,23 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
-from napari_histeq.batch import formats
-from napari_histeq.batch.curve import Curve, encode_curve, fitted_of
 from napari_histeq.batch.digests import source_digest
-from napari_histeq.batch.failures import cause_of
-from napari_histeq.batch.picture import Picture
 from napari_histeq.batch.planning import Job, PathLike, check_jobs, plan
-from napari_histeq.batch.recipe import Recipe, request_of
-from napari_histeq.batch.staging import remove_abandoned, write_output
 from napari_histeq.batch.treatments import Treatment, with_one_curve
-from napari_histeq.core import progress
+from napari_histeq.core.util import progress
+from napari_histeq.io import formats
+from napari_histeq.io.failures import cause_of
+from napari_histeq.io.picture import Picture
+from napari_histeq.io.staging import remove_abandoned, write_output
+from napari_histeq.recipes.curve import Curve, encode_curve, fitted_of
+from napari_histeq.recipes.recipe import Recipe, request_of
 
 __all__ = ["Job", "Outcome", "Status", "plan", "run"]
 
 
 class Status(StrEnum):
+    """How a job ended."""
+
     DONE = "done"
     ALREADY_DONE = "already done"
     KEPT = "kept"
@@ -36,6 +38,8 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Outcome:
+    """What came of one job."""
+
     job: Job
     status: Status
     message: str = ""

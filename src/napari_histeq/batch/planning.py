@@ -6,13 +6,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from napari_histeq.batch import formats
+from napari_histeq.io import formats
 
 PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
 class Job:
+    """One image to enhance, and where its result goes."""
+
     source: Path
     """A file, a Zarr store, or the first file of a DICOM series."""
     destination: Path

@@ -7,40 +7,42 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-from napari_histeq.batch import formats
-from napari_histeq.batch.curve import Curve, encode_curve
 from napari_histeq.batch.digests import array_digest
-from napari_histeq.batch.failures import cause_of
-from napari_histeq.batch.picture import Picture
+from napari_histeq.batch.file_options import request_for
 from napari_histeq.batch.planning import Job
-from napari_histeq.batch.recipe import document_of, recipe_from_request
-from napari_histeq.core import enhancing, progress
-from napari_histeq.core.fitted_curve import FittedCurve
-from napari_histeq.core.inputs import open_pixels
-from napari_histeq.core.measuring import measure_pair
-from napari_histeq.core.metrics import METRICS
-from napari_histeq.core.pixels import Pixels
-from napari_histeq.core.pooling import fit_pooled
-from napari_histeq.core.request import Request
-from napari_histeq.core.scale import Scale
+from napari_histeq.core import (
+    FittedCurve,
+    Request,
+    fit_image,
+    fit_pooled,
+    measure_as_recorded,
+    pooling_kind,
+)
+from napari_histeq.core.util import progress
+from napari_histeq.io import formats
+from napari_histeq.io.failures import cause_of
+from napari_histeq.io.picture import Picture
+from napari_histeq.recipes.curve import Curve, encode_curve
+from napari_histeq.recipes.recipe import document_of, recipe_from_request
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """An enhanced picture, with its original and how it was made."""
+
     original: Picture
     picture: Picture
     request: Request
     record: dict[str, Any]
 
     def measure(self) -> dict[str, float]:
-        options, scale = self.request.options, Scale(*self.record["working_range"])
-        pair = open_pixels(self.original.data, options, self.request.mask, paired=self.picture.data)
-        result_scale = Scale(*self.record["result_range"]) if options.dtype else scale
-        return measure_pair(pair, scale, result_scale, list(METRICS.values()))
+        return measure_as_recorded(self.original.data, self.picture.data, self.request, self.record)
 
 
 @dataclass(frozen=True, eq=False)
 class Treatment:
+    """What is done to each file."""
+
     request: Request
     mask: Picture | None = None
     """Set where the request's mask comes from a file, whose axes say how it lies on an image."""
@@ -62,14 +64,14 @@ class Treatment:
         return dict(json.loads(json.dumps(description)))
 
     def apply(self, picture: Picture, source: str) -> Result:
-        request = picture.request_for(self.request, self.mask)
+        request = request_for(picture, self.request, self.mask)
         if self.curve:
             request = _for_curve(self.curve, request, picture)
             curve = replace(self.curve, request=request)
             image, record = curve.apply(picture.image), curve.record(source)
         else:
-            image, fit = enhancing.enhance(picture.image, request)
-            record = fit.record(source)
+            fit = fit_image(picture.image, request)
+            image, record = fit.result(), fit.record(source)
         return Result(picture, picture.holding(image, request.options.rgb), request, record)
 
 
@@ -99,44 +101,32 @@ def with_one_curve(treatment: Treatment, jobs: Sequence[Job]) -> tuple[Treatment
             "choose a curve method"
         )
     failures: dict[Job, str] = {}
-    first: list[tuple[Job, Request, Pixels]] = []
+    first: list[tuple[Job, Any, Request]] = []
 
-    def visit(job: Job, look: Callable[[Pixels], None]) -> None:
+    def visit(job: Job, look: Callable[[Any, Request], None]) -> None:
         if job in failures:
             return
         try:
             with formats.opened(job.files) as picture:
-                request = picture.request_for(treatment.request, treatment.mask)
-                pixels = open_pixels(picture.data, request.options, request.mask)
-                kind = _kind(request, pixels)
+                request = request_for(picture, treatment.request, treatment.mask)
+                kind = pooling_kind(picture.data, request)
                 if not first:
-                    first.append((job, request, pixels))
-                elif kind != (wanted := _kind(*first[0][1:])):
+                    first.append((job, picture.data, request))
+                elif kind != (wanted := pooling_kind(*first[0][1:])):
                     raise ValueError(
                         f"it is {kind}, so it cannot share a curve with {first[0][0].name}, "
                         f"which is {wanted}"
                     )
-                look(pixels)
+                look(picture.data, request)
         except progress.Cancelled:
             raise
         except Exception as error:  # whatever a damaged file makes its reader raise
             failures[job] = cause_of(error)
 
     for job in jobs:
-        visit(job, lambda _: None)
+        visit(job, lambda *_: None)
         if first:
             curve = fit_pooled(*first[0][1:], [partial(visit, each) for each in jobs])
             request = replace(curve.request, mask=treatment.request.mask)
             return Treatment(request, treatment.mask, curve), failures
     return treatment, failures
-
-
-def _kind(request: Request, pixels: Pixels) -> str:
-    """What images must have in common to be counted together."""
-    words = [f"{pixels.dtype.name} {'colour' if pixels.rgb else 'grey'}"]
-    for axis in request.split_axes(len(pixels.shape)):
-        if pixels.shape[axis] > 1:
-            words.append(f"{pixels.shape[axis]} separate fits along axis {axis}")
-    if pixels.ignore:
-        words.append("padding at {}..{}".format(*pixels.ignore))
-    return " with ".join(words)

@@ -1,1 +1,65 @@
-"""Arrays in, arrays out: count the pixels, fit a method, map the pixels."""
+"""Arrays in, arrays out. Other packages use the names here, and those in `spec` and `util`."""
+
+from napari_histeq.core.counting.parts import Part, parts_in
+from napari_histeq.core.fitting.search import Search
+from napari_histeq.core.fitting.transfer import Transfer
+from napari_histeq.core.image.inputs import as_array, compute_lazy, is_lazy, sliceable
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Unchanged
+from napari_histeq.core.measuring.measure import measure_result
+from napari_histeq.core.measuring.metrics import METRICS, Metric, find_metrics
+from napari_histeq.core.methods import METHODS, find_method
+from napari_histeq.core.pipeline.comparing import measure_as_recorded, measure_fit, requests_for
+from napari_histeq.core.pipeline.distributions import (
+    Bars,
+    Distribution,
+    distribution,
+    distribution_table,
+)
+from napari_histeq.core.pipeline.enhancing import CountedImage, fit_image
+from napari_histeq.core.pipeline.fit import RECORD_FORMAT, Fit
+from napari_histeq.core.pipeline.fitted_curve import FittedCurve
+from napari_histeq.core.pipeline.palette import PaletteError, palette_of
+from napari_histeq.core.pipeline.pooling import fit_pooled, pooling_kind
+from napari_histeq.core.pipeline.ranking import AIMS, Aim
+from napari_histeq.core.pipeline.request import Request
+
+__all__ = [
+    "AIMS",
+    "METHODS",
+    "METRICS",
+    "RECORD_FORMAT",
+    "Aim",
+    "Bars",
+    "CountedImage",
+    "CurveMapping",
+    "Distribution",
+    "Fit",
+    "FittedCurve",
+    "LevelRange",
+    "Metric",
+    "PaletteError",
+    "Part",
+    "PixelMapping",
+    "Request",
+    "Search",
+    "Transfer",
+    "Unchanged",
+    "as_array",
+    "compute_lazy",
+    "distribution",
+    "distribution_table",
+    "find_method",
+    "find_metrics",
+    "fit_image",
+    "fit_pooled",
+    "is_lazy",
+    "measure_as_recorded",
+    "measure_fit",
+    "measure_result",
+    "palette_of",
+    "parts_in",
+    "pooling_kind",
+    "requests_for",
+    "sliceable",
+]

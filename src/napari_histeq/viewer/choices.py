@@ -8,10 +8,12 @@ from typing import Any
 
 from psygnal import SignalInstance
 
-from napari_histeq.core.arrays import Interval
+from napari_histeq.core.util.arrays import Interval
 
 
 class Scope(Enum):
+    """Which pixels of a layer share a fit."""
+
     WHOLE = "Whole layer, one fit"
     EACH_SLICE = "Each slice alone"
     AXES = "Chosen axes alone"
@@ -19,6 +21,8 @@ class Scope(Enum):
 
 
 class Range(Enum):
+    """Where the working range comes from."""
+
     AUTOMATIC = "Automatic"
     PERCENTILES = "Percentiles"
     CONTRAST_LIMITS = "Contrast limits"
@@ -27,6 +31,8 @@ class Range(Enum):
 
 @dataclass(frozen=True)
 class Choices:
+    """The options of one layer, as the forms show them."""
+
     scope: Scope = Scope.WHOLE
     axes: tuple[int, ...] = ()
     spatial: tuple[int, ...] | int = 2

@@ -15,6 +15,8 @@ NOT_AN_IMAGE = "Select an image layer in the layer list."
 
 
 class Subscriptions:
+    """Connections to events, which can all be undone at once."""
+
     def __init__(self) -> None:
         self._connected: list[tuple[Any, Callable[..., None]]] = []
 

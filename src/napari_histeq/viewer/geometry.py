@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, Region, Shape, nearest_index
+from napari_histeq.core.util.arrays import Array, Region, Shape, nearest_index
 
 
-def level_shapes(layer: Any) -> list[Shape]:
+def resolution_shapes(layer: Any) -> list[Shape]:
     """The shape of each level, finest first, without the colour axis."""
-    levels = layer.data if layer.multiscale else [layer.data]
-    return [tuple(map(int, level.shape[: layer.ndim])) for level in levels]
+    resolutions = layer.data if layer.multiscale else [layer.data]
+    return [tuple(map(int, resolution.shape[: layer.ndim])) for resolution in resolutions]
 
 
 def to_world(layer: Any) -> Array:
@@ -37,7 +37,7 @@ def visible_region(viewer: Any, layer: Any) -> Region:
     """The slice on screen, or in the 3D view the volume, with length 1 along the other axes."""
     displayed, spans = displayed_axes(viewer, layer), []
     position = np.round(layer.world_to_data(viewer.dims.point)).astype(int).tolist()
-    for axis, (at, length) in enumerate(zip(position, level_shapes(layer)[0], strict=True)):
+    for axis, (at, length) in enumerate(zip(position, resolution_shapes(layer)[0], strict=True)):
         if axis not in displayed and not 0 <= at < length:
             raise ValueError(f"{layer.name} has no slice here; move the sliders onto it")
         spans.append(slice(0, length) if axis in displayed else slice(at, at + 1))
@@ -52,7 +52,7 @@ def go_to(viewer: Any, layer: Any, region: Region) -> None:
         viewer.dims.set_point(axis - layer.ndim, point[axis])
 
 
-def on_level(region: Region, finest: Shape, shape: Shape) -> Region:
+def at_resolution(region: Region, finest: Shape, shape: Shape) -> Region:
     """A region that is whole or one pixel thick along each axis, on a coarser level."""
     spans = []
     for span, full, length in zip(region, finest, shape, strict=True):

@@ -13,7 +13,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
 
-from napari_histeq.core import progress
+from napari_histeq.core.util import progress
 
 THREAD_NAME = "histeq-job"
 SECONDS_BETWEEN_REPORTS = 0.03
@@ -34,6 +34,8 @@ def plain_message(error: BaseException) -> str:
 
 @dataclass(eq=False)
 class _Job:
+    """One piece of background work, and how it ended."""
+
     work: Callable[[], Any]
     done: Callable[[Any], None]
     cancelled: threading.Event = field(default_factory=threading.Event)

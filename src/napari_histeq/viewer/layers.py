@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 from napari.layers import Image, Labels, Shapes
 
-from napari_histeq.core.arrays import Region
-from napari_histeq.core.fitting import Fit
+from napari_histeq.core import Fit
+from napari_histeq.core.util.arrays import Region
 from napari_histeq.viewer.canvas import make_canvas_current
 
 RECORD_KEY = "histeq"

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, Region, Shape, region_of, shape_of
-from napari_histeq.core.inputs import is_lazy, sliceable
-from napari_histeq.viewer.geometry import level_shapes, to_world
+from napari_histeq.core import is_lazy, sliceable
+from napari_histeq.core.util.arrays import Array, Region, Shape, region_of, shape_of
+from napari_histeq.viewer.geometry import resolution_shapes, to_world
 
 ELLIPSE_CORNERS = 96
 
@@ -20,7 +20,7 @@ def layer_mask(mask_layer: Any, image_layer: Any, point: Sequence[float] = ()) -
     It is lazy if the image is. Where the mask has more axes than the image, `point` is the
     position in the world along those.
     """
-    shape = level_shapes(image_layer)[0]
+    shape = resolution_shapes(image_layer)[0]
     mask = mask_on_grid(mask_layer, to_world(image_layer), shape, point)
     data = image_layer.data[0] if image_layer.multiscale else image_layer.data
     mask = sliceable(mask) if is_lazy(data) else np.asarray(mask[region_of(mask.shape)])
@@ -73,6 +73,8 @@ class _OnDemand(ABC):
 
 
 class _Resampled(_OnDemand):
+    """A Labels layer, on the grid of another layer."""
+
     def __init__(self, labels: Any, grid_to_labels: Array, shape: Shape) -> None:
         ndim = len(grid_to_labels) - 1
         self._labels = labels[(None,) * (ndim - labels.ndim)]

@@ -5,19 +5,15 @@ from typing import Any, Literal
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, Interval, Region
-from napari_histeq.core.fitting import Fit
+from napari_histeq.core import Fit
+from napari_histeq.core.util.arrays import Array, Interval, Region
 from napari_histeq.viewer import layers
 from napari_histeq.viewer.tasks import Task
 
 
-def paint_slice(fit: Fit, region: Region) -> Array:
-    """The result for one region of the fitted pixels."""
-    painter = fit.painter
-    return painter.paint(fit.survey.pixels.crop(region, painter.halo).load())
-
-
 class Overlay:
+    """One temporary layer, which is reused while its shape and place stay."""
+
     def __init__(self, viewer: Any, kind: Literal["preview", "comparison"]) -> None:
         self._viewer, self._kind = viewer, kind
         self._form: tuple[Any, ...] = ()

@@ -6,14 +6,11 @@ from typing import Any
 
 from psygnal import SignalInstance
 
-from napari_histeq.core import enhancing
-from napari_histeq.core.arrays import Array, shape_of
-from napari_histeq.core.fitting import Fit
-from napari_histeq.core.methods import METHODS
-from napari_histeq.core.survey import Survey
+from napari_histeq.core import METHODS, CountedImage, Fit
+from napari_histeq.core.util.arrays import Array, shape_of
 from napari_histeq.viewer import geometry, tasks
 from napari_histeq.viewer.jobs import Runner
-from napari_histeq.viewer.overlay import Overlay, paint_slice
+from napari_histeq.viewer.overlay import Overlay
 
 # A spatial method that shares one fit over more pixels than this is fitted on the slice alone.
 MOST_SPATIAL_PIXELS = 2**25
@@ -32,7 +29,7 @@ class Preview:
     def __init__(self, viewer: Any, on_shown: Callable[[Fit, bool], None]) -> None:
         """`on_shown` is told the fit, and whether it is only an estimate."""
         self._viewer, self._on_shown = viewer, on_shown
-        self._survey: tuple[Any, Survey] | None = None
+        self._counted: tuple[Any, CountedImage] | None = None
         self._fit: tuple[Any, Fit] | None = None
         self._edits = 0
         self.runner = Runner()
@@ -41,7 +38,7 @@ class Preview:
     def forget(self) -> None:
         """The pixels or the mask have changed."""
         self._edits += 1
-        self._survey = self._fit = None
+        self._counted = self._fit = None
 
     def clear(self) -> None:
         self.runner.cancel()
@@ -54,27 +51,26 @@ class Preview:
         is_slow = not entry.is_curve and not entry.per_slice
         is_slow &= math.prod(shape_of(full.region)) > MOST_SPATIAL_PIXELS
         task = tasks.glance(viewer, layer) if is_slow or tasks.is_lazy_layer(layer) else full
-        is_estimate = task.region != full.region or bool(task.level) or full.options["quick"]
+        is_estimate = task.region != full.region or bool(task.resolution) or full.options["quick"]
         request, region = task.request(method, **parameters), task.local(visible)
         assert region is not None
-        survey_key = (self._edits, task.key)
-        fit_key = (survey_key, method, request.parameters, id(request.reference))
+        count_key = (self._edits, task.key)
+        fit_key = (count_key, method, request.parameters, id(request.reference))
 
         def work() -> tuple[Fit, Array]:
-            survey, fit = self._survey, self._fit
-            if not survey or survey[0] != survey_key:
-                pixels = enhancing.open_image(task.image, request).levels[0].load()
-                survey = self._survey = survey_key, Survey(pixels, request.options)
+            counted, fit = self._counted, self._fit
+            if not counted or counted[0] != count_key:
+                image = CountedImage(task.image, request, in_memory=True)
+                counted = self._counted = count_key, image
             if not fit or fit[0] != fit_key:
-                fit = self._fit = fit_key, Fit(request, survey[1])
-            return fit[1], paint_slice(fit[1], region)
+                fit = self._fit = fit_key, counted[1].fit(request)
+            return fit[1], fit[1].result_of(region)
 
         def show(answer: tuple[Fit, Array]) -> None:
             fit, data = answer
             if task.is_current(viewer):
-                limits = fit.painter.output.range
                 name = f"{layer.name} preview" + " (estimate)" * is_estimate
-                self.overlay.show(name, data, (limits.low, limits.high), task, visible, fit)
+                self.overlay.show(name, data, fit.result_range, task, visible, fit)
                 self._on_shown(fit, is_estimate)
                 shown.emit()
 

@@ -6,19 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core import enhancing
-from napari_histeq.core.arrays import Array, Interval, Region, region_of
-from napari_histeq.core.fitting import Fit
-from napari_histeq.core.inputs import is_lazy
-from napari_histeq.core.methods import METHODS
-from napari_histeq.core.request import Request
+from napari_histeq.core import METHODS, Fit, PaletteError, Request, fit_image, is_lazy, palette_of
+from napari_histeq.core.util.arrays import Array, Interval, Region, region_of
 from napari_histeq.viewer import geometry, layers
-from napari_histeq.viewer.palette import colormap_of, palette_of
+from napari_histeq.viewer.palette import colormap_of
 from napari_histeq.viewer.tasks import Task
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """What Apply has made: pixels, or a palette."""
+
     task: Task
     fit: Fit
     data: Any = None
@@ -29,18 +27,19 @@ def compute(
     task: Task, request: Request, visible: Region | None, as_palette: bool = False
 ) -> Result:
     """`visible` is the slice that napari is about to draw, on the main thread."""
-    pyramid = enhancing.open_image(task.image, request)
-    fit = Fit(request, enhancing.survey_for(pyramid, request))
+    fit = fit_image(task.image, request)
     if as_palette:
-        return Result(task, fit, palette=palette_of(fit))
-    data = pyramid.map(fit.apply)
-    levels = data if isinstance(data, list) else [data]
-    if is_lazy(levels[-1]) and visible:
+        try:
+            return Result(task, fit, palette=palette_of(fit))
+        except PaletteError as error:
+            raise ValueError(f"{error}; untick Display only") from None
+    data = fit.result()
+    resolutions = data if isinstance(data, list) else [data]
+    if is_lazy(resolutions[-1]) and visible:
         # Its fit, and any unreadable chunk in it, belong here and not in the drawing.
-        shapes = [level.whole for level in pyramid.levels]
-        if fit.streams_slices or len(levels) > 1:
-            fit.mappings_at(visible, shapes[0])  # with progress, and a way to cancel
-        np.asarray(levels[-1][geometry.on_level(visible, shapes[0], shapes[-1])])
+        shapes = [resolution.shape[: len(visible)] for resolution in resolutions]
+        fit.prepare(visible)  # with progress, and a way to cancel
+        np.asarray(resolutions[-1][geometry.at_resolution(visible, shapes[0], shapes[-1])])
     return Result(task, fit, data)
 
 
@@ -58,7 +57,7 @@ def add_result(viewer: Any, result: Result, label: str | None = None, **names: s
         name, data, region = (
             f"{name} (display)",
             source.data,
-            region_of(geometry.level_shapes(source)[0]),
+            region_of(geometry.resolution_shapes(source)[0]),
         )
         record["layer"]["display_only"] = True
     kind: Any = "palette" if result.palette else "result"
@@ -73,7 +72,7 @@ def add_result(viewer: Any, result: Result, label: str | None = None, **names: s
         **task.placement(region),
     )
     if source.blending in layers.MIXING_BLENDINGS and region == region_of(
-        geometry.level_shapes(source)[0]
+        geometry.resolution_shapes(source)[0]
     ):
         source.visible = False
     return layer
@@ -84,4 +83,4 @@ def warm_up(dtype: Any, rgb: bool, method: str) -> None:
     image = (np.arange(16 * 16 * 3) % 101).astype(dtype).reshape(16, 16, 3)
     image = image if rgb else image[..., 0]
     reference = {"reference": image} if METHODS[method].needs_reference else {}
-    enhancing.enhance(image, Request.checked(method, rgb=rgb, **reference))
+    fit_image(image, Request.checked(method, rgb=rgb, **reference)).result()

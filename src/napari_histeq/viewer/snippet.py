@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from napari_histeq.core.request import Request
+from napari_histeq.core import Request
 
 
 def snippet(record: dict[str, Any], is_multiscale: bool = False) -> str:

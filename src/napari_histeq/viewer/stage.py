@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, Interval, Region
-from napari_histeq.core.fitting import Fit
+from napari_histeq.core import Fit
+from napari_histeq.core.util.arrays import Array, Interval, Region
 from napari_histeq.viewer import geometry, preview
 from napari_histeq.viewer.overlay import Overlay
 from napari_histeq.viewer.tasks import Task

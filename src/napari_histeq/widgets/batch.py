@@ -11,9 +11,9 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
 from napari_histeq.batch import engine
-from napari_histeq.batch.curve import Curve
-from napari_histeq.batch.recipe import Recipe, recipe_from_record
-from napari_histeq.core import progress
+from napari_histeq.core.util import progress
+from napari_histeq.recipes.curve import Curve
+from napari_histeq.recipes.recipe import Recipe, recipe_from_record
 from napari_histeq.viewer import layers
 from napari_histeq.widgets.panel import Panel
 from napari_histeq.widgets.parts import ERROR_COLOR, Form, LayerChooser, Progress, Text, button, row
@@ -46,6 +46,8 @@ def _load(path: Any) -> Recipe | Curve:
 
 
 class BatchWidget(Panel):
+    """Repeats a recipe on a folder."""
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Batch")
         self.settings = LayerChooser(

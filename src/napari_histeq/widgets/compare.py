@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, Slider
 
-from napari_histeq.core import progress
-from napari_histeq.core.arrays import Array, Region
+from napari_histeq.core import AIMS
+from napari_histeq.core.util import progress
+from napari_histeq.core.util.arrays import Array, Region
 from napari_histeq.viewer import geometry, results, tasks
 from napari_histeq.viewer.choices import Range, choices_of
 from napari_histeq.viewer.jobs import Runner
 from napari_histeq.viewer.stage import FLIP_KEY, Stage, curtain
-from napari_histeq.viewer.trials import AIMS, Trial, run_trials, slice_of
+from napari_histeq.viewer.trials import Trial, run_trials
 from napari_histeq.widgets.docks import open_panel
 from napari_histeq.widgets.gallery import Gallery
 from napari_histeq.widgets.options_form import OptionsForm
@@ -31,6 +32,8 @@ def _settings_of(layer: Any) -> Any:
 
 
 class CompareWidget(Panel):
+    """Tries many methods on the active layer, and ranks them."""
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Compare")
         self.trials: list[Trial] = []
@@ -200,8 +203,7 @@ class CompareWidget(Panel):
         self.refresh()
 
     def _stage_slice(self, task: tasks.Task) -> None:
-        surveys = [trial.fit.survey for trial in self.trials if trial.fit]
-        if not surveys:
+        if not any(trial.fit for trial in self.trials):
             return
         if not task.visible(self.viewer):
             geometry.go_to(self.viewer, task.layer, task.region)
@@ -214,7 +216,7 @@ class CompareWidget(Panel):
             self._staged = region, pictures
             self._draw_stage()
 
-        self._stager.start(lambda: {x: slice_of(x, surveys[0], local) for x in wanted}, staged)
+        self._stager.start(lambda: {x: x.slice(local) for x in wanted}, staged)
 
     def _draw_stage(self, *_: Any) -> None:
         if not self._staged or not self._task:
@@ -232,8 +234,8 @@ class CompareWidget(Panel):
                     fit,
                 )
             ]
-        scale = next(trial.fit.survey.scale for trial in self.trials if trial.fit)
-        self.stage.show(self._task, region, (scale.low, scale.high), shown)
+        limits = next(trial.fit.working_range for trial in self.trials if trial.fit)
+        self.stage.show(self._task, region, limits, shown)
         self.refresh()
 
     def moved(self) -> None:

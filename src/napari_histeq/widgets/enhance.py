@@ -7,11 +7,8 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox
 
-from napari_histeq.core.catalogue import Family
-from napari_histeq.core.fitting import Fit
-from napari_histeq.core.mappings import Search
-from napari_histeq.core.methods import METHODS
-from napari_histeq.core.request import Request
+from napari_histeq.core import METHODS, Fit, Request, Search
+from napari_histeq.core.spec.catalogue import Family
 from napari_histeq.viewer import results, tasks
 from napari_histeq.viewer.jobs import Runner
 from napari_histeq.viewer.preview import Preview, dismissed
@@ -24,6 +21,8 @@ from napari_histeq.widgets.recipe_menu import RecipeMenu
 
 
 class MethodWidget(Panel):
+    """The panel of one method: its controls, a preview and Apply."""
+
     def __init__(self, napari_viewer: Any, method: str, tab: str = "", chooser: Any = None) -> None:
         super().__init__(napari_viewer, tab or method)
         self.method = method
@@ -99,7 +98,7 @@ class MethodWidget(Panel):
 
     def _applied(self, result: results.Result, names: dict[str, str]) -> None:
         layer = results.add_result(self.viewer, result, **names)
-        basis = result.fit.survey.basis
+        basis = result.fit.basis
         note = f" The fit is {basis}." if tasks.is_lazy_layer(result.task.layer) else ""
         self.status.say(f"Added {layer.name}.{note}")
         self._show_search(result.fit)
@@ -120,7 +119,7 @@ class MethodWidget(Panel):
             self._plot_holder.layout().addWidget(self._search_plot)  # type: ignore[union-attr]
         self._plot_holder.setVisible(search is not None)
         if search and fit:
-            chosen = search.values[int(np.argmin(search.scores))]
+            chosen = search.best
             where = " for one of the slices" if len(fit.parts) > 1 else ""
             self.found.say(f"Automatic {search.parameter}{where}: {chosen:g}")
             self._search_plot.show_search(search, chosen)
@@ -215,6 +214,8 @@ class MethodWidget(Panel):
 
 
 class EnhanceWidget(MethodWidget):
+    """The panel in which any method can be chosen."""
+
     def __init__(self, napari_viewer: Any) -> None:
         chooser = method_chooser()
         super().__init__(napari_viewer, chooser.currentData(), "Enhance", chooser)

@@ -9,10 +9,10 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QIcon, QImage, QKeyEvent, QPixmap
 from qtpy.QtWidgets import QAbstractItemView, QListView, QListWidget, QListWidgetItem
 
-from napari_histeq.core.arrays import Array
-from napari_histeq.core.metrics import METRICS
+from napari_histeq.core import METRICS, Aim
+from napari_histeq.core.util.arrays import Array
 from napari_histeq.viewer.stage import FLIP_KEY
-from napari_histeq.viewer.trials import Aim, Trial
+from napari_histeq.viewer.trials import Trial
 from napari_histeq.widgets.parts import short_number
 
 SIDE = 96
@@ -20,6 +20,8 @@ SELECTED = "#4760c4"
 
 
 class Gallery(QListWidget):
+    """The ranked thumbnails."""
+
     def __init__(self) -> None:
         super().__init__()
         self.trials: list[Trial] = []

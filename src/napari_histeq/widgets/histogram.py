@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox
 
-from napari_histeq.batch.tables import write_csv
-from napari_histeq.core.arrays import relative, shape_of
+from napari_histeq.core import Distribution, distribution, distribution_table
+from napari_histeq.core.util.arrays import relative, shape_of
+from napari_histeq.io.tables import write_csv
 from napari_histeq.viewer import layers, pairs, preview
 from napari_histeq.viewer.choices import Range, choices_of, choose
-from napari_histeq.viewer.distributions import Distribution, distribution, table_of
 from napari_histeq.widgets.histogram_view import HistogramView
 from napari_histeq.widgets.panel import Panel
 from napari_histeq.widgets.parts import (
@@ -30,6 +30,8 @@ from napari_histeq.widgets.view_bar import ViewBar
 
 
 class HistogramWidget(Panel):
+    """Plots the values of the active layer and of its result."""
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Histogram")
         self.distribution: Distribution | None = None
@@ -194,7 +196,7 @@ class HistogramWidget(Panel):
             if self.distribution is None:
                 raise ValueError("there is no histogram to export")
             if path.suffix.lower() == ".csv":
-                write_csv(path, *table_of(self.distribution))
+                write_csv(path, *distribution_table(self.distribution))
             else:
                 self.view.save_picture(path)
             self.status.say(f"Saved {path.name}.")

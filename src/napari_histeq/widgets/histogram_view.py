@@ -9,8 +9,8 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtSvg import QSvgGenerator
 
-from napari_histeq.core.arrays import Array
-from napari_histeq.viewer.distributions import Bars, Distribution
+from napari_histeq.core import Bars, Distribution
+from napari_histeq.core.util.arrays import Array
 from napari_histeq.widgets.plots import AFTER, BEFORE, CHANNELS, MARKS, follow_theme, new_plot
 
 # On a log scale the bars stand here, so that a count of 1 still shows.
@@ -26,6 +26,8 @@ def _faint(color: str, alpha: int) -> QColor:
 
 
 class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
+    """The plots, with a window to drag that sets the working range."""
+
     def __init__(self) -> None:
         super().__init__()
         self.counts_plot, self.shares_plot = new_plot(), new_plot()
@@ -149,12 +151,12 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         if path.suffix.lower() != ".svg":
             is_saved = self.grab().save(str(path), "PNG")
         else:
-            drawing, painter = QSvgGenerator(), QPainter()
+            drawing, mapper = QSvgGenerator(), QPainter()
             drawing.setFileName(str(path))
             drawing.setSize(self.size())
             drawing.setViewBox(self.rect())
-            if is_saved := painter.begin(drawing):
-                self.render(painter)
-                painter.end()
+            if is_saved := mapper.begin(drawing):
+                self.render(mapper)
+                mapper.end()
         if not is_saved:
             raise OSError(f"{path} cannot be written")

@@ -2,7 +2,7 @@
 
 import json
 
-from napari_histeq.core.methods import METHODS
+from napari_histeq.core import METHODS
 from napari_histeq.samples import SAMPLES
 
 PLUGIN = "napari-histeq"

@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from napari_histeq.core.methods import METHODS
+from napari_histeq.core import METHODS
 from napari_histeq.widgets.enhance import MethodWidget
 
 
 def _widget_class(name: str) -> type[MethodWidget]:
     class OneMethod(MethodWidget):
+        """The widget of one method."""
+
         def __init__(self, napari_viewer: Any) -> None:
             super().__init__(napari_viewer, name)
 

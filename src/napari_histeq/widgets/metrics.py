@@ -6,9 +6,9 @@ from typing import Any
 
 from qtpy.QtWidgets import QApplication
 
-from napari_histeq.batch.tables import csv_text, write_csv
-from napari_histeq.core import measuring, progress
-from napari_histeq.core.request import Request
+from napari_histeq.core import Request, measure_result
+from napari_histeq.core.util import progress
+from napari_histeq.io.tables import csv_text, write_csv
 from napari_histeq.viewer import geometry, layers, pairs
 from napari_histeq.viewer.jobs import plain_message
 from napari_histeq.widgets.metrics_table import MetricsTable, Row
@@ -18,6 +18,8 @@ from napari_histeq.widgets.view_bar import ViewBar
 
 
 class MetricsWidget(Panel):
+    """Measures the results of the active layer."""
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Metrics")
         self._added: list[Any] = []
@@ -56,8 +58,8 @@ class MetricsWidget(Panel):
         """The original's results, and the other layers of its shape."""
         others = [layer for layer in layers.images(self.viewer) if layer is not original]
         results = [x for x in others if layers.source_of(self.viewer, x) is original]
-        shape = geometry.level_shapes(original)[0], original.rgb
-        alike = [x for x in others if (geometry.level_shapes(x)[0], x.rgb) == shape]
+        shape = geometry.resolution_shapes(original)[0], original.rgb
+        alike = [x for x in others if (geometry.resolution_shapes(x)[0], x.rgb) == shape]
         return results, [layer for layer in alike if layer not in results]
 
     def refresh(self) -> None:
@@ -166,7 +168,7 @@ def _measure_all(
         for key, (pair, request) in wanted.items():
             spread = pair.result_range if pair.is_spread else None
             try:
-                measured[key] = measuring.measure(
+                measured[key] = measure_result(
                     pair.task.image, pair.result(), request.options, request.mask, spread
                 )
             except (ValueError, TypeError) as error:

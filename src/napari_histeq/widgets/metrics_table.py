@@ -10,7 +10,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
-from napari_histeq.core.metrics import METRICS
+from napari_histeq.core import METRICS
 from napari_histeq.widgets.parts import short_number
 
 BEST_MARK = "★"
@@ -24,6 +24,8 @@ VALUE = Qt.ItemDataRole.UserRole
 
 @dataclass(frozen=True, eq=False)
 class Row:
+    """One layer and its metrics."""
+
     layer: Any
     name: str
     metrics: dict[str, float]
@@ -40,6 +42,8 @@ class _Cell(QTableWidgetItem):
 
 
 class MetricsTable(QTableWidget):
+    """A row for each layer, and a column for each metric."""
+
     def __init__(self) -> None:
         super().__init__(0, 1 + len(METRICS))
         self.rows: list[Row] = []

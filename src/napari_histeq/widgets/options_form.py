@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 from superqt import QCollapsible
 
-from napari_histeq.core.options import COLOR, DTYPE, OUTSIDE
+from napari_histeq.core.spec.options import COLOR, DTYPE, OUTSIDE
 from napari_histeq.viewer import layers, tasks
 from napari_histeq.viewer.choices import Choices, Range, Scope, choices_of, choose
 from napari_histeq.widgets.parts import Chooser, Form, LayerChooser, row
@@ -29,6 +29,8 @@ def show_text(field: LineEdit, text: str) -> None:
 
 
 class OptionsForm(QWidget):
+    """The controls for the options that all methods share."""
+
     def __init__(self, viewer: Any, has_output: bool = True) -> None:
         super().__init__()
         self._viewer, self._has_output = viewer, has_output

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, Slider, SpinBox
 
-from napari_histeq.core import parameters as kinds
-from napari_histeq.core.catalogue import Method
+from napari_histeq.core.spec import parameters as kinds
+from napari_histeq.core.spec.catalogue import Method
 from napari_histeq.viewer import geometry, layers, tasks
 from napari_histeq.widgets.parts import Chooser, Form, LayerChooser, Text, column, native, row
 
@@ -45,12 +45,16 @@ class Control(ABC):
 
 
 class _Flag(Control):
+    """A tick box."""
+
     def build(self) -> list[Any]:
         self.widget = CheckBox()
         return [self.widget]
 
 
 class _Choice(Control):
+    """A list of words."""
+
     def build(self) -> list[Any]:
         self.widget = Chooser([(x, x) for x in self.parameter.choices], name=self.parameter.name)
         return [self.widget]
@@ -104,6 +108,8 @@ class _Number(Control):
 
 
 class _Kernel(Control):
+    """A named kernel, or typed weights."""
+
     def build(self) -> list[Any]:
         names = [*self.parameter.choices, "custom"]
         self.chooser = Chooser([(x, x) for x in names], name=self.parameter.name)
@@ -124,6 +130,8 @@ class _Kernel(Control):
 
 
 class _Reference(Control):
+    """A choice of image layer."""
+
     def build(self) -> list[Any]:
         self.widget = LayerChooser("Choose a layer", name=self.parameter.name)
         return [self.widget]
@@ -168,7 +176,7 @@ class _Tiles(Control):
         self._has_layer = layer is not None
         if layer is not None:
             axes = [axis for axis in tasks.spatial_axes(viewer, layer) if axis < layer.ndim]
-            shape, before, counts = geometry.level_shapes(layer)[0], self._grid, self.get()
+            shape, before, counts = geometry.resolution_shapes(layer)[0], self._grid, self.get()
             steps = np.linalg.norm(geometry.to_world(layer)[:-1, :-1], axis=0)
             self._lengths, self._steps = [shape[a] for a in axes], [float(steps[a]) for a in axes]
             self._units = [f"{layer.units[axis]:~P}".replace("pixel", "px") for axis in axes]
@@ -211,6 +219,8 @@ _CONTROLS: dict[type, type[Control]] = {
 
 
 class ParameterForm(Form):
+    """A row for each parameter of a method."""
+
     def __init__(self, method: Method, on_change: Callable[[], None]) -> None:
         super().__init__()
         self.controls: dict[str, Any] = {}

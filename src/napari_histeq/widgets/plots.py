@@ -5,7 +5,7 @@ from typing import Any
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
 
-from napari_histeq.core.mappings import Search
+from napari_histeq.core import Search
 
 # These read on both themes, and differ for the colour-blind.
 BEFORE, AFTER, MARKS = "#8d99a6", "#f0932b", "#22a6b3"

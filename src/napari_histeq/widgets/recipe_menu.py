@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from napari_histeq.batch.recipe import Recipe, recipe_from_record, recipe_from_request
+from napari_histeq.recipes.recipe import Recipe, recipe_from_record, recipe_from_request
 from napari_histeq.viewer import geometry, layers
 from napari_histeq.viewer.choices import Scope, choose, from_arguments
 from napari_histeq.viewer.snippet import snippet
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class RecipeMenu:
+    """The Recipe button and what its entries do."""
+
     def __init__(self, panel: "MethodWidget") -> None:
         self._panel = panel
         self.button = menu_button(

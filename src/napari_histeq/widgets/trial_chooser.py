@@ -6,8 +6,8 @@ import numpy as np
 from magicgui.widgets import LineEdit
 from qtpy.QtWidgets import QMenu, QPushButton
 
-from napari_histeq.core.methods import METHODS
-from napari_histeq.core.parameters import Choice, Flag, Number, Parameter, Reference
+from napari_histeq.core import METHODS
+from napari_histeq.core.spec.parameters import Choice, Flag, Number, Parameter, Reference
 from napari_histeq.widgets.manifest import method_label
 from napari_histeq.widgets.parts import Chooser, Form, row
 
@@ -26,6 +26,8 @@ class _StayOpenMenu(QMenu):
 
 
 class TrialChooser(Form):
+    """The choice of methods, or of values, to compare."""
+
     def __init__(self) -> None:
         comparable = {name: m for name, m in METHODS.items() if not m.needs_reference}
         sweeps = [

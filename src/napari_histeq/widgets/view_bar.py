@@ -11,6 +11,8 @@ from napari_histeq.widgets.parts import Chooser, Form
 
 
 class ViewBar(Form):
+    """The choice of pixels to count or measure."""
+
     def __init__(self, on_change: Callable[[], None]) -> None:
         self.extent = Chooser(
             [("Whole layer", True), ("Visible slice", False)],

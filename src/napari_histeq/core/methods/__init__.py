@@ -5,7 +5,7 @@ import pkgutil
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from napari_histeq.core.catalogue import REGISTRY, Family, Method
+from napari_histeq.core.spec.catalogue import REGISTRY, Family, Method
 
 for _module in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_module.name}")

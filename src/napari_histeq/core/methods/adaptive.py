@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from napari_histeq.core.catalogue import Family, method
-from napari_histeq.core.field import Field, Rule
-from napari_histeq.core.parameters import Number, Tiles
-from napari_histeq.core.tiles import blend, tile_histograms
+from napari_histeq.core.fitting.formula import Formula
+from napari_histeq.core.fitting.grey_image import GreyImage
+from napari_histeq.core.fitting.tiles import blend, tile_histograms
+from napari_histeq.core.spec.catalogue import Family, method
+from napari_histeq.core.spec.parameters import Number, Tiles
 
 
 @method(
@@ -35,7 +36,7 @@ from napari_histeq.core.tiles import blend, tile_histograms
     "levels apart on average, and more with smaller tiles.",
     per_slice=True,
 )
-def clahe(field: Field, clip_limit: float | None, tiles: int | list[int]) -> Rule:
+def clahe(image: GreyImage, clip_limit: float | None, tiles: int | list[int]) -> Formula:
     """Clip each tile's histogram at `clip_limit` times its mean, and spread the excess evenly.
 
     Each pixel blends the cumulative sums of the nearest tile centres linearly. Tile edges lie at
@@ -43,8 +44,8 @@ def clahe(field: Field, clip_limit: float | None, tiles: int | list[int]) -> Rul
     of the 256 groups. A tile with no counted pixel takes the mean curve of its neighbours.
     `clip_limit=None` is plain adaptive equalization.
     """
-    h = tile_histograms(field, tiles)
+    h = tile_histograms(image, tiles)
     if clip_limit is not None:
         clipped = np.minimum(h, clip_limit * h.mean(axis=-1, keepdims=True))
         h = clipped + (h - clipped).mean(axis=-1, keepdims=True)
-    return blend(field.top * np.cumsum(h, axis=-1))
+    return blend(image.top * np.cumsum(h, axis=-1))

@@ -1,21 +1,18 @@
 """Gradient-based equalization: equalize the image without its gradient, then add that back."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, round_half_up
-from napari_histeq.core.catalogue import REGISTRY, Family, method
-from napari_histeq.core.field import Field, Rule
-from napari_histeq.core.histogram import Histogram
-from napari_histeq.core.joint import given
-from napari_histeq.core.mappings import Search
-from napari_histeq.core.parameters import Choice, KernelChoice, Number
-from napari_histeq.core.patch import Patch
-from napari_histeq.core.pointwise import Mix, through
-from napari_histeq.core.scale import Scale
+from napari_histeq.core.counting.histogram import Histogram
+from napari_histeq.core.fitting.formula import Formula
+from napari_histeq.core.fitting.grey_image import GreyImage
+from napari_histeq.core.fitting.search import Chosen, most_uniform
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.spec.catalogue import REGISTRY, Family, method
+from napari_histeq.core.spec.parameters import Choice, KernelChoice, Number
+from napari_histeq.core.util.arrays import Array, round_half_up
 
 AUTOMATIC_ALPHAS = [step / 50 for step in range(1, 51)]
 
@@ -67,32 +64,16 @@ def _check_alpha(alpha: float | str, alpha_on: str, **_: Any) -> None:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class _Formula:
-    """Both forms are `Y = gain·inner(X − share·S) + share·S`; alpha is the gain or the share."""
-
-    weights: Array
-    divisor: int
-    shares: Sequence[float]
-    gains: Sequence[float]
-
-    def gradient(self, patch: Patch) -> Array:
-        return patch.convolve(self.weights) / self.divisor
-
-    def differences(self, patch: Patch) -> Iterator[Array]:
-        s = self.gradient(patch)
-        return (round_half_up(patch.levels - share * s) for share in self.shares)
-
-    def results(self, patch: Patch, inners: Sequence[tuple[Array, Scale]]) -> Iterator[Mix]:
-        s = self.gradient(patch)
-        for share, (curve, span) in zip(self.shares, inners, strict=True):
-            removed = share * s
-            equalized = through(curve, span, round_half_up(patch.levels - removed))
-            yield from (Mix(gain, equalized, added=removed) for gain in self.gains)
-
-    def only(self, index: int) -> "_Formula":
-        share, gain = divmod(index, len(self.gains))
-        return _Formula(self.weights, self.divisor, [self.shares[share]], [self.gains[gain]])
+def _equalized(image: GreyImage, differences: Sequence[Formula], inner: str) -> list[Formula]:
+    """`inner(…)` in the paper, of each difference: rounded, and taken over its own span."""
+    rounded = [difference.rounded() for difference in differences]
+    spans = [LevelRange(int(low), int(high)) for low, high in image.extents(rounded)]
+    return [
+        difference.through(_inner_curve(inner, histogram, image.top), span)
+        for difference, span, histogram in zip(
+            rounded, spans, image.histograms(rounded, spans), strict=True
+        )
+    ]
 
 
 @method(
@@ -133,39 +114,22 @@ class _Formula:
     check=_check_alpha,
     halo=lambda kernel, **_: 1 if isinstance(kernel, str) else max(np.shape(kernel)) // 2,
 )
-def gbhe(field: Field, alpha: float | str, kernel: Any, inner: str, alpha_on: str) -> Rule:
+def gbhe(
+    image: GreyImage, alpha: float | str, kernel: Any, inner: str, alpha_on: str
+) -> Formula | Chosen:
     """With `S = X * kernel`: `Y = alpha·inner(X − S) + S`, stretched onto the working range.
 
     With `alpha_on="gradient"` it is `Y = inner(X − alpha·S) + alpha·S`, and alpha 0 gives plain
     equalization. `inner` takes the rounded difference from its own span onto 0..L−1, rounded.
     """
-    top, is_discrete = field.top, field.scale.is_discrete
+    weights, divisor = _weights(kernel, image.ndim)
+    x, s = image.levels, image.convolve(weights) / divisor
     alphas = AUTOMATIC_ALPHAS if isinstance(alpha, str) else [alpha]
-    shares, gains = ([1.0], alphas) if alpha_on == "equalized" else (alphas, [1.0])
-    formula = _Formula(*_weights(kernel, field.ndim), shares, gains)
-    field = given(field, formula.weights)
-
-    spans = [Scale(int(low), int(high)) for low, high in field.extents(formula.differences)]
-    curves = [_inner_curve(inner, h, top) for h in field.histograms(formula.differences, spans)]
-    inners = list(zip(curves, spans, strict=True))
-    extents = field.extents(lambda patch: formula.results(patch, inners))
-
-    def candidates(patch: Patch) -> Iterator[Array]:
-        for y, extent in zip(formula.results(patch, inners), extents, strict=True):
-            yield y.bins(extent, top, rounded=is_discrete)
-
-    best, search = 0, None
-    if alpha == "auto":
-        histograms = field.histograms(candidates, [Scale(0, top)] * len(alphas))
-        unevenness = [float(np.std(h.groups / h.total)) for h in histograms]
-        best, search = (
-            int(np.argmin(unevenness)),
-            Search("alpha", alphas, "histogram_std", unevenness),
-        )
-
-    chosen, its_inner, extent = formula.only(best), [inners[best // len(gains)]], extents[best]
-
-    def levels(patch: Patch) -> Array:
-        return next(chosen.results(patch, its_inner)).stretched(extent, top)
-
-    return field.finish(Rule(levels, {"alpha": alphas[best]} if search else {}, search))
+    if alpha_on == "equalized":
+        [equalized] = _equalized(image, [x - s], inner)
+        ys = [a * equalized + s for a in alphas]
+    else:
+        each = _equalized(image, [x - a * s for a in alphas], inner)
+        ys = [equalized + a * s for equalized, a in zip(each, alphas, strict=True)]
+    results = dict(zip(alphas, image.stretched(ys, image.top), strict=True))
+    return most_uniform(image, "alpha", results) if isinstance(alpha, str) else results[alpha]

@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from napari_histeq.core.arrays import Array, Interval, round_half_up
-from napari_histeq.core.catalogue import Family, method
-from napari_histeq.core.field import CurveFit, Field, Rule
-from napari_histeq.core.histogram import Histogram, Segment, Transfer, equalize
-from napari_histeq.core.joint import given
-from napari_histeq.core.parameters import Choice, Number
-from napari_histeq.core.patch import Patch
-from napari_histeq.core.pointwise import Mix, Root, half_signed_share, share_of
-from napari_histeq.core.scale import Scale
+from napari_histeq.core.counting.histogram import Histogram, Segment
+from napari_histeq.core.fitting.formula import Formula, half_signed_power, pointwise
+from napari_histeq.core.fitting.grey_image import GreyImage
+from napari_histeq.core.fitting.transfer import CurveFit, Transfer, equalize
+from napari_histeq.core.fitting.valleys import valleys_of
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.spec.catalogue import Family, method
+from napari_histeq.core.spec.parameters import Choice, Number
+from napari_histeq.core.util.arrays import Array, round_half_up
 
 FINE_TOP = 65535
-FINE = Scale(0, FINE_TOP)
+FINE = LevelRange(0, FINE_TOP)
 LEAST_PROMINENCE = 0.02
 
 SOURCE = "Cheng and Shi, Digital Signal Processing 14, 158–170, 2004"
@@ -36,23 +36,6 @@ SMOOTHING_DIFFERS = (
     "The paper only cites its way of smoothing. The Gaussian, the 2% prominence and the cut at "
     "the end of the valley's group are our choices."
 )
-
-
-def valleys_of(heights: Array, prominence: float) -> list[int]:
-    """As `scipy.signal.find_peaks(-heights)`, whose import would stall the first use."""
-
-    def rise(side: Array, floor: float) -> float:
-        """How high one climbs before coming to anything lower."""
-        return float(side[: np.argmax(np.append(side < floor, True))].max() - floor)
-
-    starts = np.flatnonzero(np.diff(heights, prepend=np.nan))  # of runs of equal height
-    runs = heights[starts]
-    minima = 1 + np.flatnonzero((runs[1:-1] < runs[:-2]) & (runs[1:-1] < runs[2:]))
-    return [
-        int(starts[i] + starts[i + 1] - 1) // 2
-        for i in minima
-        if min(rise(runs[i::-1], runs[i]), rise(runs[i:], runs[i])) >= prominence
-    ]
 
 
 def equalize_peaks(fine: Histogram, smoothing: float) -> Transfer:
@@ -102,22 +85,23 @@ def _laplacian(ndim: int) -> Array:
     return kernel
 
 
-def _feature(patch: Patch, feature: str, radius: int) -> Array:
-    """`V` in the paper."""
-    if feature == "mean":
-        return patch.local_mean(radius)
-    if feature == "laplacian":
-        return patch.convolve(_laplacian(patch.ndim))
-    along_first = math.prod(np.ix_([1, 0, -1], *[[1, 2, 1]] * (patch.ndim - 1)), start=np.ones(1))
-    slopes = (patch.convolve(np.swapaxes(along_first, 0, axis)) for axis in range(patch.ndim))
+def _sobel(ndim: int, axis: int) -> Array:
+    along_first = math.prod(np.ix_([1, 0, -1], *[[1, 2, 1]] * (ndim - 1)), start=np.ones(1))
+    return np.swapaxes(along_first, 0, axis)
+
+
+def _magnitude(*slopes: Array) -> Array:
     return np.asarray(np.sqrt(sum(np.square(slope, dtype=float) for slope in slopes)))
 
 
-def _normalized(values: Array, extent: Interval, beta: float, is_signed: bool) -> Array | Root:
-    """`v` in the paper, which lies in −½..½."""
-    if not is_signed:
-        return share_of(values, extent) ** beta - 0.5
-    return half_signed_share(values, extent, beta)
+def _feature(image: GreyImage, feature: str, radius: int) -> Formula:
+    """`V` in the paper."""
+    if feature == "mean":
+        return image.local_mean(radius)
+    if feature == "laplacian":
+        return image.convolve(_laplacian(image.ndim))
+    slopes = (image.convolve(_sobel(image.ndim, axis)) for axis in range(image.ndim))
+    return pointwise(_magnitude, *slopes)
 
 
 @method(
@@ -158,8 +142,8 @@ def _normalized(values: Array, extent: Interval, beta: float, is_signed: bool) -
     halo=lambda feature, radius, **_: radius if feature == "mean" else 1,
 )
 def mpghe(
-    field: Field, alpha: float, beta: float, feature: str, radius: int, smoothing: float
-) -> Rule | CurveFit:
+    image: GreyImage, alpha: float, beta: float, feature: str, radius: int, smoothing: float
+) -> Formula | CurveFit:
     """Move each pixel by its surroundings, `p = I + alpha·v`, then apply `mphe` to p.
 
     `V` is 9·I less the 3×3 sum (27·I and 3×3×3 in a volume), the Sobel magnitude, or the local
@@ -169,23 +153,13 @@ def mpghe(
     """
     if alpha == 0:
         return partial(mphe, smoothing=smoothing)
-    top = field.top
+    raw = _feature(image, feature, radius)
+    [extent] = image.extents([raw])
     if feature == "laplacian":
-        field.is_light = True
-        field = given(field, _laplacian(field.ndim))
-    [feature_extent] = field.extents(lambda patch: [_feature(patch, feature, radius)])
-
-    def p(patch: Patch) -> Mix:
-        v = _normalized(
-            _feature(patch, feature, radius), feature_extent, beta, feature == "laplacian"
-        )
-        return patch.levels_plus(alpha * top / 255, v)
-
-    [extent] = field.extents(lambda patch: [p(patch)])
-
-    def fine_levels(patch: Patch) -> Array:
-        return p(patch).bins(extent, FINE_TOP)
-
-    [fine] = field.histograms(lambda patch: [fine_levels(patch)], [FINE])
-    curve = equalize_peaks(fine, smoothing).levels * top / FINE_TOP
-    return field.finish(Rule(fine_levels, curve=curve))
+        v = half_signed_power(raw, extent, beta)
+    else:
+        v = raw.stretched(extent, 1) ** beta - 0.5
+    [p] = image.stretched([image.levels + alpha * image.top / 255 * v], FINE_TOP)
+    fine = p.bins()
+    [histogram] = image.histograms([fine], [FINE])
+    return fine.through(equalize_peaks(histogram, smoothing).levels * image.top / FINE_TOP, FINE)

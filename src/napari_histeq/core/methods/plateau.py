@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from napari_histeq.core.catalogue import Family, method
-from napari_histeq.core.histogram import Histogram, Segment, Transfer, equalize
-from napari_histeq.core.parameters import Flag
+from napari_histeq.core.counting.histogram import Histogram, Segment
+from napari_histeq.core.fitting.transfer import Transfer, equalize
+from napari_histeq.core.spec.catalogue import Family, method
+from napari_histeq.core.spec.parameters import Flag
 
 
 @method(

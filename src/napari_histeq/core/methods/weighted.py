@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from napari_histeq.core.catalogue import Family, method
-from napari_histeq.core.histogram import Histogram, Transfer, cumulative_share
-from napari_histeq.core.parameters import Number
+from napari_histeq.core.counting.histogram import Histogram
+from napari_histeq.core.fitting.transfer import Transfer, cumulative_share
+from napari_histeq.core.spec.catalogue import Family, method
+from napari_histeq.core.spec.parameters import Number
 
 REVIEW = (
     "As reviewed in Sonam and Dahiya, Histogram Equalization Based Image Enhancement Techniques "

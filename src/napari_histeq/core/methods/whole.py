@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from napari_histeq.core.catalogue import Family, method
-from napari_histeq.core.histogram import Histogram, Transfer
-from napari_histeq.core.parameters import Number, Reference
+from napari_histeq.core.counting.histogram import Histogram
+from napari_histeq.core.fitting.transfer import Transfer
+from napari_histeq.core.spec.catalogue import Family, method
+from napari_histeq.core.spec.parameters import Number, Reference
 
 TEXTBOOK = "Gonzalez and Woods, Digital Image Processing, 2nd ed., 2002"
 

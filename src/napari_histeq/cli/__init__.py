@@ -1,0 +1,33 @@
+"""The command line, `napari-histeq`. It needs no display."""
+
+import io
+import sys
+
+import click
+
+from napari_histeq._version import __version__
+from napari_histeq.cli.compare import compare
+from napari_histeq.cli.enhance import enhance
+from napari_histeq.cli.methods import methods
+
+
+class _Commands(click.Group):
+    """The group of commands, whose output never fails on an odd letter."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        # A file name, or a ≥ in the help, must not fail on a terminal that cannot show it.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        return super().parse_args(ctx, args)
+
+
+@click.group(
+    "napari-histeq",
+    cls=_Commands,
+    commands=[enhance, compare, methods],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="napari-histeq")
+def main() -> None:
+    """Contrast enhancement by histogram equalization, for scientific and medical images."""

@@ -1,0 +1,108 @@
+"""`napari-histeq compare`."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from napari_histeq.batch.contact_sheet import contact_sheet, thumbnail
+from napari_histeq.batch.engine import open_beside
+from napari_histeq.batch.file_options import request_for
+from napari_histeq.batch.planning import check_outputs, find_images
+from napari_histeq.cli.flags import PATH, parse_arguments, with_arguments
+from napari_histeq.cli.terminal import plain_errors, progress_bars, say
+from napari_histeq.core import (
+    METHODS,
+    METRICS,
+    CountedImage,
+    Request,
+    find_method,
+    measure_fit,
+    requests_for,
+)
+from napari_histeq.io import formats
+from napari_histeq.io.failures import cause_of
+from napari_histeq.io.picture import Picture
+from napari_histeq.io.staging import write_output
+from napari_histeq.io.tables import csv_bytes
+from napari_histeq.recipes.recipe import recipe_from_request, request_of
+
+
+@click.command()
+@click.argument("source", metavar="INPUT", type=PATH)
+@click.option("--methods", metavar="NAME,...", help="By default, all that need no reference.")
+@click.option("--csv", "table", type=PATH, help="Write the table to this CSV file too.")
+@click.option("--sheet", type=PATH, help="Write a labelled contact sheet to this PNG file.")
+@click.option("--overwrite", is_flag=True, help="Replace existing outputs; never an input.")
+@with_arguments
+def compare(
+    source: Path,
+    methods: str | None,
+    table: Path | None,
+    sheet: Path | None,
+    overwrite: bool,
+    mask: Path | None,
+    reference: Path | None,
+    **given: Any,
+) -> None:
+    """Measure several methods on one image."""
+    with plain_errors(), ExitStack() as stack:
+        (files, _), *others = find_images([source])
+        if others:
+            raise ValueError(f"{source} holds {len(others) + 1} images; compare takes one")
+        if sheet and sheet.suffix.lower() != ".png":
+            raise ValueError(f"the contact sheet is a PNG file; name it {sheet.stem}.png")
+        written = [(path, path.name) for path in (table, sheet) if path]
+        check_outputs([*files, *filter(None, (mask, reference))], written)
+        requests = _requests(methods, open_beside(reference, "reference", stack)[0], given)
+        mask_picture = open_beside(mask, "mask", stack)[1]
+        try:
+            picture = stack.enter_context(formats.opened(files))
+            requests = [request_for(picture, request, mask_picture) for request in requests]
+            with progress_bars("Methods", len(requests)) as step:
+                rows, tiles = _compared(picture, requests, bool(sheet), step)
+        except Exception as error:  # whatever a damaged file makes its reader raise
+            raise ValueError(f"{source}: {cause_of(error)}") from error
+        _print_table(rows)
+        if table:
+            write_output(table, csv_bytes(["method", *METRICS], rows), overwrite)
+        if sheet:
+            write_output(sheet, contact_sheet(tiles), overwrite)
+
+
+def _requests(methods: str | None, reference: Any, given: dict[str, Any]) -> list[Request]:
+    names = None if methods is None else methods.replace(",", " ").split()
+    arguments = parse_arguments(map(find_method, names or METHODS), given)
+    if reference is not None:
+        arguments["reference"] = reference
+    return [request_of(recipe_from_request(x)) for x in requests_for(names, **arguments)]
+
+
+def _compared(
+    picture: Picture, requests: Sequence[Request], with_tiles: bool, step: Callable[[], None]
+) -> tuple[list[list[Any]], list[tuple[str, Any]]]:
+    counted = CountedImage(picture.data, requests[0])
+    picture = picture.holding(picture.data, requests[0].options.rgb)
+    rows, tiles = (
+        [],
+        [("original", thumbnail(picture, counted.working_range))] if with_tiles else [],
+    )
+    for request in requests:
+        fit, name = counted.fit(request), request.method.name
+        result = fit.result() if with_tiles else None
+        values = measure_fit(fit, list(METRICS.values()), result)
+        rows.append([name, *values.values()])
+        if with_tiles:
+            tiles.append((name, thumbnail(replace(picture, data=result), fit.result_range)))
+        step()
+    return rows, tiles
+
+
+def _print_table(rows: list[list[Any]]) -> None:
+    cells = [["method", *METRICS], *([name, *(f"{x:.5g}" for x in row)] for name, *row in rows)]
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    for name, *row in cells:
+        say("  ".join([name.ljust(first), *map(str.rjust, row, widths)]))

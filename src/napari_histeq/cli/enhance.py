@@ -1,0 +1,115 @@
+"""`napari-histeq enhance`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import click
+
+from napari_histeq.batch import engine
+from napari_histeq.batch.engine import Outcome, Status
+from napari_histeq.cli.flags import PATH, flag_of, parse_arguments, with_arguments
+from napari_histeq.cli.terminal import plain_errors, progress_bars, say
+from napari_histeq.core import METRICS, find_method
+from napari_histeq.io.staging import write_output
+from napari_histeq.io.tables import csv_bytes
+from napari_histeq.recipes.curve import Curve
+from napari_histeq.recipes.recipe import Recipe
+
+
+@click.command()
+@click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
+@click.option("-o", "--output", type=PATH, required=True, help="A folder, or one file's name.")
+@click.option("--method", metavar="NAME", help="See: napari-histeq methods")
+@click.option("--recipe", type=PATH, help="A saved recipe, or an earlier output.")
+@click.option("--curve", type=PATH, help="A saved curve, applied as it is.")
+@click.option("--overwrite", is_flag=True, help="Replace existing outputs; never an input.")
+@click.option("--one-curve", is_flag=True, help="Fit a single curve over all the inputs.")
+@click.option("--save-curve", type=PATH, help="Fit a single curve, and save it here too.")
+@click.option("--csv", "table", type=PATH, help="Write each file's metrics to this CSV file.")
+@with_arguments
+def enhance(
+    inputs: tuple[Path, ...],
+    output: Path,
+    method: str | None,
+    recipe: Path | None,
+    curve: Path | None,
+    overwrite: bool,
+    one_curve: bool,
+    save_curve: Path | None,
+    table: Path | None,
+    mask: Path | None,
+    reference: Path | None,
+    **given: Any,
+) -> None:
+    """Enhance image files, or all the images in folders.
+
+    Give one of --method, --recipe and --curve. Existing outputs are kept, so running again
+    resumes. The exit status is 1 if any file is left undone.
+    """
+    with plain_errors():
+        chosen = _chosen(method, recipe, curve, given)
+        # An earlier output may serve as the recipe, but is then an input like any other.
+        read, written = (recipe, curve, mask, reference), (save_curve, table)
+        jobs = engine.plan(
+            inputs, output, also_read=filter(None, read), also_written=filter(None, written)
+        )
+        outcomes = []
+        with progress_bars("Files", len(jobs)) as step:
+            for outcome in engine.run(
+                jobs,
+                chosen,
+                overwrite=overwrite,
+                one_curve=one_curve,
+                mask=mask,
+                reference=reference,
+                save_curve=save_curve,
+                measure=bool(table),
+            ):
+                outcomes.append(outcome)
+                _report(outcome)
+                step()
+        counts = Counter(outcome.status for outcome in outcomes)
+        say(", ".join(f"{counts[status]} {status}" for status in Status if counts[status]))
+        if counts[Status.KEPT]:
+            say("To replace what was kept, add --overwrite.", is_problem=True)
+        if table:
+            _write_metrics(table, outcomes, overwrite)
+    if not all(status.is_success for status in counts):
+        raise SystemExit(1)
+
+
+def _chosen(
+    method: str | None, recipe: Path | None, curve: Path | None, given: dict[str, Any]
+) -> Recipe | Curve:
+    if sum(choice is not None for choice in (method, recipe, curve)) != 1:
+        raise ValueError("give exactly one of --method, --recipe and --curve")
+    if method is not None:
+        return Recipe(method, **parse_arguments([find_method(method)], given))
+    if extra := [flag_of(name) for name, value in given.items() if value is not None]:
+        raise ValueError(
+            f"{', '.join(extra)} goes with --method; a saved recipe or curve is run as it is"
+        )
+    return Recipe.load(recipe) if recipe else Curve.load(str(curve))
+
+
+def _report(outcome: Outcome) -> None:
+    job, is_success = outcome.job, outcome.status.is_success
+    line = f"{outcome.status}: {job.name}" + (f" -> {job.destination}" if is_success else "")
+    say(line + (f": {outcome.message}" if outcome.message else ""), is_problem=not is_success)
+
+
+def _write_metrics(path: Path, outcomes: list[Outcome], overwrite: bool) -> None:
+    rows = [
+        [outcome.job.name, outcome.job.destination.name, *outcome.metrics.values()]
+        for outcome in outcomes
+        if outcome.metrics
+    ]
+    content = csv_bytes(["input", "output", *METRICS], rows)
+    # A run that resumes only adds rows to its table, so replacing that loses nothing.
+    is_extended = path.is_file() and _lines(path.read_bytes()) <= _lines(content)
+    write_output(path, content, overwrite or is_extended)
+
+
+def _lines(content: bytes) -> set[str]:
+    return set(content.decode("utf-8-sig", "replace").splitlines())

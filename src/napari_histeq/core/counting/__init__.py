@@ -1,0 +1,1 @@
+"""Counting: the working range and the histograms of an image."""

@@ -1,0 +1,162 @@
+"""What a curve method works with: a histogram and its segments."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from napari_histeq.core.counting.groups import Groups, groups_of
+from napari_histeq.core.loops.map import read_first_at_least
+from napari_histeq.core.util.arrays import Array, flat, round_half_up
+from napari_histeq.core.util.caching import cached_property
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """Pixel counts over the levels 0..top.
+
+    There is usually one bin per level. Where pixels crowd, there are bins at fractional levels
+    too, so a method reads a bin's level from `levels`, and not from its index.
+    """
+
+    counts: Array
+    levels: Array
+    top: int
+    regular: bool = True
+    """Whether bin k is level k."""
+
+    @classmethod
+    def of(cls, counts: Array) -> Self:
+        return cls(counts, np.arange(len(counts), dtype=np.float64), len(counts) - 1)
+
+    @property
+    def whole(self) -> "Segment":
+        return Segment(self, 0, len(self.counts), 0, self.top)
+
+    @cached_property
+    def cumulative(self) -> Array:
+        return np.cumsum(self.counts)
+
+    @property
+    def total(self) -> int:
+        return int(self.cumulative[-1])
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether all pixels are in one bin."""
+        return bool(self.counts.max() == self.total)
+
+    @property
+    def grouping(self) -> Groups:
+        return groups_of(self.top + 1)
+
+    @cached_property
+    def groups(self) -> Array:
+        """The counts of at most 256 equal groups of levels: `h` in the papers."""
+        groups = self.grouping
+        if self._level_of_bin is None:
+            return groups.gather(self.counts)
+        slots = groups.slots[self._level_of_bin]
+        return groups.gather_slots(np.bincount(slots, self.counts, 2 * groups.size))
+
+    @cached_property
+    def _level_of_bin(self) -> Array | None:
+        return None if self.regular else self.levels.astype(np.intp)
+
+    def weighted(self, weights: Array, bins: slice = slice(None)) -> Array:
+        """The counts, scaled so that each group has the given weight in place of its count."""
+        if self.regular and len(weights) == len(self.counts):
+            return np.where(self.counts > 0, weights, 0)[bins]
+        factors = np.divide(weights, self.groups, np.zeros(len(weights)), where=self.groups > 0)
+        per_level = self.grouping.spread(factors)
+        levels = bins if self._level_of_bin is None else self._level_of_bin[bins]
+        scaled: Array = self.counts[bins] * per_level[levels]
+        return scaled
+
+    def bins_between(self, low_percent: float, high_percent: float) -> tuple[int, int]:
+        """The first and last bin that remain when the tails beyond two percentiles are cut."""
+        low = np.searchsorted(self.cumulative, int(self.total * low_percent / 100), "right")
+        tail = int(self.total * (100 - high_percent) / 100 + 1e-9)
+        high = np.searchsorted(self.cumulative, max(self.total - tail, 1), "left")
+        return int(min(low, high)), int(high)
+
+    def levels_reaching(self, shares: Array) -> Array:
+        """For each of some rising shares, the first occupied level with that cumulative share."""
+        out, first = np.empty(len(shares)), self.bins_between(0, 100)[0]
+        own = self.cumulative[first:] / self.total
+        read_first_at_least(shares, own, flat(self.levels[first:]), out)
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """The bins `start:stop` of a histogram, which are to be spread over the levels low..high."""
+
+    histogram: Histogram
+    start: int
+    stop: int
+    low: float
+    high: float
+    plateau: float | None = None
+
+    @property
+    def bins(self) -> slice:
+        return slice(self.start, self.stop)
+
+    @property
+    def levels(self) -> Array:
+        return self.histogram.levels[self.bins]
+
+    @property
+    def _before(self) -> int:
+        return int(self.histogram.cumulative[self.start - 1]) if self.start else 0
+
+    @property
+    def total(self) -> int:
+        return int(self.histogram.cumulative[self.stop - 1]) - self._before
+
+    @property
+    def mean_level(self) -> float:
+        return float(np.einsum("i,i", self.histogram.counts[self.bins], self.levels)) / self.total
+
+    @property
+    def mean_count(self) -> float:
+        """The mean count of a group, empty ones included."""
+        groups = self.histogram.grouping
+        return self.total / ((self.high - self.low + 1) * groups.size / groups.levels)
+
+    def cut_at(self, level: float) -> list["Segment"]:
+        """Cut after the bin nearest to a level."""
+        levels = self.levels
+        below = max(int(np.searchsorted(levels, level, "right")) - 1, 0)
+        if below + 1 < len(levels):
+            below += int(round_half_up((level - levels[below]) / np.diff(levels[below:][:2])[0]))
+        return self._cut_after(self.start + below)
+
+    def cut_at_mean(self) -> list["Segment"]:
+        return self.cut_at(self.mean_level) if self.total else [self]
+
+    def cut_at_median(self) -> list["Segment"]:
+        if not self.total:
+            return [self]
+        half = self._before + (self.total + 1) // 2
+        return self._cut_after(int(np.searchsorted(self.histogram.cumulative, half)))
+
+    def _cut_after(self, last: int) -> list["Segment"]:
+        if last + 1 >= self.stop:
+            return [self]
+        levels = self.histogram.levels
+        return [
+            replace(self, stop=last + 1, high=levels[last]),
+            replace(self, start=last + 1, low=levels[last + 1]),
+        ]
+
+    def clipped(self, plateau: float) -> "Segment":
+        """This segment, with no group weighing more than the plateau."""
+        return replace(self, plateau=plateau)
+
+    def weights(self) -> Array:
+        histogram = self.histogram
+        if self.plateau is None:
+            return histogram.counts[self.bins]
+        return histogram.weighted(np.minimum(histogram.groups, self.plateau), self.bins)

@@ -1,0 +1,209 @@
+"""The first step, counting: an image's working range, and the histogram of each of its parts."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from napari_histeq.core.counting.histogram import Histogram
+from napari_histeq.core.counting.parts import Part, parts_in
+from napari_histeq.core.counting.tallies import BinCounts, ValueCounts, ValueExtent, WindowExtent
+from napari_histeq.core.image.blocks import Scratch
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.image.pixels import Pixels, SomeTally
+from napari_histeq.core.spec.options import Options
+from napari_histeq.core.util.arrays import (
+    Array,
+    Interval,
+    as_stored,
+    is_small_integer,
+    limits,
+)
+from napari_histeq.core.util.caching import cached_property
+
+# Pixels are crowded when this share of them lies within this many bins.
+CROWDED_SHARE, CROWDED_BINS = 1 / 3, 32
+REFINED_BINS = 256
+MOST_REFINEMENTS = 3
+REFINING = "Counting finer"
+
+
+class NothingToCountError(ValueError):
+    """An image has no pixel that could be counted."""
+
+    def __init__(self, name: str = "image") -> None:
+        self.name = name
+
+    def __str__(self) -> str:
+        return (
+            f"the {self.name} has no pixels to count: each one is outside the mask, ignored, "
+            "not finite, or beyond the value range"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class PartCounts:
+    """A histogram, and the level range that gives its bins their values."""
+
+    level_range: LevelRange
+    histogram: Histogram
+
+
+class Survey:
+    """Counts an image when asked, and remembers it, so that one count serves many methods."""
+
+    def __init__(
+        self,
+        pixels: Pixels,
+        options: Options,
+        name: str = "image",
+        *,
+        level_range: LevelRange | None = None,
+        counts_whole: bool = True,
+        basis: str = "exact",
+    ) -> None:
+        """With `counts_whole`, the histogram of the whole image will be needed too, so one pass
+        finds both it and the working range. `basis` tells the record what was counted.
+        """
+        self.pixels, self.options, self.name, self.basis = pixels, options, name, basis
+        self.by_channel = options.by_channel
+        self._counts_whole = counts_whole or bool(options.percentiles)
+        if level_range:
+            self.level_range = level_range
+        self._value_counts: dict[Part, tuple[Array, Interval | None]] = {}
+        self._counts: dict[Part, PartCounts] = {}
+
+    @cached_property
+    def level_range(self) -> LevelRange:
+        """The working range, which all parts share."""
+        if self.options.value_range:
+            return self._window(self.options.value_range)
+        level_range = self._automatic_range()
+        return (
+            self._between(level_range, self.options.percentiles)
+            if self.options.percentiles
+            else level_range
+        )
+
+    def count(self, part: Part) -> PartCounts:
+        count = self._counts.get(part) or self._count([part], self.level_range)
+        # Only the latest slice is remembered, so that memory does not grow with their number.
+        same_slice = {key: old for key, old in self._counts.items() if key.place == part.place}
+        self._counts = same_slice | {part: count}
+        return count
+
+    @property
+    def wholes(self) -> list[Part]:
+        """The whole image as one part, or as one for each colour channel."""
+        return parts_in(self.pixels.region, (), self.by_channel)
+
+    def _window(self, window: Interval) -> LevelRange:
+        dtype = self.pixels.dtype
+        least, greatest = limits(dtype)
+        low, high = as_stored(window, dtype)
+        if math.ceil(window[0]) < least or math.floor(window[1]) > greatest:
+            raise ValueError(
+                f"value_range={window} goes beyond what {dtype} can hold; "
+                f"it must lie within ({least}, {greatest})"
+            )
+        if low >= high:
+            raise ValueError(f"value_range={window} spans fewer than two values of type {dtype}")
+        return LevelRange(low, high)
+
+    def _automatic_range(self) -> LevelRange:
+        if self.pixels.dtype == np.uint8:
+            first, last = self.pixels.ignore or (-1, -1)
+            low = last + 1 if first <= 0 <= last else 0
+            high = first - 1 if first <= 255 <= last else 255
+        else:
+            extents = [extent for part in self.wholes if (extent := self._extent(part))]
+            low = min((extent[0] for extent in extents), default=math.inf)
+            high = max((extent[1] for extent in extents), default=-math.inf)
+        if low > high:
+            raise NothingToCountError(self.name)
+        return LevelRange(low, high)
+
+    def _extent(self, part: Part) -> Interval | None:
+        if self._counts_whole and is_small_integer(self.pixels.dtype):
+            return self._count_values(part)[1]
+        return self._reduce("Finding the range", [part], ValueExtent).interval
+
+    def _between(self, level_range: LevelRange, percentiles: Interval) -> LevelRange:
+        count = self._count(self.wholes, level_range)
+        if not count.histogram.total:
+            raise NothingToCountError(self.name)
+        if count.histogram.is_flat:
+            return level_range
+        first, last = count.histogram.bins_between(*percentiles)
+        if first == last:
+            raise ValueError(
+                f"percentiles={percentiles} both fall on the value "
+                f"{level_range.from_real(float(count.level_range.bin_starts(first))):g}; "
+                "widen them, or ignore that value"
+            )
+        last += not level_range.is_discrete  # the end of the last bin, not its start
+        low, high = (
+            level_range.from_real(end) for end in count.level_range.bin_starts([first, last])
+        )
+        # Rounding must not carry an end past the data, nor past what the type can hold.
+        return LevelRange(
+            *as_stored((max(low, level_range.low), min(high, level_range.high)), self.pixels.dtype)
+        )
+
+    def _count(self, parts: list[Part], level_range: LevelRange) -> PartCounts:
+        if is_small_integer(self.pixels.dtype):
+            least = limits(self.pixels.dtype)[0]
+            levels = slice(int(level_range.low - least), int(level_range.high - least) + 1)
+            counts = sum(self._count_values(part)[0][levels] for part in parts)
+            return PartCounts(level_range, Histogram.of(np.asarray(counts)))
+        tally = self._reduce("Counting", parts, partial(BinCounts, level_range))
+        for _ in range(0 if level_range.is_discrete else MOST_REFINEMENTS):
+            crowd = self._crowd(parts, level_range, tally)
+            if crowd is None:
+                break
+            level_range = level_range.refined(*crowd)
+            tally = self._reduce(REFINING, parts, partial(BinCounts, level_range))
+        return PartCounts(
+            level_range,
+            Histogram(
+                tally.counts, level_range.bin_levels(), level_range.top, not level_range.pieces
+            ),
+        )
+
+    def _crowd(
+        self, parts: list[Part], level_range: LevelRange, tally: BinCounts
+    ) -> Interval | None:
+        """The real values between which an outlier has crowded the pixels, if one has."""
+        counts = tally.counts
+        # Pixels at the very ends are known to be equal, so finer bins could not part them.
+        counts[0] -= tally.at_low
+        running = np.concatenate([[0], np.cumsum(counts[:-1])])
+        in_window = running[CROWDED_BINS:] - running[:-CROWDED_BINS]
+        if not in_window.size or in_window.max() <= max(CROWDED_SHARE * running[-1], 1):
+            return None
+        start = int(in_window.argmax())
+        fullest = start + int(counts[start : start + CROWDED_BINS].argmax())
+        low, high = level_range.bin_starts([fullest - REFINED_BINS / 2, fullest + REFINED_BINS / 2])
+        crowd = self._reduce(REFINING, parts, partial(WindowExtent, level_range, (low, high)))
+        # Bins too narrow for float64 to tell apart would help nobody.
+        return crowd.interval if crowd.high - crowd.low > 1e-290 else None
+
+    def _count_values(self, part: Part) -> tuple[Array, Interval | None]:
+        if part in self._value_counts:
+            return self._value_counts[part]
+        tally = self._reduce("Counting", [part], partial(ValueCounts, self.pixels.dtype))
+        result = tally.result(None if part.of(self.pixels).rgb else self.pixels.ignore)
+        if not part.place:
+            self._value_counts[part] = result
+        return result
+
+    def _reduce(self, stage: str, parts: list[Part], start: Callable[[], SomeTally]) -> SomeTally:
+        scratch = Scratch.MUCH if stage == REFINING else Scratch.NONE
+        first, *others = (
+            part.of(self.pixels).reduce(stage, start, None, scratch) for part in parts
+        )
+        for other in others:
+            first.merge(other)
+        return first

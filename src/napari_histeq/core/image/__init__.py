@@ -1,0 +1,1 @@
+"""Opening: any array, in memory or lazy, as blocks of pixels."""

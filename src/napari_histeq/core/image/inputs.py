@@ -1,0 +1,176 @@
+"""From whatever the user passes as an image or a mask, to `Pixels`, and back."""
+
+import itertools
+import math
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.core.image.pixels import Block, Pixels
+from napari_histeq.core.spec.options import Options
+from napari_histeq.core.util.arrays import Shape, as_stored, region_of
+
+
+def _is_instance(value: Any, module: str, name: str) -> bool:
+    """`isinstance`, for a library that need not be installed, nor imported for this."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name, ()))
+
+
+def _is_xarray(value: Any) -> bool:
+    return _is_instance(value, "xarray", "DataArray")
+
+
+def _unwrapped(value: Any) -> Any:
+    """A numpy array if the value is in memory; else whatever reads it on demand."""
+    if _is_xarray(value):
+        # `.data` would load a variable that xarray reads from its file on demand.
+        is_on_file = value.chunks is None and not getattr(value.variable, "_in_memory", True)
+        return value.variable if is_on_file else _unwrapped(value.data)
+    if isinstance(value, np.ma.MaskedArray) or (isinstance(value, np.memmap) and value.filename):
+        return value
+    is_readable = hasattr(value, "__getitem__") and isinstance(
+        getattr(value, "dtype", None), np.dtype
+    )
+    is_loaded = isinstance(value, np.ndarray | np.generic) or _is_instance(
+        value, "pandas", "Series"
+    )
+    return value if is_readable and not is_loaded else np.asarray(value)
+
+
+def is_lazy(array: Any) -> bool:
+    array = _unwrapped(array)
+    return isinstance(array, np.memmap) or not isinstance(array, np.ndarray)
+
+
+def resolutions_of(image: Any) -> list[Any] | None:
+    """The resolutions of a pyramid, finest first; None for a single image."""
+    if not isinstance(image, Sequence) or not image or isinstance(image, str):
+        return None
+    if not all(getattr(resolution, "shape", None) for resolution in image):
+        return None
+    sizes = [math.prod(resolution.shape) for resolution in image]
+    is_shrinking = len(sizes) > 1 and all(a > b for a, b in itertools.pairwise(sizes))
+    # napari's own pyramid has a shape, and may have a single resolution.
+    return list(image) if is_shrinking or hasattr(image, "shape") else None
+
+
+def as_array(image: Any, name: str = "image") -> Any:
+    """An array of real numbers with at least one of them. Of a pyramid, the finest resolution."""
+    if isinstance(image, str | os.PathLike):
+        raise TypeError(f"the {name} must be an array, not a file name; read the file first")
+    image = _unwrapped((resolutions_of(image) or [image])[0])
+    if image.dtype.kind not in "iuf":
+        kind = {"U": "strings", "S": "strings"}.get(image.dtype.kind, image.dtype.name)
+        raise TypeError(
+            f"the {name} holds {kind} ({image.dtype}), which are not intensities; "
+            "integers or floats would work"
+        )
+    if not image.shape:
+        raise ValueError(f"the {name} must be an array with at least one axis; got one number")
+    if 0 in image.shape:
+        raise ValueError(f"the {name} is empty, so there is nothing to count; shape {image.shape}")
+    if math.isnan(sum(image.shape)):
+        raise ValueError(f"the {name} has unknown chunk sizes; call compute_chunk_sizes() on it")
+    return image
+
+
+def _masked_namespace(array: Any) -> Any:
+    """The module with the masked-array functions for this array, if it is masked."""
+    if _is_instance(array, "dask.array", "Array"):
+        is_masked = isinstance(
+            sys.modules["dask.array"].utils.meta_from_array(array), np.ma.MaskedArray
+        )
+        return sys.modules["dask.array"].ma if is_masked else None
+    return np.ma if isinstance(array, np.ma.MaskedArray) else None
+
+
+def open_pixels(
+    image: Any, options: Options, mask: Any = None, *, paired: Any = None, name: str = "image"
+) -> Pixels:
+    data = as_array(image, name)
+    shape = pixel_shape(data.shape, options.rgb, name)
+    arrays = {"data": data}
+    if paired is not None:
+        arrays["paired"] = as_array(paired, "result")
+        if arrays["paired"].shape != data.shape:
+            raise ValueError(
+                f"both images must have the same shape; got {data.shape} "
+                f"and {arrays['paired'].shape}"
+            )
+    stays_lazy = any(map(is_lazy, arrays.values()))
+    for key, array in list(arrays.items()):
+        if ma := _masked_namespace(array):
+            hidden = ma.getmaskarray(array)
+            hidden = hidden.any(axis=-1) if options.rgb else hidden
+            arrays["hidden"] = hidden | arrays["hidden"] if "hidden" in arrays else hidden
+            arrays[key] = ma.getdata(array)
+    if mask is not None:
+        arrays["mask"] = checked_mask(mask, image, shape, options.rgb)
+
+    region, ignore = region_of(shape), options.ignore and as_stored(options.ignore, data.dtype)
+    layout: dict[str, Any] = {"whole": shape, "held": region, "region": region, "ignore": ignore}
+    if stays_lazy:
+        from napari_histeq.core.image.lazy_arrays import aligned
+        from napari_histeq.core.image.lazy_pixels import LazyPixels
+
+        return LazyPixels(rgb=options.rgb, **layout, **aligned(arrays, shape, options.rgb))
+    if mask is not None:
+        loaded = np.asarray(arrays["mask"][region_of(arrays["mask"].shape)])
+        arrays["mask"] = np.broadcast_to(loaded, shape)
+    return Block(rgb=options.rgb, **layout, **arrays)
+
+
+def like(image: Any, result: Any) -> Any:
+    """The result, in the same wrapping as the image that it came from."""
+    if _is_xarray(image):
+        wrapped = image.copy(deep=False, data=result)
+        wrapped.attrs, wrapped.encoding = dict(image.attrs), {}
+        return wrapped
+    if ma := _masked_namespace(image):
+        return ma.masked_array(result, ma.getmaskarray(image).copy())
+    return result
+
+
+def pixel_shape(shape: Shape, rgb: bool, name: str = "image") -> Shape:
+    if rgb and (len(shape) < 2 or shape[-1] not in (3, 4)):
+        raise ValueError(
+            f"rgb=True needs a last axis of length 3 or 4; the {name} has shape {shape}"
+        )
+    return tuple(map(int, shape[:-1] if rgb else shape))
+
+
+def checked_mask(mask: Any, image: Any, shape: Shape, rgb: bool) -> Any:
+    """A mask that broadcasts to `shape`."""
+    if _is_xarray(mask) and _is_xarray(image) and set(mask.dims) <= set(image.dims[: len(shape)]):
+        dims = image.dims[: len(shape)]
+        mask = mask.expand_dims([dim for dim in dims if dim not in mask.dims]).transpose(*dims)
+    mask = _unwrapped((resolutions_of(mask) or [mask])[0])
+    if ma := _masked_namespace(mask):
+        mask = ma.filled(mask, 0)
+    if mask.dtype.kind not in "biuf":
+        raise TypeError(f"the mask must hold booleans or numbers; got {mask.dtype}")
+    if rgb and len(mask.shape) == len(shape) + 1 and mask.shape[-1] in (1, 3, 4):
+        mask = sliceable(mask).any(axis=-1)
+    lengths = zip(reversed(mask.shape), reversed(shape), strict=False)
+    if len(mask.shape) > len(shape) or any(own not in (1, wanted) for own, wanted in lengths):
+        raise ValueError(f"a mask of shape {mask.shape} does not broadcast to the image's {shape}")
+    return mask
+
+
+def sliceable(array: Any, rgb: bool = False) -> Any:
+    """A numpy or dask array, so that slicing it reads nothing."""
+    if not is_lazy(array):
+        return _unwrapped(array)
+    from napari_histeq.core.image.lazy_arrays import to_dask
+
+    return to_dask(_unwrapped(array), rgb=rgb)
+
+
+def compute_lazy(arrays: Sequence[Any]) -> Any:
+    """Compute dask arrays together, with a way to cancel."""
+    from napari_histeq.core.image.scheduling import compute  # this imports dask
+
+    return compute(arrays)

@@ -1,0 +1,140 @@
+"""The working range, and how values fall into its levels and bins."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.core.loops.map import to_levels
+from napari_histeq.core.util.arrays import (
+    LARGEST_EXACT_INTEGER,
+    Array,
+    Interval,
+    flat,
+    is_integer,
+    limits,
+)
+from napari_histeq.core.util.caching import cached_property
+
+MOST_LEVELS = 65536
+
+
+@dataclass(frozen=True)
+class LevelRange:
+    """Levels 0..top, laid evenly over low..high. The ends are `int` for integer data.
+
+    A bin holds the values from its own start up to the next bin's; the last holds `high` alone.
+    A spike therefore maps to the same place wherever in its bin it lies.
+    """
+
+    low: float
+    high: float
+    pieces: tuple[tuple[float, int], ...] = ()
+    """Where bins are uneven: (real value, bin) at the ends of each evenly divided piece."""
+
+    @property
+    def ends(self) -> Interval:
+        return self.low, self.high
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether every integer in the range is a level."""
+        return isinstance(self.low, int) and self.high - self.low < MOST_LEVELS
+
+    @property
+    def top(self) -> int:
+        if self.is_discrete or self.low == self.high:
+            return int(self.high - self.low)
+        return MOST_LEVELS - 1
+
+    @property
+    def bins(self) -> int:
+        return (self.pieces[-1][1] if self.pieces else self.top) + 1
+
+    @property
+    def step(self) -> float:
+        """The width of a level."""
+        return (
+            self.high / self.top - self.low / self.top if self.top and not self.is_discrete else 1
+        )
+
+    # "Real" values are those that float64 arithmetic is safe on: `(value − origin)·unit`.
+    # Only for extreme ranges are they not the values themselves.
+
+    @cached_property
+    def origin(self) -> int:
+        is_inexact = max(abs(self.low), abs(self.high)) > LARGEST_EXACT_INTEGER
+        is_narrow = self.high - self.low < LARGEST_EXACT_INTEGER
+        return self.low if isinstance(self.low, int) and is_inexact and is_narrow else 0
+
+    @cached_property
+    def unit(self) -> float:
+        span = self.high - self.low
+        return 2.0**-200 if span > 1e300 else 2.0**200 if 0 < span < 1e-290 else 1.0
+
+    @cached_property
+    def real_range(self) -> Interval:
+        return (self.low - self.origin) * self.unit, (self.high - self.origin) * self.unit
+
+    def real(self, values: Array) -> Array:
+        if self.origin and is_integer(values.dtype):
+            least, greatest = limits(values.dtype)
+            origin = min(max(self.origin, least), greatest)
+            # The unsigned difference wraps around to the exact distance.
+            start, wide = np.uint64(origin % 2**64), values.astype(np.uint64)
+            below = values < origin
+            distance = np.where(below, start - wide, wide - start).astype(np.float64)
+            return np.asarray(np.where(below, -distance, distance) + float(origin - self.origin))
+        if self.origin or self.unit != 1:
+            with np.errstate(over="ignore"):
+                return (values.astype(np.float64) - self.origin) * self.unit
+        return values
+
+    def from_real(self, real: float) -> float:
+        return int(real) + self.origin if isinstance(self.low, int) else float(real) / self.unit
+
+    def levels(self, values: Array, dtype: Any = np.float64) -> Array:
+        """The fractional level of each value; outside 0..top for a value outside the range."""
+        out = np.empty(values.shape, dtype)
+        to_levels(flat(self.real(values)), *self.real_range, float(self.top), out.reshape(-1))
+        return out
+
+    def values(self, levels: Any) -> Array:
+        """The values at fractional levels, as floats."""
+        low, high = self.real_range
+        values: Array = (low + np.asarray(levels) * ((high - low) / max(self.top, 1))) / self.unit
+        return values + self.origin
+
+    def along_bins(self, values: Array) -> tuple[Array, float, float]:
+        """The values on an axis along which the bins are even, and the two ends of that axis."""
+        real = self.real(values)
+        if not self.pieces:
+            return flat(real), *self.real_range
+        starts, bins = zip(*self.pieces, strict=True)
+        return flat(np.interp(real, starts, bins, left=-1, right=self.bins)), 0.0, float(bins[-1])
+
+    def bin_starts(self, bins: Any) -> Array:
+        """The real value at which each of these bins starts."""
+        ends = self.pieces or ((self.real_range[0], 0), (self.real_range[1], self.top))
+        starts, numbers = zip(*ends, strict=True)
+        return np.asarray(np.interp(bins, numbers, starts))
+
+    def bin_levels(self) -> Array:
+        bins = np.arange(self.bins, dtype=np.float64)
+        if not self.pieces:
+            return bins
+        low, high = self.real_range
+        return (self.bin_starts(bins) - low) / (high - low) * self.top
+
+    def refined(self, low: float, high: float) -> "LevelRange":
+        """This range, with 65,536 bins between two real values, and the others as wide as now."""
+        ends = self.pieces or ((self.real_range[0], 0), (self.real_range[1], self.top))
+        starts, bins = zip(*ends, strict=True)
+        edges = sorted({low, high, *(start for start in starts if not low < start < high)})
+        widths = np.diff(np.interp(edges, starts, bins))
+        pieces = [(edges[0], 0)]
+        for edge, width in zip(edges[1:], widths, strict=True):
+            count = MOST_LEVELS if edge == high else max(math.ceil(width), 1)
+            pieces.append((edge, pieces[-1][1] + count))
+        return replace(self, pieces=tuple(pieces))

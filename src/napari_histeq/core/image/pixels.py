@@ -1,0 +1,284 @@
+"""An image with its mask, worked on block by block: the one place that knows which pixels count."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, Self, TypeVar
+
+import numpy as np
+
+from napari_histeq.core.image.blocks import (
+    BLOCK_BYTES_WITHOUT_SCRATCH,
+    BLOCK_PIXELS,
+    Scratch,
+    split,
+)
+from napari_histeq.core.loops.color import luma
+from napari_histeq.core.util import threads
+from napari_histeq.core.util.arrays import (
+    Array,
+    DType,
+    Interval,
+    Region,
+    Shape,
+    computable,
+    flat,
+    is_integer,
+    is_small_integer,
+    limits,
+    native,
+    relative,
+    shape_of,
+)
+from napari_histeq.core.util.caching import cached_property
+
+Piece_contra = TypeVar("Piece_contra", contravariant=True)
+
+
+class Tally(Protocol[Piece_contra]):
+    """A sum over pixels that does not depend on how they are divided into blocks or patches."""
+
+    def add(self, piece: Piece_contra, /) -> None: ...
+
+    def merge(self, other: Self, /) -> None: ...
+
+
+SomeTally = TypeVar("SomeTally", bound=Tally[Any])
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels(ABC):
+    """A region of an image. Shapes and regions leave out the colour axis."""
+
+    data: Any
+    whole: Shape
+    """The shape of the whole image."""
+    held: Region
+    """The part of the whole image that the arrays cover: the region and its halo."""
+    region: Region
+    """The part that this object answers for."""
+    rgb: bool = False
+    ignore: Interval | None = None
+    mask: Any = None
+    """Not zero where pixels are counted."""
+    hidden: Any = None
+    """True where a masked array has no value."""
+    paired: Any = None
+    """A second image of the same shape, to be measured against the first."""
+
+    @abstractmethod
+    def reduce(
+        self,
+        stage: str,
+        start: Callable[[], SomeTally],
+        halo: Shape | None = None,
+        scratch: Scratch = Scratch.MUCH,
+    ) -> SomeTally:
+        """One pass over the pixels. Each block comes with `halo` more pixels along each axis."""
+
+    @abstractmethod
+    def map(
+        self, map_block: Callable[["Block"], Array], dtype: DType, halo: Shape | None = None
+    ) -> Any:
+        """An array like the data, made by `map_block` from blocks; lazily, if the data is lazy."""
+
+    def in_whole_slices(self, axes: Shape, most_pixels: int) -> Self:
+        """These pixels, rechunked so that each chunk holds whole slices along `axes`."""
+        return self
+
+    def sampled(self, pixels: int) -> Self:
+        """Lazy pixels of which a pass reads only about this many. Others are all read."""
+        return self
+
+    @property
+    def is_persisted(self) -> bool:
+        """Whether they are in a cluster's memory, so that one task cannot fetch more of them."""
+        return False
+
+    @property
+    def is_sampled(self) -> bool:
+        return False
+
+    @property
+    def is_loadable(self) -> bool:
+        return True
+
+    @abstractmethod
+    def load(self) -> "Block":
+        """These pixels, in memory."""
+
+    @property
+    def dtype(self) -> DType:
+        return native(self.data.dtype)
+
+    @property
+    def shape(self) -> Shape:
+        return shape_of(self.region)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether pixels can be read straight from the array, with no scratch space."""
+        return not self.rgb and self.mask is None and self.hidden is None
+
+    def block_size(self, scratch: Scratch) -> int:
+        """How many pixels to work on at a time."""
+        dtype = self.dtype
+        if not self.is_plain or self.ignore:  # the flags are scratch space too
+            scratch = Scratch.MUCH
+        elif scratch is Scratch.LITTLE and not is_small_integer(dtype):
+            scratch = Scratch.SOME
+        elif scratch is Scratch.NONE:
+            flags = getattr(self.data, "flags", None)
+            is_copied = (flags and not flags.c_contiguous) or self.data.dtype != computable(dtype)
+            if not is_copied and dtype.itemsize <= 4:
+                return (
+                    BLOCK_BYTES_WITHOUT_SCRATCH // dtype.itemsize // (1 if is_integer(dtype) else 2)
+                )
+            scratch = Scratch.MUCH
+        return BLOCK_PIXELS[scratch]
+
+    def arrays(self) -> dict[str, Any]:
+        held = {"data": self.data, "mask": self.mask, "hidden": self.hidden, "paired": self.paired}
+        return {name: array for name, array in held.items() if array is not None}
+
+    def crop(self, region: Region, halo: Shape | None = None) -> Self:
+        held = region
+        if halo:
+            held = tuple(
+                slice(max(span.start - reach, outer.start), min(span.stop + reach, outer.stop))
+                for span, outer, reach in zip(region, self.held, halo, strict=True)
+            )
+        index = relative(held, self.held)
+        cropped = {name: array[index] for name, array in self.arrays().items()}
+        return replace(self, held=held, region=region, **cropped)
+
+    def beside(self, result: Any) -> Self:
+        """These pixels, paired with their result."""
+        return replace(self, paired=result)
+
+    def channel(self, index: int) -> Self:
+        """One channel of a colour image, as a grey image."""
+        return replace(self, data=self.data[..., index], rgb=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Block(Pixels):
+    """Pixels in memory, with the halo of neighbours that some work needs around them."""
+
+    def load(self) -> "Block":
+        return self
+
+    def map(
+        self, map_block: Callable[["Block"], Array], dtype: DType, halo: Shape | None = None
+    ) -> Any:
+        return map_block(self)
+
+    def reduce(
+        self,
+        stage: str,
+        start: Callable[[], SomeTally],
+        halo: Shape | None = None,
+        scratch: Scratch = Scratch.MUCH,
+    ) -> SomeTally:
+        def work(regions: Iterator[Region]) -> SomeTally:
+            tally = start()
+            for region in regions:
+                tally.add(self.crop(region, halo))
+            return tally
+
+        first, *others = threads.share_out(stage, self.blocks(scratch, halo), work)
+        for other in others:
+            first.merge(other)
+        return first
+
+    def blocks(self, scratch: Scratch, halo: Shape | None = None) -> list[Region]:
+        """The regions in which to work through these pixels."""
+        return split(self.region, self.block_size(scratch), halo)
+
+    @property
+    def inner(self) -> Region:
+        """The region, as an index into the arrays, which cover the halo too."""
+        return relative(self.region, self.held)
+
+    @cached_property
+    def samples(self) -> Array:
+        """The data, contiguous and in a type that the compiled loops take."""
+        return np.ascontiguousarray(self.data, computable(self.dtype))
+
+    @cached_property
+    def grey(self) -> Array:
+        """What a method sees: the values, or the luma of colour."""
+        if not self.rgb:
+            return self.samples
+        out = np.empty(self.samples.shape[:-1], self.samples.dtype)
+        luma(flat(self.samples), self.samples.shape[-1], is_integer(out.dtype), out.reshape(-1))
+        return out
+
+    @cached_property
+    def grey_extent(self) -> Interval:
+        """The least and the greatest grey value. One NaN or infinity shows in them."""
+        return self.grey.min().item(), self.grey.max().item()
+
+    @cached_property
+    def _is_finite(self) -> bool:
+        return is_integer(self.dtype) or all(map(math.isfinite, self.grey_extent))
+
+    def note_finite(self) -> None:
+        """Record that a loop saw only finite values, so that `no_data` need not check them."""
+        if self.held == self.region:
+            self.__dict__["_is_finite"] = True
+
+    @cached_property
+    def no_data(self) -> Array | None:
+        """True where a pixel is not finite, ignored or hidden; None if there is no such pixel.
+
+        These are never counted, and keep their values in the result.
+        """
+        flags = [] if self.hidden is None else [self.hidden]
+        if not self._is_finite:
+            flags.append(~np.isfinite(self.grey))
+        if self.ignore:
+            low, high = self.ignore
+            samples = self.samples
+            ignored = samples == low if low == high else (samples >= low) & (samples <= high)
+            flags.append(
+                ignored[..., 0] & ignored[..., 1] & ignored[..., 2] if self.rgb else ignored
+            )
+        no_data = either(*flags)
+        return no_data if no_data is not None and no_data.any() else None
+
+    @cached_property
+    def outside(self) -> Array | None:
+        """True outside the mask."""
+        return None if self.mask is None else np.asarray(self.mask == 0)
+
+    @cached_property
+    def uncounted(self) -> Array | None:
+        return either(self.no_data, self.outside)
+
+    def beyond(self, low: float, high: float) -> Array | None:
+        """True where the grey value is outside a range; None if it is nowhere."""
+        is_whole_type = is_integer(self.dtype) and (low, high) == limits(self.dtype)
+        if is_whole_type or (low <= self.grey_extent[0] and self.grey_extent[1] <= high):
+            return None
+        grey = self.grey if is_integer(self.dtype) else self.grey.astype(np.float64, copy=False)
+        return np.asarray((grey < low) | (grey > high))
+
+
+def either(*flags: Array | None) -> Array | None:
+    """The union of boolean arrays, where None stands for all False."""
+    union = None
+    for flag in flags:
+        if flag is not None:
+            union = flag if union is None else union | flag
+    return union
+
+
+def without(values: Array, flags: Array | None) -> Array:
+    """The values that are not flagged."""
+    return values if flags is None else values[~flags]

@@ -1,0 +1,51 @@
+"""The compiled loops. Each is plain Python that numba compiles on first use, per type.
+
+Loops index with unsigned integers where they can, which spares numba's check for negative indices
+and lets them vectorize. `parallel=True` is avoided: it compiles five times slower, and its
+fallback threading layer is not safe to call from two threads.
+"""
+
+import threading
+from collections.abc import Callable
+from typing import Generic, ParamSpec, TypeVar, cast
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_lock = threading.Lock()
+
+
+class CompiledLoop(Generic[Arguments, Result]):
+    """A decorator that puts off importing numba until the loop is first called."""
+
+    def __init__(self, plain: Callable[Arguments, Result]) -> None:
+        self.plain = plain
+        self._compiled: Callable[Arguments, Result] | None = None
+        self.__module__ = plain.__module__
+
+    def __reduce__(self) -> str:
+        return self.plain.__name__
+
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        if self._compiled is None:
+            with _lock:
+                self._compiled = self._compiled or self._compile(cache=True)
+        try:
+            return self._compiled(*args, **kwargs)
+        except OSError:  # the cache's folder exists, but its disk is full or read-only
+            self._compiled = self._compile(cache=False)
+            return self._compiled(*args, **kwargs)
+
+    def _compile(self, cache: bool) -> Callable[Arguments, Result]:
+        import numba
+
+        try:
+            options = {
+                "nogil": True,
+                "cache": cache,
+                "error_model": "numpy",
+                "no_cfunc_wrapper": True,
+            }
+            return cast(Callable[Arguments, Result], numba.njit(self.plain, **options))
+        except RuntimeError:  # numba found no folder for its cache
+            return self._compile(cache=False)

@@ -1,0 +1,63 @@
+"""Loops that count pixels."""
+
+import numpy as np
+
+from napari_histeq.core.loops import CompiledLoop
+from napari_histeq.core.util.arrays import Array
+
+BATCH = 512
+
+
+@CompiledLoop
+def count_words(words: Array, counts: Array) -> None:
+    """Count 16-bit words, four at a time from an array of uint64."""
+    low = np.uint64(0xFFFF)
+    previous = np.uint64(0)
+    repeats = 0
+    for i in range(words.size):
+        word = words[i]
+        # An even background would make each increment wait for the one before.
+        if word == previous:
+            repeats += 1
+            continue
+        counts[previous & low] += repeats
+        counts[(previous >> np.uint64(16)) & low] += repeats
+        counts[(previous >> np.uint64(32)) & low] += repeats
+        counts[previous >> np.uint64(48)] += repeats
+        previous = word
+        repeats = 1
+    for shift in range(0, 64, 16):
+        counts[(previous >> np.uint64(shift)) & low] += repeats
+
+
+@CompiledLoop
+def count_bins(values: Array, low: float, high: float, counts: Array) -> None:
+    """Count values in the equal bins that start at `low` and end with one for `high` alone.
+
+    `counts` has two more entries: for values equal to `low`, and for those outside.
+    """
+    last = counts.size - 3
+    gain = last / (high - low) if high > low else 0.0
+    bins = np.empty(BATCH, np.uint32)
+    for start in range(0, values.size, BATCH):
+        batch = values[start : start + BATCH]
+        first = batch[0]
+        differing = int(batch[-1] != first)
+        for i in range(0 if differing else batch.size):
+            differing += batch[i] != first
+        weight = 1 if differing else batch.size  # an even background is counted at once
+        batch = batch if differing else batch[:1]
+        for i in range(batch.size):
+            value = np.float64(batch[i])
+            position = min((value - low) * gain, last - 1.0) if value < high else last
+            position = last + 1.0 if value == low else position
+            position = position if (value >= low) & (value <= high) else last + 2.0
+            bins[i] = np.int32(position)
+        for i in range(batch.size):
+            counts[bins[i]] += weight
+
+
+@CompiledLoop
+def count_cells(cells: Array, counts: Array) -> None:
+    for i in range(cells.size):
+        counts[cells[i]] += 1

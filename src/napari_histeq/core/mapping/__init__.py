@@ -1,0 +1,1 @@
+"""Mapping: from a fitted method to the pixels of the result."""

@@ -1,0 +1,83 @@
+"""The last step, mapping: each part of an image through its mapping, into the result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.core.counting.parts import Part, parts_in
+from napari_histeq.core.image.blocks import Scratch
+from napari_histeq.core.image.pixels import Block, Pixels, either
+from napari_histeq.core.mapping.mappings import PixelMapping
+from napari_histeq.core.mapping.output import Output
+from napari_histeq.core.util import threads
+from napari_histeq.core.util.arrays import Array, Region, Shape, nearest_index, relative
+
+
+@dataclass(frozen=True, eq=False)
+class Mapper:
+    """Makes the result of any block: each part through its mapping, rounded into the output."""
+
+    mapping_of: Callable[[Part, Block | None], PixelMapping]
+    """The mapping of a part. It is shown the block at hand, which may hold all of that part."""
+    output: Output
+    fitted_lengths: dict[int, int]
+    """The axes along which each index has its own mapping, and their lengths at the fit."""
+    by_channel: bool
+    keeps_outside: bool
+    halo: Shape | None = None
+
+    def apply(self, pixels: Pixels) -> Any:
+        """The result, which is lazy if the pixels are."""
+        return pixels.map(self.map_block, self.output.dtype, self.halo)
+
+    def map_block(self, block: Block) -> Array:
+        """The result for the block's inner pixels."""
+        out = np.empty(block.shape + block.data.shape[len(block.shape) :], self.output.dtype)
+        if block.rgb and out.shape[-1] == 4:
+            for region in block.blocks(Scratch.MUCH):
+                alpha = block.crop(region).data[..., 3]
+                out[relative(region, block.region)][..., 3] = self.output.carry_alpha(alpha)
+
+        def map_part(part: Part) -> None:
+            mapping = self.mapping_of(self.fitted_part(part, block.whole), block)
+            pixels = part.of(block)
+            samples = out
+            if block.rgb:
+                samples = out[..., :3] if part.channel is None else out[..., part.channel]
+
+            def map_region(region: Region) -> None:
+                target = samples[relative(region, block.region)]
+                self._write(pixels.crop(region, self.halo), mapping, target)
+
+            regions = pixels.blocks(mapping.scratch(pixels, self.output), self.halo)
+            threads.for_each("Mapping", regions, map_region)
+
+        parts = parts_in(block.region, list(self.fitted_lengths), self.by_channel)
+        # Few parts would leave threads idle; then it is each part's blocks that are shared out.
+        is_many = len(parts) >= 4 * threads.thread_count()
+        threads.for_each("Enhancing", parts, map_part, in_parallel=is_many)
+        return out
+
+    def fitted_part(self, part: Part, whole: Shape) -> Part:
+        """The part that was fitted in this one's place, maybe at another resolution."""
+        index = tuple(
+            (axis, nearest_index(at, whole[axis], self.fitted_lengths[axis]))
+            for axis, at in part.place
+        )
+        return Part(index, part.channel)
+
+    def _write(self, block: Block, mapping: PixelMapping, out: Array) -> None:
+        mapping.write(block, self.output, out)
+        stays = either(block.no_data, block.outside if self.keeps_outside else None)
+        if stays is None:
+            return
+        stays, data = stays[block.inner], block.data[block.inner]
+        if block.rgb:
+            stays, data = stays[..., None], data[..., :3]
+        np.copyto(out, self.output.carry(data), where=stays)
+
+
+def from_table(mappings: dict[Part, PixelMapping]) -> Callable[[Part, Block | None], PixelMapping]:
+    return lambda part, _: mappings[part]

@@ -1,0 +1,209 @@
+"""What a fit yields for one part of an image: a way from pixels to new levels."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.core.fitting.search import Search
+from napari_histeq.core.fitting.transfer import Transfer
+from napari_histeq.core.image.blocks import Scratch
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.image.pixels import Block
+from napari_histeq.core.loops.color import relight
+from napari_histeq.core.loops.map import interpolate, look_up, with_ends
+from napari_histeq.core.mapping.output import Output
+from napari_histeq.core.util.arrays import (
+    Array,
+    DType,
+    computable,
+    every_value,
+    flat,
+    is_small_integer,
+    limits,
+    writing_to,
+)
+from napari_histeq.core.util.caching import cached_property
+
+
+class PixelMapping(ABC):
+    """Maps all the pixels of a block. The `Mapper` then restores those that are to stay."""
+
+    level_range: LevelRange
+    """The working range of the pixels that it takes."""
+    search: Search | None = None
+    """How an automatic parameter got its value."""
+
+    @abstractmethod
+    def levels(self, block: Block) -> Array:
+        """The new levels of the block's inner pixels."""
+
+    @property
+    def nbytes(self) -> int:
+        return 1024
+
+    def scratch(self, pixels: Block, output: Output) -> Scratch:
+        return Scratch.MUCH
+
+    def write(self, block: Block, output: Output, out: Array) -> None:
+        """Fill `out`, which has the shape of the block's inner pixels, without alpha."""
+        levels = self.levels(block)
+        if block.rgb:
+            channels = self.level_range.levels(block.samples[(*block.inner, slice(3))])
+            luma = self.level_range.levels(block.grey[block.inner])
+            tops = float(self.level_range.top), float(output.level_range.top)
+            relight(channels.reshape(-1), flat(luma), flat(levels), *tops)
+            levels = channels
+        output.encode(levels, out)
+
+
+@dataclass(frozen=True)
+class Unchanged(PixelMapping):
+    """For a part with nothing to enhance. A flat one is still held to the working range."""
+
+    level_range: LevelRange
+    is_empty: bool
+
+    def levels(self, block: Block) -> Array:
+        return self.level_range.levels(block.grey[block.inner])
+
+    def write(self, block: Block, output: Output, out: Array) -> None:
+        samples = block.data[(*block.inner, slice(3)) if block.rgb else block.inner]
+        if not self.is_empty:
+            least, greatest = limits(block.dtype)
+            low, high = (
+                min(max(x, least), greatest) for x in (self.level_range.low, self.level_range.high)
+            )
+            samples = np.clip(samples, low, high)
+        out[...] = output.carry(samples)
+
+
+@dataclass(frozen=True, eq=False)
+class CurveMapping(PixelMapping):
+    """A transfer curve, over the bins of a level range."""
+
+    level_range: LevelRange
+    transfer: Transfer
+    top: int
+    """The top of the new levels."""
+    counts: Array
+    """The pixels that each bin had, which tell the inverse where merged levels came from."""
+    _tables: dict[tuple[DType, Output], Array] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def straight(cls, level_range: LevelRange) -> "CurveMapping":
+        return cls(
+            level_range,
+            Transfer(level_range.bin_levels()),
+            level_range.top,
+            np.ones(level_range.bins),
+        )
+
+    @property
+    def nbytes(self) -> int:
+        return 4 * self.transfer.levels.nbytes + 2**17
+
+    def levels(self, block: Block) -> Array:
+        return self.levels_of(block.grey[block.inner])
+
+    def levels_of(self, values: Array) -> Array:
+        out = np.empty(values.shape)
+        interpolate(*self.level_range.along_bins(values), self._level_table, out.reshape(-1))
+        return out
+
+    @cached_property
+    def _level_table(self) -> Array:
+        return with_ends(self.transfer.levels, 0, self.top)
+
+    def _is_direct(self, pixels: Block, output: Output) -> bool:
+        """Whether one loop takes values to values, with no levels in between."""
+        is_float = output.dtype.kind == "f" and output.range.unit == 1
+        return takes_a_table(pixels, output) and (is_small_integer(pixels.dtype) or is_float)
+
+    def scratch(self, pixels: Block, output: Output) -> Scratch:
+        is_direct = self._is_direct(pixels, output) and not self.level_range.pieces
+        return Scratch.NONE if is_direct else Scratch.MUCH
+
+    def write(self, block: Block, output: Output, out: Array) -> None:
+        if not self._is_direct(block, output):
+            super().write(block, output, out)
+            return
+        values, table = block.grey[block.inner], self._table(block.dtype, output)
+        with writing_to(out) as target:
+            if is_small_integer(block.dtype):
+                read_table(flat(values), table, target)
+            elif not interpolate(*self.level_range.along_bins(values), table, target):
+                block.note_finite()
+
+    def _table(self, dtype: DType, output: Output) -> Array:
+        """The result for each value of a small integer type; for other types, for each bin."""
+        if (dtype, output) not in self._tables:
+            if is_small_integer(dtype):
+                table = self._of_every_value(dtype, output)
+                is_bytes = dtype.itemsize == output.dtype.itemsize == 1
+                if is_bytes and not _shuffle().IS_SUPPORTED:  # for two pixels at a time
+                    single = table.view(np.uint8).astype(np.uint16)
+                    table = ((single << 8)[:, None] | single).ravel()
+            else:
+                wide = Output(output.level_range, np.dtype(np.float64), output.spread)
+                table = wide.encode(self._level_table)
+            self._tables[dtype, output] = table
+        return self._tables[dtype, output]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_tables": {}}  # a worker's processor may want other ones
+
+    def _of_every_value(self, dtype: DType, output: Output) -> Array:
+        level_range, (least, greatest) = self.level_range, limits(dtype)
+        if not (
+            level_range.is_discrete and least <= level_range.low and level_range.high <= greatest
+        ):
+            return output.encode(self.levels_of(every_value(dtype)))
+        # Each value is a level, so there is nothing to interpolate, nor a loop to compile for it.
+        below, above = output.encode(np.array([0.0, self.top]))
+        before = np.full(int(level_range.low - least), below)
+        after = np.full(int(greatest - level_range.high), above)
+        rising = np.concatenate([before, output.encode(self.transfer.levels), after])
+        return np.roll(rising, int(least))
+
+
+def _shuffle() -> Any:
+    from napari_histeq.core.loops import shuffle  # this imports numba
+
+    return shuffle
+
+
+def takes_a_table(pixels: Block, output: Output) -> bool:
+    """Whether a loop can write the result straight from a table: grey, in a type it works in."""
+    return not pixels.rgb and output.dtype == computable(output.dtype)
+
+
+def read_table(values: Array, table: Array, out: Array) -> None:
+    """By bit patterns, so that signed and unsigned types share their compiled loops."""
+    indices, table, out = (x.view(f"u{x.itemsize}") for x in (values, flat(table), out))
+    if table.nbytes == 256:
+        _shuffle().look_up_bytes(indices, table, out)
+        return
+    if indices.itemsize == out.itemsize == 1:
+        paired = indices.size - indices.size % 2
+        out[paired:] = table[indices[paired:]]  # the low byte of a pair's entry
+        indices, out = indices[:paired].view(np.uint16), out[:paired].view(np.uint16)
+    look_up(indices, table, out)
+
+
+class InverseMapping(PixelMapping):
+    """Undoes a curve. Levels that it merged come back as their mean."""
+
+    def __init__(self, curve: CurveMapping, output: Output) -> None:
+        self.level_range = output.range
+        results = self.level_range.real(output.encode(curve.transfer.levels)).astype(np.float64)
+        self._results, merged_into = np.unique(results, return_inverse=True)
+        has_pixels = np.bincount(merged_into, curve.counts) > 0
+        weights = np.where(has_pixels[merged_into], curve.counts, 1)
+        sums = np.bincount(merged_into, weights * curve.level_range.bin_levels())
+        self._levels = sums / np.bincount(merged_into, weights)
+
+    def levels(self, block: Block) -> Array:
+        real = self.level_range.real(block.grey[block.inner])
+        return np.asarray(np.interp(real, self._results, self._levels))

@@ -1,0 +1,1 @@
+"""Measuring: the metrics, and the sums that they follow from."""

@@ -1,0 +1,94 @@
+"""Measuring a result against its original."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from napari_histeq.core.counting.survey import NothingToCountError, Survey
+from napari_histeq.core.counting.tallies import Extent
+from napari_histeq.core.image.inputs import open_pixels
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.image.pixels import Block, Pixels, without
+from napari_histeq.core.measuring.metrics import METRICS, Metric
+from napari_histeq.core.measuring.sums import MetricSums, halo_for
+from napari_histeq.core.spec.options import DTYPE, Options
+from napari_histeq.core.util.arrays import Interval, full_range
+
+# A result of the original's own type counts as spread only if it is this far off the range.
+CLEARLY_OFF = 0.25
+
+
+def measure_result(
+    original: Any,
+    result: Any,
+    options: Options,
+    mask: Any = None,
+    result_range: Interval | None = None,
+) -> dict[str, float]:
+    pair = open_pixels(original, options, mask, paired=result)
+    level_range = Survey(replace(pair, paired=None), options, counts_whole=False).level_range
+    output_range = LevelRange(*result_range) if result_range else _output_range(pair, level_range)
+    return measure_pair(pair, level_range, output_range, list(METRICS.values()))
+
+
+def measure_pair(
+    pair: Pixels, level_range: LevelRange, output_range: LevelRange, metrics: Sequence[Metric]
+) -> dict[str, float]:
+    windows = [metric.key for metric in metrics if metric.needs_windows]
+    start = partial(MetricSums, level_range, output_range, windows)
+    return metrics_from(
+        pair.reduce("Measuring", start, halo_for(windows, len(pair.shape))), metrics
+    )
+
+
+def metrics_from(sums: MetricSums, metrics: Sequence[Metric]) -> dict[str, float]:
+    if not sums.pixels:
+        raise NothingToCountError
+    return {metric.key: float(metric.of(sums)) for metric in metrics}
+
+
+class _Extents:
+    """The extents of the original and of the result, where the original has data."""
+
+    def __init__(self) -> None:
+        self.original, self.result = Extent(), Extent()
+
+    def add(self, block: Block) -> None:
+        result = replace(block, data=block.paired, ignore=None, hidden=block.no_data)
+        for extent, image in ((self.original, block), (self.result, result)):
+            extent.include(
+                without(image.samples[..., :3] if image.rgb else image.grey, result.no_data)
+            )
+
+    def merge(self, other: "_Extents") -> None:
+        self.original.merge(other.original)
+        self.result.merge(other.result)
+
+
+def _output_range(pair: Pixels, level_range: LevelRange) -> LevelRange:
+    """The type's full range if the result was spread over it; else the working range.
+
+    An array does not say how it was made, so this goes by which of the two its values fill better.
+    """
+    dtype = pair.paired.dtype
+    has_convention = dtype.kind == "f" or dtype.name in DTYPE.choices
+    if not has_convention or full_range(dtype) == (level_range.low, level_range.high):
+        return level_range
+    extents = pair.reduce("Finding the range", _Extents)
+    if not extents.result.interval:
+        raise NothingToCountError
+    low, high = extents.result.interval
+    full = full_range(dtype)
+    if low < full[0] or high > full[1]:
+        return level_range
+
+    def distance(start: float, end: float) -> float:
+        return (abs(low - start) + abs(high - end)) / ((end - start) or 1)
+
+    own = min(
+        distance(level_range.low, level_range.high),
+        distance(extents.original.low, extents.original.high),
+    )
+    is_spread = distance(*full) < own and (dtype.name != pair.dtype.name or own > CLEARLY_OFF)
+    return LevelRange(*full) if is_spread else level_range

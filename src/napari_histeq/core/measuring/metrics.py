@@ -1,0 +1,124 @@
+"""The metrics: what each one means, and how it follows from the sums over the pixels."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, Literal
+
+import numpy as np
+
+from napari_histeq.core.measuring.sums import MetricSums
+
+
+@dataclass(frozen=True)
+class Metric:
+    """One number that describes a result."""
+
+    key: str
+    title: str
+    meaning: str
+    better: Literal["lower", "higher"]
+    of: Callable[[MetricSums], float]
+    needs_windows: bool = False
+    """Whether it depends on where the pixels are, and not just on their values."""
+
+
+def _psnr(sums: MetricSums) -> float:
+    if not sums.squared_error:
+        return math.inf
+    return (
+        10 * math.log10(sums.level_range.top**2 / sums.squared_error)
+        if sums.level_range.top
+        else math.nan
+    )
+
+
+def _entropy(sums: MetricSums) -> float:
+    shares = sums.shares[sums.shares > 0]
+    return abs(float(np.sum(shares * np.log2(shares))))
+
+
+_METRICS = [
+    Metric(
+        "ambe",
+        "AMBE",
+        "Absolute mean brightness error: how far the mean moved, in the image's units.",
+        "lower",
+        lambda sums: abs(sums.mean_shift) * sums.level_range.step,
+    ),
+    Metric(
+        "mse",
+        "MSE",
+        "Mean squared difference from the original.",
+        "lower",
+        lambda sums: sums.squared_error * sums.level_range.step * sums.level_range.step,
+    ),
+    Metric(
+        "psnr",
+        "PSNR",
+        "Peak signal-to-noise ratio, in dB: 10·log10(R²/MSE), where R is the width of the working "
+        "range. Infinite for equal images.",
+        "higher",
+        _psnr,
+    ),
+    Metric(
+        "ssim",
+        "SSIM",
+        "Structural similarity to the original over 7×7 windows, with data range R. "
+        "1 for equal images.",
+        "higher",
+        lambda sums: sums.window_mean("ssim"),
+        needs_windows=True,
+    ),
+    Metric(
+        "entropy",
+        "Entropy",
+        "Shannon entropy in bits, over at most 256 groups of levels.",
+        "higher",
+        _entropy,
+    ),
+    Metric(
+        "contrast",
+        "Contrast",
+        "Standard deviation of the pixels.",
+        "higher",
+        lambda sums: math.sqrt(sums.variance) * sums.level_range.step,
+    ),
+    Metric(
+        "histogram_std",
+        "Hist. std",
+        "Standard deviation of the normalized histogram, over at most 256 groups. "
+        "0 for a level histogram.",
+        "lower",
+        lambda sums: float(np.std(sums.shares)),
+    ),
+    Metric(
+        "eme",
+        "EME",
+        "Measure of enhancement: the mean of 20·log10(max/min) over whole 16×16 blocks, on values "
+        "scaled to 0..255 and floored at 1.",
+        "higher",
+        lambda sums: sums.window_mean("eme"),
+        needs_windows=True,
+    ),
+    Metric(
+        "ccp",
+        "CCP",
+        "Contrast per pixel: the mean absolute difference to the 8 neighbours. "
+        "Noise raises it as detail does.",
+        "higher",
+        lambda sums: sums.window_mean("ccp") * sums.level_range.step,
+        needs_windows=True,
+    ),
+]
+
+METRICS: Mapping[str, Metric] = MappingProxyType({metric.key: metric for metric in _METRICS})
+
+
+def find_metrics(keys: Iterable[Any] | None) -> list[Metric]:
+    keys = list(METRICS if keys is None else [keys] if isinstance(keys, str) else keys)
+    for key in keys:
+        if key not in METRICS:
+            raise ValueError(f"there is no metric {key!r}; the metrics are {', '.join(METRICS)}")
+    return [METRICS[key] for key in dict.fromkeys(keys)]

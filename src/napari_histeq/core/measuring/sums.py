@@ -1,0 +1,164 @@
+"""The sums over an original and its result from which every metric follows. All are in levels."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import replace
+from fractions import Fraction
+from typing import Self
+
+import numpy as np
+
+from napari_histeq.core.counting.groups import groups_of
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.image.pixels import Block, either, without
+from napari_histeq.core.loops.count import count_bins
+from napari_histeq.core.loops.windows import neighbour_difference_sum, ssim_sum
+from napari_histeq.core.util.arrays import Array, Shape, flat, is_integer
+from napari_histeq.core.util.caching import cached_property
+
+EME_BLOCK = 16
+WINDOW_REACH = {"ssim": 3, "ccp": 1, "eme": EME_BLOCK - 1}
+# A result this far outside the range would overflow the sums of squares.
+FARTHEST_LEVEL = 1e100
+
+
+def halo_for(windows: Collection[str], ndim: int) -> Shape | None:
+    if not windows or ndim < 2:
+        return None
+    return (0,) * (ndim - 2) + (max(WINDOW_REACH[key] for key in windows),) * 2
+
+
+class MetricSums:
+    """The tally behind the metrics. It adds fractions, so the order of blocks changes nothing."""
+
+    def __init__(
+        self, level_range: LevelRange, output_range: LevelRange, windows: Collection[str] = ()
+    ) -> None:
+        self.level_range, self._output_range, self._windows = level_range, output_range, windows
+        self._sums: dict[str, Fraction] = defaultdict(Fraction)
+        self._counts = np.zeros(level_range.top + 3, np.int64)
+
+    @property
+    def pixels(self) -> int:
+        return int(self._sums["pixels"])
+
+    @property
+    def mean_shift(self) -> float:
+        return float(self._sums["shift"] / self.pixels)
+
+    @property
+    def squared_error(self) -> float:
+        return float(self._sums["squared_error"] / self.pixels)
+
+    @property
+    def variance(self) -> float:
+        mean = self._sums["result"] / self.pixels
+        return float(self._sums["squared_result"] / self.pixels - mean**2)
+
+    @cached_property
+    def shares(self) -> Array:
+        """The result's normalized histogram, over at most 256 groups."""
+        counts = self._counts[:-2].copy()
+        counts[0] += self._counts[-2]
+        return groups_of(len(counts)).gather(counts) / self.pixels
+
+    def window_mean(self, key: str) -> float:
+        windows = self._sums[f"{key}_windows"]
+        return float(self._sums[key] / windows) if windows else math.nan
+
+    def result_levels(self, values: Array) -> Array:
+        """The levels of a result's values, scaled back to the original's range."""
+        levels = self._output_range.levels(values)
+        if self._output_range.top != self.level_range.top:
+            levels *= self.level_range.top / max(self._output_range.top, 1)
+        if not is_integer(values.dtype):
+            np.clip(levels, -FARTHEST_LEVEL, FARTHEST_LEVEL, out=levels)
+        return levels
+
+    def add(self, block: Block) -> None:
+        result = replace(block, data=block.paired, ignore=None, hidden=None)
+        uncounted = either(
+            block.uncounted,
+            result.no_data,
+            block.beyond(self.level_range.low, self.level_range.high),
+        )
+        before, after = self.level_range.levels(block.grey), self.result_levels(result.grey)
+        skipped = None if uncounted is None else uncounted[block.inner]
+        self.include(*(without(x[block.inner], skipped).ravel() for x in (before, after)))
+        if self._windows and before.ndim > 1:
+            if uncounted is not None:
+                after[uncounted] = np.nan
+            self._add_windows(block, before, after)
+
+    def include(self, before: Array, after: Array, weights: Array | None = None) -> None:
+        """Add pixels; or, with weights, that many pixels of each pair of levels."""
+        pixels = before.size if weights is None else int(weights.sum())
+        if not pixels:
+            return
+
+        def total(*factors: Array) -> Fraction:
+            factors += () if weights is None else (weights,)
+            return Fraction(float(np.einsum(",".join("i" * len(factors)) + "->", *factors)))
+
+        error, mean = after - before, float(total(after) / pixels)
+        deviation = after - mean
+        self._sums["pixels"] += pixels
+        self._sums["shift"] += total(error)
+        self._sums["squared_error"] += total(error, error)
+        self._sums["result"] += pixels * Fraction(mean)
+        self._sums["squared_result"] += total(deviation, deviation) + pixels * Fraction(mean) ** 2
+
+        top = self.level_range.top
+        levels = np.clip(after + 0.5 if self.level_range.is_discrete else after, 0, top)
+        if weights is None:
+            count_bins(flat(levels), 0.0, float(top), self._counts)
+        else:
+            self._counts[:-2] += np.bincount(levels.astype(np.intp), weights, top + 1).astype(int)
+
+    def _add_windows(self, block: Block, before: Array, after: Array) -> None:
+        before, after = (x.reshape(-1, *x.shape[-2:]) for x in (before, after))
+        for key in self._windows:
+            if key == "eme":
+                total, windows = self._eme_sum(block, after)
+            else:
+                reach = WINDOW_REACH[key]
+                spans = (slice(max(s.start - reach, 0), s.stop + reach) for s in block.inner[-2:])
+                near = (slice(None), *spans)
+                if min(after[near].shape[1:]) <= 2 * reach:
+                    continue
+                if key == "ccp":
+                    total, windows = neighbour_difference_sum(np.ascontiguousarray(after[near]))
+                else:
+                    # SSIM compares means, so it needs the true zero of the values.
+                    zero = self.level_range.low / self.level_range.step
+                    pair = before[near] + zero, after[near] + zero
+                    total, windows = ssim_sum(*pair, float(max(self.level_range.top, 1)))
+            self._sums[key] += Fraction(total)
+            self._sums[f"{key}_windows"] += windows
+
+    def _eme_sum(self, block: Block, after: Array) -> tuple[float, int]:
+        """Over the whole 16×16 blocks whose first pixel is an inner one of this block."""
+        spans = []
+        for span, held, length in zip(
+            block.region[-2:], block.held[-2:], block.whole[-2:], strict=True
+        ):
+            start, stop = (-(-end // EME_BLOCK) * EME_BLOCK for end in (span.start, span.stop))
+            stop = max(min(stop, length - length % EME_BLOCK), start)
+            spans.append(slice(start - held.start, stop - held.start))
+        covered = after[:, spans[0], spans[1]]
+        planes, rows, columns = covered.shape
+        tiles = covered.reshape(
+            planes, rows // EME_BLOCK, EME_BLOCK, columns // EME_BLOCK, EME_BLOCK
+        )
+        darkest, brightest = (
+            np.clip(pick(pick(tiles, axis=2), axis=-1) * 255 / max(self.level_range.top, 1), 1, 255)
+            for pick in (np.min, np.max)
+        )
+        ratios = (brightest / darkest)[~np.isnan(darkest)]
+        return float(20 * np.log10(ratios).sum()), ratios.size
+
+    def merge(self, other: Self) -> None:
+        for key, value in other._sums.items():
+            self._sums[key] += value
+        self._counts += other._counts

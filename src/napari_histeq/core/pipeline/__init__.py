@@ -1,0 +1,1 @@
+"""The steps put together: enhancing, comparing, ranking, and fitting over many images."""

@@ -1,0 +1,82 @@
+"""The requests for several methods, and the metrics of a fit."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.core.counting.parts import Part
+from napari_histeq.core.image.inputs import open_pixels
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.mapping.mappings import CurveMapping
+from napari_histeq.core.measuring.measure import measure_pair, metrics_from
+from napari_histeq.core.measuring.metrics import METRICS, Metric
+from napari_histeq.core.measuring.sums import MetricSums
+from napari_histeq.core.methods import METHODS, find_method
+from napari_histeq.core.pipeline.fit import Fit
+from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.spec.options import OPTION_NAMES
+
+
+def requests_for(names: Iterable[str] | None, **arguments: Any) -> list[Request]:
+    """A request per method. All share the options; a parameter goes to each method that has it."""
+    if names is None:
+        has_reference = arguments.get("reference") is not None
+        names = [name for name, m in METHODS.items() if has_reference or not m.needs_reference]
+    methods = [find_method(name) for name in ([names] if isinstance(names, str) else names)]
+    if not methods:
+        raise ValueError("there are no methods to compare; name at least one")
+    shared = {"mask", *OPTION_NAMES}
+    for key in arguments.keys() - shared:
+        if not any(key in method.parameters for method in methods):
+            raise TypeError(f"{key!r} is neither an option nor a parameter of the methods compared")
+    return [
+        Request.checked(
+            method.name,
+            **{k: v for k, v in arguments.items() if k in shared or k in method.parameters},
+        )
+        for method in methods
+    ]
+
+
+def measure_fit(fit: Fit, metrics: Sequence[Metric], result: Any = None) -> dict[str, float]:
+    """The metrics of a fit's result, which is made only if it is needed and not given."""
+    pixels, level_range, output = fit.survey.pixels, fit.survey.level_range, fit.mapper.output
+    output_range = output.range if output.spread else level_range
+    if result is None:
+        if not any(metric.needs_windows for metric in metrics):
+            sums = _sums_from_histogram(fit, output_range)
+            if sums:
+                return metrics_from(sums, metrics)
+        result = fit.apply(pixels)
+    return measure_pair(pixels.beside(result), level_range, output_range, metrics)
+
+
+def measure_as_recorded(
+    original: Any, result: Any, request: Request, record: Mapping[str, Any]
+) -> dict[str, float]:
+    """Every metric of a result, over the ranges that its record names."""
+    pair = open_pixels(original, request.options, request.mask, paired=result)
+    working = LevelRange(*record["working_range"])
+    output = LevelRange(*record["result_range"]) if request.options.dtype else working
+    return measure_pair(pair, working, output, list(METRICS.values()))
+
+
+def _sums_from_histogram(fit: Fit, output_range: LevelRange) -> MetricSums | None:
+    """Where each level is one value and has one result, the histogram tells all."""
+    level_range = fit.survey.level_range
+    if (
+        not fit.request.method.is_curve
+        or fit.axes
+        or fit.survey.pixels.rgb
+        or not level_range.is_discrete
+    ):
+        return None
+    curve = fit.mappings[Part()]
+    if not isinstance(curve, CurveMapping):
+        return None
+    occupied = np.flatnonzero(curve.counts)
+    sums = MetricSums(level_range, output_range)
+    after = sums.result_levels(fit.mapper.output.encode(curve.transfer.levels[occupied]))
+    sums.include(occupied.astype(np.float64), after, curve.counts[occupied])
+    return sums

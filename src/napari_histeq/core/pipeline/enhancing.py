@@ -1,0 +1,73 @@
+"""From an image and a request to a result: count, fit, map."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.core.counting.survey import NothingToCountError, Survey
+from napari_histeq.core.image.pyramids import QUICK_PIXELS, Pyramid
+from napari_histeq.core.measuring.measure import measure_pair
+from napari_histeq.core.measuring.metrics import Metric
+from napari_histeq.core.pipeline.fit import Fit
+from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.util.arrays import Array, Interval, Region
+
+
+class CountedImage:
+    """An image that is counted once, however many methods are fitted to it.
+
+    The requests that are fitted must have the mask and the options of the one that opened it.
+    """
+
+    def __init__(self, image: Any, request: Request, *, in_memory: bool = False) -> None:
+        """With `in_memory`, the finest resolution is read now, and the others are left out."""
+        pyramid = Pyramid(image, request.options, request.mask)
+        self._pyramid = Pyramid.of_pixels(pyramid.resolutions[0].load()) if in_memory else pyramid
+        self._survey = _survey_for(self._pyramid, request, counts_whole=True)
+
+    def fit(self, request: Request) -> Fit:
+        return Fit(request, self._survey, self._pyramid)
+
+    @property
+    def working_range(self) -> Interval:
+        return self._survey.level_range.ends
+
+    def original(self, region: Region) -> Array:
+        """The pixels of a region, as they are."""
+        return np.asarray(self._survey.pixels.data[region])
+
+    def measure_original(self, metrics: Sequence[Metric]) -> dict[str, float]:
+        """The metrics of a result that changed nothing."""
+        pixels, level_range = self._survey.pixels, self._survey.level_range
+        return measure_pair(pixels.beside(pixels.data), level_range, level_range, metrics)
+
+
+def fit_image(image: Any, request: Request) -> Fit:
+    """One method on one image. Only what that method needs will be counted."""
+    pyramid = Pyramid(image, request.options, request.mask)
+    counts_whole = request.method.is_curve and not request.options.independent_axes
+    return Fit(request, _survey_for(pyramid, request, counts_whole), pyramid)
+
+
+def _survey_for(pyramid: Pyramid, request: Request, counts_whole: bool) -> Survey:
+    options, finest = request.options, pyramid.resolutions[0]
+    if options.quick:
+        index = pyramid.quick_resolution(request.split_axes(len(finest.shape)))
+        pixels = pyramid.resolutions[index].sampled(QUICK_PIXELS)
+        sources = [f"level {index}"] * bool(index) + ["a sample of chunks"] * pixels.is_sampled
+        if sources:
+            basis = f"quick, from {' of '.join(reversed(sources))}"
+            survey = Survey(pixels, options, counts_whole=counts_whole, basis=basis)
+            if _is_telling(survey):
+                return survey
+    return Survey(finest, options, counts_whole=counts_whole)
+
+
+def _is_telling(survey: Survey) -> bool:
+    """Whether a quick look found something to fit, and not just background or unmasked chunks."""
+    try:
+        counts = [survey.count(part).histogram for part in survey.wholes]
+    except NothingToCountError:
+        return False
+    return any(histogram.total and not histogram.is_flat for histogram in counts)

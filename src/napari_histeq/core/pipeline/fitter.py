@@ -1,0 +1,60 @@
+"""The middle step, fitting: one method on one part of an image."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from napari_histeq.core.counting.histogram import Histogram
+from napari_histeq.core.counting.parts import Part
+from napari_histeq.core.counting.survey import NothingToCountError, Survey
+from napari_histeq.core.fitting.grey_image import FlatImageError, GreyImage
+from napari_histeq.core.fitting.search import Chosen
+from napari_histeq.core.fitting.transfer import CurveFit
+from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Unchanged
+from napari_histeq.core.mapping.spatial import FormulaMapping
+from napari_histeq.core.spec.catalogue import Method
+from napari_histeq.core.util.arrays import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """Runs a method on one part. It holds no image, so that it is cheap to send to a worker."""
+
+    method: Method
+    parameters: Mapping[str, Any]
+    references: Mapping[int | None, Histogram]
+    """The reference's histogram for each channel, if the method takes one."""
+    spatial_axes: Shape
+    reach: int
+
+    def __call__(self, survey: Survey, part: Part) -> PixelMapping:
+        try:
+            if self.method.is_curve:
+                return self._curve(survey, part, partial(self.method.fit, **self.parameters))
+            return self._spatial(survey, part)
+        except NothingToCountError:
+            return Unchanged(survey.level_range, is_empty=True)
+        except FlatImageError:
+            return Unchanged(survey.level_range, is_empty=False)
+
+    def _curve(self, survey: Survey, part: Part, fit: CurveFit) -> PixelMapping:
+        count = survey.count(part)
+        histogram, top = count.histogram, count.histogram.top
+        if not histogram.total:
+            raise NothingToCountError
+        if histogram.is_flat and not (self.method.fixed and top):
+            raise FlatImageError
+        if self.references:
+            reference = self.references[part.channel]
+            fit, top = partial(fit, reference=reference), reference.top  # type: ignore[call-arg]
+        return CurveMapping(count.level_range, fit(histogram).rising(top), top, histogram.counts)
+
+    def _spatial(self, survey: Survey, part: Part) -> PixelMapping:
+        geometry = survey.level_range, self.spatial_axes, self.reach
+        image = GreyImage(part.of(survey.pixels), *geometry)
+        answer = self.method.fit(image, **self.parameters)
+        if callable(answer):  # some settings make a spatial method a plain curve
+            return self._curve(survey, part, answer)
+        formula, search = answer if isinstance(answer, Chosen) else (answer, None)
+        return FormulaMapping(image.fastest(formula), *geometry, search)

@@ -1,0 +1,1 @@
+"""What can be asked for: the catalogue of methods, their parameters, and the options."""

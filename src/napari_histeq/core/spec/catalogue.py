@@ -1,0 +1,105 @@
+"""The description of a method. Forms, validation, flags, docs and tests all derive from it."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from types import MappingProxyType
+from typing import Any, TypeVar
+
+from napari_histeq.core.spec.parameters import Parameter, Reference
+
+
+class Family(Enum):
+    """The headings under which methods are listed."""
+
+    GLOBAL = "Whole histogram"
+    BRIGHTNESS = "Keeps brightness"
+    PLATEAU = "Limits the gain"
+    WEIGHTED = "Weighted and gamma"
+    SPATIAL = "Uses the surroundings"
+
+
+@dataclass(frozen=True)
+class Method:
+    """One method of enhancement."""
+
+    name: str
+    title: str
+    family: Family
+    use: str
+    """When to use it."""
+    source: str
+    parameters: Mapping[str, Parameter] = field(repr=False)
+    definition: str = field(repr=False)
+    differs: str = field(repr=False)
+    """Where it departs from its paper."""
+    fit: Callable[..., Any] = field(repr=False)
+    """From a `Histogram` to a `Transfer`; if spatial, from a `GreyImage` to a `Formula`."""
+    check: Callable[..., None] | None = field(repr=False)
+    """Rejects parameters that are each valid but do not go together."""
+    halo: Callable[..., int] | None = field(repr=False)
+    """How far a spatial method looks beyond a pixel, given its parameters."""
+    fixed: bool = field(repr=False)
+    """The curve does not depend on the pixels, so it changes even a flat image."""
+    per_slice: bool = field(repr=False)
+    """A fit never spans an axis that is not spatial."""
+
+    @property
+    def is_curve(self) -> bool:
+        return self.family is not Family.SPATIAL
+
+    @property
+    def needs_reference(self) -> bool:
+        return any(isinstance(parameter, Reference) for parameter in self.parameters.values())
+
+    def defaults(self) -> dict[str, Any]:
+        return {name: parameter.default for name, parameter in self.parameters.items()}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _registered, (self.fit,)
+
+
+REGISTRY: dict[str, Method] = {}
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _registered(fit: Callable[..., Any]) -> Method:
+    return REGISTRY[fit.__name__]
+
+
+def method(
+    title: str,
+    family: Family,
+    *,
+    use: str,
+    source: str,
+    parameters: Sequence[Parameter] = (),
+    differs: str = "",
+    check: Callable[..., None] | None = None,
+    halo: Callable[..., int] | None = None,
+    fixed: bool = False,
+    per_slice: bool = False,
+) -> Callable[[Function], Function]:
+    """Enter a function in the catalogue under its own name, with its docstring as definition."""
+
+    def register(fit: Function) -> Function:
+        REGISTRY[fit.__name__] = Method(
+            name=fit.__name__,
+            title=title,
+            family=family,
+            use=use,
+            source=source,
+            parameters=MappingProxyType({parameter.name: parameter for parameter in parameters}),
+            definition=inspect.getdoc(fit) or "",
+            differs=differs,
+            fit=fit,
+            check=check,
+            halo=halo,
+            fixed=fixed,
+            per_slice=per_slice,
+        )
+        return fit
+
+    return register

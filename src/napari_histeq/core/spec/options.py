@@ -1,0 +1,172 @@
+"""The options that every method shares, checked and in plain form."""
+
+import math
+import sys
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.core.spec.parameters import Choice, Flag, is_number, is_sequence, is_whole
+from napari_histeq.core.util.arrays import Interval
+
+OUTSIDE = Choice("outside", "map", "What becomes of pixels outside the mask.", ("map", "keep"))
+RGB = Flag("rgb", False, "The last axis is RGB or RGBA.")
+COLOR = Choice(
+    "color",
+    "luminance",
+    "Enhance the luminance and keep the hue, or enhance red, green and blue each alone.",
+    ("luminance", "channels"),
+)
+DTYPE = Choice(
+    "dtype",
+    None,
+    "Spread the result over the full range of another type (0 to 1 for float32).",
+    ("uint8", "uint16", "float32"),
+)
+QUICK = Flag("quick", False, "Fit large lazy data on a coarse level or a sample of its chunks.")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options that can be written down: all but the mask."""
+
+    value_range: Interval | None = None
+    percentiles: Interval | None = None
+    outside: str = "map"
+    ignore: Interval | None = None
+    independent_axes: tuple[int, ...] = ()
+    spatial_axes: tuple[int, ...] | None = None
+    rgb: bool = False
+    color: str = "luminance"
+    dtype: str | None = None
+    quick: bool = False
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        options = cls(**{name: _CHECKS[name](value) for name, value in given.items()})
+        if options.value_range and options.percentiles:
+            raise ValueError(
+                f"give value_range or percentiles, not both; got value_range="
+                f"{options.value_range} and percentiles={options.percentiles}"
+            )
+        return options
+
+    @property
+    def by_channel(self) -> bool:
+        return self.rgb and self.color == "channels"
+
+    def plain(self) -> dict[str, Any]:
+        """Every option, as JSON can hold it."""
+        values = {name: getattr(self, name) for name in OPTION_NAMES}
+        if self.ignore and self.ignore[0] == self.ignore[1]:
+            values["ignore"] = self.ignore[0]
+        return {name: list(x) if isinstance(x, tuple) else x for name, x in values.items()}
+
+    def changed(self) -> dict[str, Any]:
+        """The options that differ from their defaults."""
+        defaults = Options().plain()
+        return {name: value for name, value in self.plain().items() if value != defaults[name]}
+
+
+OPTION_NAMES = tuple(option.name for option in fields(Options))
+
+
+def _pair(name: str, value: Any, accepts: str) -> Interval:
+    if not (is_sequence(value) and len(value) == 2 and all(map(is_number, value))):
+        raise TypeError(f"{name} must be {accepts}; got {value!r}")
+    low, high = (int(end) if is_whole(end) else float(end) for end in value)
+    return low, high
+
+
+def check_range(value: Any, name: str = "value_range") -> Interval | None:
+    if value is None:
+        return None
+    accepts = "(low, high), both finite, with low below high"
+    low, high = _pair(name, value, accepts)
+    if not -sys.float_info.max <= low < high <= sys.float_info.max:
+        raise ValueError(f"{name} must be {accepts}; got {value!r}")
+    return low, high
+
+
+def _check_percentiles(value: Any) -> Interval | None:
+    if value is None:
+        return None
+    accepts = "(low, high), with 0 ≤ low < high ≤ 100"
+    low, high = _pair("percentiles", value, accepts)
+    if not 0 <= low < high <= 100:
+        raise ValueError(f"percentiles must be {accepts}; got {value!r}")
+    return low, high
+
+
+def _check_ignore(value: Any) -> Interval | None:
+    if value is None or (isinstance(value, float | np.floating) and not math.isfinite(value)):
+        return None  # what is not finite is always ignored
+    accepts = "a number, or (low, high) with low ≤ high"
+    low, high = _pair("ignore", value if is_sequence(value) else _twice(value, accepts), accepts)
+    if not low <= high:
+        raise ValueError(f"ignore must be {accepts}; got {value!r}")
+    largest = sys.float_info.max  # JSON has no infinity
+    return min(max(low, -largest), largest), min(max(high, -largest), largest)
+
+
+def _twice(value: Any, accepts: str) -> Interval:
+    if not is_number(value):
+        raise TypeError(f"ignore must be {accepts}; got {value!r}")
+    return value, value
+
+
+def _check_axes(name: str, value: Any) -> tuple[int, ...]:
+    axes = value if is_sequence(value) or isinstance(value, range) else (value,)
+    if not all(map(is_whole, axes)):
+        raise TypeError(f"{name} must be axis numbers, such as (0, 1); got {value!r}")
+    return tuple(map(int, axes))
+
+
+def _check_spatial_axes(value: Any) -> tuple[int, ...] | None:
+    if value is None:
+        return None
+    axes = _check_axes("spatial_axes", value)
+    if len(axes) not in (2, 3):
+        raise ValueError(f"spatial_axes must name two or three axes; got {value!r}")
+    return axes
+
+
+def _check_dtype(value: Any) -> str | None:
+    if value is None:
+        return None
+    if isinstance(value, np.dtype | type):
+        value = np.dtype(value).name
+    return str(DTYPE.check(value))
+
+
+_CHECKS: dict[str, Any] = {
+    "value_range": check_range,
+    "percentiles": _check_percentiles,
+    "outside": OUTSIDE.check,
+    "ignore": _check_ignore,
+    "independent_axes": lambda value: _check_axes(
+        "independent_axes", () if value is None else value
+    ),
+    "spatial_axes": _check_spatial_axes,
+    "rgb": RGB.check,
+    "color": COLOR.check,
+    "dtype": _check_dtype,
+    "quick": QUICK.check,
+}
+
+
+def pixel_axes(name: str, axes: tuple[int, ...], ndim: int, rgb: bool) -> tuple[int, ...]:
+    """Axis numbers as non-negative ones, in their order. `ndim` leaves out the colour axis."""
+    total = ndim + rgb
+    if not all(-total <= axis < total for axis in axes):
+        raise ValueError(f"{name}={axes} does not fit an image with {total} axes")
+    found = [axis % total for axis in axes]
+    if ndim in found:
+        raise ValueError(
+            f"{name}={axes} includes the colour axis; name only the others "
+            "(color='channels' enhances each channel alone)"
+        )
+    if len(set(found)) < len(found):
+        raise ValueError(f"{name}={axes} names an axis twice")
+    return tuple(found)

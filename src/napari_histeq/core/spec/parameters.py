@@ -1,0 +1,183 @@
+"""The kinds of parameter that a method can have. Each checks, parses and describes its values."""
+
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def is_whole(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def is_sequence(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+@dataclass(frozen=True)
+class Parameter(ABC):
+    """One setting of a method."""
+
+    name: str
+    default: Any
+    help: str
+
+    @property
+    @abstractmethod
+    def accepts(self) -> str:
+        """The values that work, as a phrase."""
+
+    @abstractmethod
+    def check(self, value: Any) -> Any:
+        """The value in its plain form; `TypeError` or `ValueError` if it does not work."""
+
+    def parse(self, text: str) -> Any:
+        """The value that a text stands for: JSON, a list without its brackets, or a word."""
+        for candidate in (text.lower().replace("none", "null"), f"[{text}]"):
+            try:
+                return self.check(json.loads(candidate))
+            except json.JSONDecodeError:
+                continue
+        try:
+            return self.check(float(text))
+        except ValueError:
+            return self.check(text)
+
+    def complaint(self, value: object) -> str:
+        return f"{self.name} must be {self.accepts}; got {value!r}"
+
+
+@dataclass(frozen=True)
+class Number(Parameter):
+    """A number, whole if `usual` is. `usual` is what a slider spans, and lies within the bounds."""
+
+    _: KW_ONLY
+    usual: tuple[float, float]
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+    step: float = 0.01
+    special: Mapping[str | None, str] = field(default_factory=dict)
+    """Values that are no number, each with its label."""
+
+    @property
+    def whole(self) -> bool:
+        return isinstance(self.usual[0], int)
+
+    @property
+    def accepts(self) -> str:
+        bounds = {"≥": self.at_least, ">": self.above, "≤": self.at_most}
+        within = " and ".join(f"{sign} {x:g}" for sign, x in bounds.items() if x is not None)
+        number = f"a {'whole ' if self.whole else ''}number {within}".strip()
+        return ", or ".join([number, *map(repr, self.special)])
+
+    def check(self, value: Any) -> Any:
+        if (value is None or isinstance(value, str)) and value in self.special:
+            return value
+        if not is_number(value):
+            raise TypeError(self.complaint(value))
+        if not (
+            abs(value) < math.inf
+            and abs(int(value)) < 10**100
+            and (self.at_least is None or value >= self.at_least)
+            and (self.above is None or value > self.above)
+            and (self.at_most is None or value <= self.at_most)
+            and (not self.whole or value == int(value))
+        ):
+            raise ValueError(self.complaint(value))
+        return int(value) if self.whole else float(value)
+
+
+@dataclass(frozen=True)
+class Flag(Parameter):
+    """On or off."""
+
+    accepts = "True or False"
+
+    def check(self, value: Any) -> bool:
+        if not isinstance(value, bool | np.bool_):
+            raise TypeError(self.complaint(value))
+        return bool(value)
+
+
+@dataclass(frozen=True)
+class Choice(Parameter):
+    """One of some words."""
+
+    among: Sequence[str] | Callable[[], Sequence[str]]
+    """A function, where the choices are known only once the catalogue is complete."""
+
+    @property
+    def choices(self) -> Sequence[str]:
+        return self.among() if callable(self.among) else self.among
+
+    @property
+    def accepts(self) -> str:
+        return "one of " + ", ".join(map(repr, self.choices))
+
+    def check(self, value: Any) -> Any:
+        if not isinstance(value, str):
+            raise TypeError(self.complaint(value))
+        if value.lower() not in self.choices:
+            raise ValueError(self.complaint(value))
+        return value.lower()
+
+
+@dataclass(frozen=True)
+class Reference(Parameter):
+    """A second image. The method receives its histogram, and the result takes its range."""
+
+    accepts = "an image"
+
+    def check(self, value: Any) -> Any:
+        if value is not None and not (hasattr(value, "shape") or is_sequence(value)):
+            raise TypeError(self.complaint(value))
+        return value
+
+
+@dataclass(frozen=True)
+class KernelChoice(Choice):
+    """A named kernel, or the weights of one."""
+
+    LONGEST = 51
+
+    @property
+    def accepts(self) -> str:
+        return f"{super().accepts}, or a 2D or 3D array with odd sides of at most {self.LONGEST}"
+
+    def check(self, value: Any) -> Any:
+        if not is_sequence(value):
+            return super().check(value)
+        try:
+            weights = np.array(value, np.float64)
+        except (TypeError, ValueError):
+            raise TypeError(self.complaint(value)) from None
+        if weights.ndim not in (2, 3) or any(n % 2 == 0 or n > self.LONGEST for n in weights.shape):
+            raise ValueError(f"{self.name} must be {self.accepts}; got shape {weights.shape}")
+        if not (np.abs(weights) < 1e9).all():
+            raise ValueError(f"{self.name} must have finite weights below 1e9; got {value!r}")
+        return weights.tolist()
+
+
+@dataclass(frozen=True)
+class Tiles(Parameter):
+    """A number of tiles: one for all spatial axes, or one for each."""
+
+    accepts = "a whole number ≥ 1, or one for each spatial axis"
+
+    def check(self, value: Any) -> int | list[int]:
+        counts = list(value) if is_sequence(value) else [value]
+        if not all(map(is_whole, counts)):
+            raise TypeError(self.complaint(value))
+        if not counts or min(counts) < 1:
+            raise ValueError(self.complaint(value))
+        return list(map(int, counts)) if is_sequence(value) else int(value)

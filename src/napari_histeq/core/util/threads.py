@@ -1,0 +1,91 @@
+"""One thread pool for all callers. The compiled loops release the GIL."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
+
+from napari_histeq.core.util import progress
+
+THREADS_VARIABLE = "NAPARI_HISTEQ_THREADS"
+# Memory bandwidth runs out before cores do, and each thread has its own scratch space.
+MOST_THREADS_BY_DEFAULT = 8
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_pool = ThreadPoolExecutor(max_workers=os.cpu_count(), thread_name_prefix="histeq")
+_alone = ContextVar("alone", default=False)
+
+
+def thread_count() -> int:
+    setting = os.environ.get(THREADS_VARIABLE, "").strip()
+    if not setting:
+        affinity = getattr(os, "sched_getaffinity", None)
+        return min(len(affinity(0)) if affinity else os.cpu_count() or 1, MOST_THREADS_BY_DEFAULT)
+    if not setting.isdecimal() or int(setting) < 1:
+        raise ValueError(f"{THREADS_VARIABLE} must be a whole number ≥ 1; got {setting!r}")
+    return int(setting)
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """For work that already is one of several parallel tasks."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
+def share_out(
+    stage: str,
+    items: Sequence[Item],
+    work: Callable[[Iterator[Item]], Result],
+    in_parallel: bool = True,
+) -> list[Result]:
+    """Run `work` once per thread; between them, the threads' iterators give every item once."""
+    helpers = min(thread_count(), len(items)) - 1 if in_parallel and not _alone.get() else 0
+    remaining = iter(range(len(items)))
+    failed = threading.Event()
+
+    with progress.stage(stage, len(items)) as step:
+
+        def take() -> Iterator[Item]:
+            for index in remaining:
+                if failed.is_set():
+                    return
+                yield items[index]
+                step(1)
+
+        def run() -> Result:
+            try:
+                with single_threaded():
+                    return work(take())
+            except BaseException:
+                failed.set()
+                raise
+
+        if helpers < 1:
+            return [work(take())]
+        futures = [_pool.submit(copy_context().run, run) for _ in range(helpers)]
+        try:
+            # The caller works too, so a pool that is busy with another caller blocks nobody.
+            own = run()
+        finally:
+            started = [future for future in futures if not future.cancel()]
+            wait(started)
+        return [own, *(future.result() for future in started)]
+
+
+def for_each(
+    stage: str, items: Sequence[Item], work: Callable[[Item], object], in_parallel: bool = True
+) -> None:
+    def work_through(taken: Iterator[Item]) -> None:
+        for item in taken:
+            work(item)
+
+    share_out(stage, items, work_through, in_parallel)

@@ -1,0 +1,1 @@
+"""`Recipe` and `Curve`, and the form in which they are stored."""

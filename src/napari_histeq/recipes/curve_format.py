@@ -1,0 +1,173 @@
+"""A fitted curve as a JSON document, and back."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.core import (
+    CurveMapping,
+    FittedCurve,
+    LevelRange,
+    Part,
+    PixelMapping,
+    Request,
+    Transfer,
+    Unchanged,
+    parts_in,
+)
+from napari_histeq.core.spec.parameters import is_number, is_whole
+from napari_histeq.core.util.arrays import Array, DType, region_of
+from napari_histeq.recipes import documents
+from napari_histeq.recipes.recipe import (
+    Recipe,
+    document_of,
+    recipe_from_record,
+    recipe_from_request,
+)
+
+_KEYS = ("working_range", "result_scale", "source_dtype", "result_dtype", "axes", "parts")
+
+
+def curve_document(fitted: FittedCurve, needs_mask: bool) -> dict[str, Any]:
+    parts = _parts(fitted.fitted_lengths, fitted.request.options.by_channel)
+    return document_of(recipe_from_request(fitted.request)) | {
+        "needs": ["mask"] if needs_mask else [],
+        "curve": {
+            "working_range": [fitted.level_range.low, fitted.level_range.high],
+            "result_scale": [fitted.output_range.low, fitted.output_range.high],
+            "source_dtype": fitted.source_dtype.name,
+            "result_dtype": None if fitted.result_dtype is None else fitted.result_dtype.name,
+            "axes": sorted(map(list, fitted.fitted_lengths.items())),
+            "parts": [_part_document(fitted.mappings[part]) for part in parts],
+        },
+    }
+
+
+def _parts(lengths: dict[int, int], by_channel: bool) -> list[Part]:
+    shape = tuple(lengths.get(axis, 1) for axis in range(max(lengths, default=0) + 1))
+    return parts_in(region_of(shape), sorted(lengths), by_channel)
+
+
+def _part_document(mapping: PixelMapping) -> Any:
+    if isinstance(mapping, Unchanged):
+        return "empty" if mapping.is_empty else "flat"
+    assert isinstance(mapping, CurveMapping)
+    return {
+        "pieces": [[float(start), int(number)] for start, number in mapping.level_range.pieces],
+        "levels": mapping.transfer.levels.tolist(),
+        "counts": mapping.counts.tolist(),
+    }
+
+
+def parse_curve(document: Any) -> tuple[FittedCurve, bool]:
+    """The curve, and whether it needs a mask. Compiled loops will trust it, so all is checked."""
+    documents.check_format(document)
+    if "curve" not in document:
+        raise ValueError("this is not a fitted curve; for a recipe, use Recipe.load or --recipe")
+    recipe = recipe_from_record({key: x for key, x in document.items() if key != "curve"})
+    body = _complete(document["curve"], _KEYS, "the curve")
+    request = _curve_request(recipe)
+    level_range, output_range = (
+        _level_range(body, "working_range"),
+        _level_range(body, "result_scale"),
+    )
+    lengths, parts, by_channel = _lengths(body["axes"]), body["parts"], request.options.by_channel
+    count = math.prod(lengths.values()) * (3 if by_channel else 1)
+    if not isinstance(parts, list) or len(parts) != count:
+        raise ValueError(f"parts must be a list of {count}, one for each slice and channel")
+    mappings = {
+        part: _mapping(entry, level_range, output_range.top)
+        for part, entry in zip(_parts(lengths, by_channel), parts, strict=True)
+    }
+    source_dtype = _dtype(body, "source_dtype")
+    result_dtype = None if body["result_dtype"] is None else _dtype(body, "result_dtype")
+    fitted = FittedCurve(
+        request, mappings, lengths, level_range, output_range, source_dtype, result_dtype
+    )
+    return fitted, "mask" in recipe.needs
+
+
+def _curve_request(recipe: Recipe) -> Request:
+    request = Request.checked(recipe.method, **recipe.arguments)
+    if not request.method.is_curve:
+        raise ValueError(f"{recipe.method} is not a curve method")
+    return request
+
+
+def _complete(section: Any, keys: tuple[str, ...], name: str) -> Any:
+    documents.check_keys(section, keys, name)
+    for key in keys:
+        if key not in section:
+            raise ValueError(f"the key {key!r} is missing from {name}")
+    return section
+
+
+def _is_pair(value: Any) -> bool:
+    return (
+        isinstance(value, list)
+        and len(value) == 2
+        and all(is_number(x) and abs(x) <= np.finfo(float).max.item() for x in value)
+    )
+
+
+def _level_range(body: Any, key: str) -> LevelRange:
+    ends = body[key]
+    if not _is_pair(ends) or ends[0] > ends[1]:
+        raise ValueError(f"{key} must be [low, high]; got {ends!r:.60}")
+    return (
+        LevelRange(*ends)
+        if all(map(is_whole, ends))
+        else LevelRange(float(ends[0]), float(ends[1]))
+    )
+
+
+def _dtype(body: Any, key: str) -> DType:
+    names = {np.dtype(code).name for code in np.typecodes["AllInteger"] + np.typecodes["Float"]}
+    if not isinstance(body[key], str) or body[key] not in names:
+        raise ValueError(f"{key} must name a type such as 'uint16'; got {body[key]!r:.60}")
+    return np.dtype(str(body[key]))
+
+
+def _lengths(axes: Any) -> dict[int, int]:
+    if not isinstance(axes, list) or not all(
+        _is_pair(pair) and all(map(is_whole, pair)) and 0 <= pair[0] < 64 and pair[1] > 0
+        for pair in axes
+    ):
+        raise ValueError(f"axes must be a list of [axis, length]; got {axes!r:.60}")
+    return dict(sorted(axes))
+
+
+def _mapping(entry: Any, level_range: LevelRange, top: int) -> PixelMapping:
+    if entry in ("empty", "flat"):
+        return Unchanged(level_range, is_empty=entry == "empty")
+    pieces = _complete(entry, ("pieces", "levels", "counts"), "a part of the curve")["pieces"]
+    if not (
+        isinstance(pieces, list)
+        and all(_is_pair(piece) and is_whole(piece[1]) for piece in pieces)
+        and all(a[0] < b[0] and a[1] < b[1] for a, b in itertools.pairwise(pieces))
+        and (not pieces or (len(pieces) > 1 and pieces[0][1] == 0))
+    ):
+        raise ValueError(f"pieces must be a rising list of [value, bin]; got {pieces!r:.60}")
+    level_range = LevelRange(
+        level_range.low, level_range.high, tuple((float(start), n) for start, n in pieces)
+    )
+    levels, counts = (_numbers(entry, key, level_range.bins) for key in ("levels", "counts"))
+    if levels.max() > top or (np.diff(levels) < 0).any():
+        raise ValueError(f"levels must never fall, and must lie between 0 and {top}")
+    is_whole_counts = (counts == np.floor(counts)).all() and counts.max() < 2**63
+    return CurveMapping(
+        level_range, Transfer(levels), top, counts.astype(np.int64) if is_whole_counts else counts
+    )
+
+
+def _numbers(entry: Any, key: str, length: int) -> Array:
+    complaint = ValueError(f"{key} must be a list of {length} finite numbers ≥ 0")
+    try:
+        numbers = np.array(entry[key], np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise complaint from None
+    if numbers.shape != (length,) or not (np.isfinite(numbers) & (numbers >= 0)).all():
+        raise complaint
+    return numbers

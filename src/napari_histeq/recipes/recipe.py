@@ -1,0 +1,144 @@
+"""A recipe: a method with its parameters and options, which can be saved and run again."""
+
+import copy
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from napari_histeq.core import RECORD_FORMAT, Request, find_method, fit_image
+from napari_histeq.core.spec.options import OPTION_NAMES
+from napari_histeq.io import formats, json_files
+from napari_histeq.io.staging import write_whole
+from napari_histeq.recipes import documents
+
+_RECIPE_KEYS = ("format", "method", "parameters", "options", "needs")
+# A record tells what came of a recipe too, which has no bearing on running it again.
+_RECORD_KEYS = (
+    *("version", "source", "parameters_per_slice", "fit", "working_range", "result_range"),
+    *("layer", "batch"),
+)
+
+
+class Recipe:
+    """A method with its parameters and options. Call it on an image.
+
+    The arguments are those of `enhance`, and are checked at once. A `mask` or `reference` is
+    used, but not saved: the saved recipe says that it needs one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> Recipe("he")(np.array([50, 51, 52, 53], dtype=np.uint8))
+    array([  0,  85, 170, 255], dtype=uint8)
+    """
+
+    def __init__(self, method: str, **arguments: Any) -> None:
+        self._request = Request.checked(method, **arguments)
+        self._needs = tuple(self._request.needs)
+
+    @property
+    def method(self) -> str:
+        return self._request.method.name
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Every parameter, and the options that are not at their default."""
+        return copy.deepcopy({**self._request.parameters, **self._request.options.changed()})
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The arrays that it cannot run without: "mask", "reference", both or neither."""
+        return self._needs
+
+    def __call__(self, image: Any, *, mask: Any = None, reference: Any = None) -> Any:
+        """Enhance an image. `mask` and `reference` replace those that the recipe was given."""
+        return fit_image(image, request_of(self, mask, reference)).result()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the recipe as JSON."""
+        write_whole(path, json_files.encode(document_of(self)))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Recipe":
+        """Read a saved recipe, or the record in or beside an output of a batch run."""
+        return json_files.load(path, recipe_from_record, _read_document)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Recipe):
+            return NotImplemented
+        return document_of(self) == document_of(other)
+
+    def __hash__(self) -> int:
+        return hash((self.method, self._request.options, self.needs))
+
+    def __repr__(self) -> str:
+        words = [repr(self.method), *(f"{k}={value!r}" for k, value in self.arguments.items())]
+        return f"Recipe({', '.join([*words, *(f'{name}=...' for name in self.needs)])})"
+
+
+def request_of(recipe: Recipe, mask: Any = None, reference: Any = None) -> Request:
+    """The recipe, complete with the arrays that it needs."""
+    request = recipe._request
+    if mask is not None:
+        request = replace(request, mask=mask)
+    if reference is not None:
+        if not request.method.needs_reference:
+            raise ValueError(f"{recipe.method} takes no reference image")
+        request = replace(
+            request, reference=request.method.parameters["reference"].check(reference)
+        )
+    for name in recipe.needs:
+        if getattr(request, name) is None:
+            raise ValueError(f"this recipe needs a {name}, and none was given")
+    return request
+
+
+def document_of(recipe: Recipe) -> dict[str, Any]:
+    return {
+        "format": RECORD_FORMAT,
+        "method": recipe.method,
+        "parameters": dict(recipe._request.parameters),
+        "options": recipe._request.options.changed(),
+        "needs": list(recipe.needs),
+    }
+
+
+def recipe_from_request(request: Request) -> Recipe:
+    """The recipe of a request, which keeps its mask and reference."""
+    recipe = Recipe(request.method.name)
+    recipe._request, recipe._needs = request, tuple(request.needs)
+    return recipe
+
+
+def recipe_from_record(record: Any) -> Recipe:
+    """The recipe in a record or in a saved recipe; `ValueError` if it is not a valid one."""
+    documents.check_format(record)
+    if "curve" in record:
+        raise ValueError("this is a fitted curve, not a recipe; use Curve.load or --curve")
+    known = _RECIPE_KEYS + tuple(key for key in _RECORD_KEYS if key in record)
+    documents.check_keys(record, known, "the recipe")
+    if "method" not in record:
+        raise ValueError('the key "method" is missing')
+    try:
+        method = find_method(record["method"])
+        parameters, options = record.get("parameters", {}), record.get("options", {})
+        own = [name for name in method.parameters if name != "reference"]
+        documents.check_keys(parameters, own, f"the parameters of {method.name}")
+        documents.check_keys(options, OPTION_NAMES, "the options")
+        axes = {key: x for key, x in options.items() if key.endswith("_axes")}
+        whole = {key: documents.as_whole(x) for key, x in {**parameters, **axes}.items()}
+        recipe = Recipe(method.name, **{**options, **whole})
+    except (TypeError, OverflowError) as error:
+        raise ValueError(str(error)) from None
+    needs, possible = record.get("needs", []), ["mask", *recipe.needs]
+    if not isinstance(needs, list | tuple) or any(name not in possible for name in needs):
+        raise ValueError(f"needs must be a list of some of {possible}; got {needs!r}")
+    recipe._needs = tuple(name for name in possible if name in needs or name in recipe.needs)
+    return recipe
+
+
+def _read_document(path: Path) -> Any:
+    if formats.format_of_name(path):
+        return formats.read_record(path)
+    return json_files.decode(path.read_bytes())

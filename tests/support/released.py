@@ -1,0 +1,91 @@
+"""A spread of calls whose results a release fixes, and a compact fingerprint of each result.
+
+Run as a script under a release's own code, it prints that release's `tests/released/*.json`.
+"""
+
+import json
+
+import dask.array as da
+import numpy as np
+
+import napari_histeq as nh
+
+
+def _scene(*shape):
+    """Blobs on a ramp, with noise, in 0..1. `RandomState` gives the same numbers for ever."""
+    rng = np.random.RandomState(sum(shape))
+    y, x = np.indices(shape[-2:]) / np.reshape(shape[-2:], (2, 1, 1))
+    gains = rng.uniform(0.4, 1, (*shape[:-2], 1, 1))
+    blobs = (np.sin(9 * y) * np.cos(13 * x) > 0.3) * 0.4
+    return np.round(gains * (0.1 + 0.3 * x + blobs + rng.uniform(0, 0.2, shape)), 5)
+
+
+def _inputs():
+    plane, stack = _scene(45, 52), _scene(3, 24, 30)
+    deep, deep_stack = (4000 * plane).astype("u2"), (4000 * stack).astype("u2")
+    padded = np.where(np.tri(45, 52, -20), -2000, 3000 * plane - 1000).astype("i2")
+    holes = np.where(np.eye(45, 52), np.nan, plane).astype("f4")
+    outlier = np.where(np.arange(plane.size).reshape(plane.shape) == 7, 1e6, plane)
+    colour = np.moveaxis(200 * stack, 0, -1).astype("u1")
+    disc = np.hypot(*(np.indices(plane.shape) - 22)) < 18
+    return {
+        "uint8": ((200 * plane).astype("u1"), {}),
+        "few levels": ((12 * _scene(130, 140)).astype("u2"), {}),
+        "uint16": (deep, {}),
+        "wide int32": ((1e7 * plane).astype("i4"), {}),
+        "padded": (padded, {"ignore": -2000}),
+        "window": (padded, {"value_range": (0, 1500), "dtype": "uint8"}),
+        "percentiles": (deep, {"percentiles": (2, 98)}),
+        "NaN": (holes, {}),
+        "outlier": (outlier, {"dtype": "float32"}),
+        "mask": (deep, {"mask": disc, "outside": "keep"}),
+        "luminance": (colour, {"rgb": True}),
+        "rgb channels": (colour.astype("u2") * 9, {"rgb": True, "color": "channels"}),
+        "stack": (deep_stack, {}),
+        "slices": (deep_stack, {"independent_axes": (0,)}),
+        "volume": (deep_stack, {"spatial_axes": (0, 1, 2)}),
+        "lazy": (da.from_array(deep_stack, (2, 11, 16)), {"independent_axes": (0,)}),
+        "pyramid": ([deep, deep[::2, ::2]], {}),
+    }
+
+
+SETTINGS = [
+    *((name, {}) for name in nh.METHODS),
+    ("he", {"exponent": 0.5}),
+    ("rmshe", {"depth": 4}),
+    ("bhepl", {"midpoint": False}),
+    ("wthe", {"power": 1.5, "upper": 0.9, "lower": 0.05}),
+    ("clahe", {"clip_limit": None, "tiles": 3}),
+    ("gbhe", {"alpha": 0.4, "kernel": "g2", "inner": "bbhe"}),
+    ("gbhe", {"alpha_on": "gradient"}),
+    ("mpghe", {"beta": 2}),
+    ("mpghe", {"feature": "sobel"}),
+    ("mpghe", {"feature": "mean", "radius": 2}),
+]
+INPUTS = _inputs()
+
+
+def result_of(method, parameters, source):
+    image, options = INPUTS[source]
+    if nh.METHODS[method].needs_reference:
+        parameters = {"reference": (900 * _scene(20, 21)).astype("u2"), **parameters}
+    result = nh.enhance(image, method, **parameters, **options)
+    return np.asarray(result[-1] if isinstance(result, list) else result)
+
+
+def fingerprint(result):
+    """Its type, and two sums with random signs, in which any changed pixel shows."""
+    signs = np.random.RandomState(0).choice([-1.0, 1.0], (2, result.size))
+    sums = (signs * np.nan_to_num(result.ravel().astype(float), nan=-1)).sum(axis=1)
+    return [result.dtype.str[1:], *(float(f"{x:.11g}") for x in sums)]
+
+
+if __name__ == "__main__":
+    lines = [
+        json.dumps(
+            [method, parameters, source, *fingerprint(result_of(method, parameters, source))]
+        )
+        for method, parameters in SETTINGS
+        for source in INPUTS
+    ]
+    print("[\n" + ",\n".join(lines) + "\n]")
