@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -65,6 +66,16 @@ def display() -> list[str]:
             f"  sudo apt-get install {' '.join(missing)}"
         )
     return ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1920x1200x24"]
+
+
+def in_parallel(workers: int = 2) -> list[str]:
+    """pytest's flags for several workers. Two windows on one display would fight for the focus."""
+    if not (xvfb := display()):
+        return [f"--numprocesses={workers}", "--dist=loadgroup"]
+    # Each looks for a free display from a number of its own, so that they cannot take the same.
+    starts = (f"--server-num={200 + 50 * worker}" for worker in range(workers))
+    pythons = ([xvfb[0], start, *xvfb[1:], tool("python")] for start in starts)
+    return ["--dist=worksteal", *(f"--tx=popen//python={shlex.join(x)}" for x in pythons)]
 
 
 def _missing_packages() -> list[str]:

@@ -46,6 +46,7 @@ def test_a_wrong_verdict_is_noticed():
         check_verdict("0.50× as fast", "≥ 1.2 met")
 
 
+@pytest.mark.slow
 def test_every_race_reports_time_memory_and_growth():
     times, memory, growth = tables("speed.py")
     assert {"OpenCV", "scikit-image", "ahe", "numpy"} <= {row["beside"] for row in times}
@@ -62,6 +63,7 @@ def test_only_goes_by_whole_words():
         assert [row["work"] for row in table] == ["he, uint8"] * 2
 
 
+@pytest.mark.slow
 def test_the_large_volume_runs_at_two_sizes_and_leaves_no_store(tmp_path):
     [table] = tables("large.py", TMPDIR=str(tmp_path))
     assert [(row["method"], row["shape"]) for row in table] == [

@@ -37,6 +37,7 @@ jobs:
           pyvista: false
       # The real test images cannot be shipped, and with CI=true their tests fail rather than skip.
       - run: CI=false python scripts/test
+      - run: CI=false python scripts/test -m slow
 
   installs:
     strategy:

@@ -263,6 +263,7 @@ def test_axes_and_pixel_size_survive_a_change_of_format(cli):
 
 
 @pytest.mark.parametrize("suffix", [".tif", ".npy", ".zarr", ".nii"])
+@pytest.mark.slow
 def test_a_large_file_is_never_held_whole(cli, monkeypatch, suffix):
     monkeypatch.setattr(streaming, "STREAMED_ABOVE_BYTES", 2**20)
     monkeypatch.setattr(streaming, "PIECE_BYTES", 2**21)

@@ -2,6 +2,7 @@
 
 import itertools
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 from scipy import ndimage
@@ -77,16 +78,23 @@ def overlap(start, stop, other_start, other_stop):
     return float(max(min(stop, other_stop) - max(start, other_start), 0))
 
 
+@cache
+def levels_in_groups(top):
+    """The share of each level that lies in each group, and the width of a group."""
+    groups = min(top + 1, 256)
+    width = Fraction(top + 1, groups)
+    edges = [g * width for g in range(groups + 1)]
+    shares = np.zeros((top + 1, groups))
+    for g, (start, stop) in enumerate(itertools.pairwise(edges)):
+        for k in range(int(start), min(int(stop) + 1, top + 1)):
+            shares[k, g] = overlap(k, k + 1, start, stop)
+    return shares, width
+
+
 def clahe(levels, top, tiles, clip_limit, mask=True):
     """For whole levels 0..top, of any depth, in two or three dimensions."""
     groups = min(top + 1, 256)
-    width = Fraction(top + 1, groups)
-    level_in_group = np.array(
-        [
-            [overlap(k, k + 1, g * width, (g + 1) * width) for g in range(groups)]
-            for k in range(top + 1)
-        ]
-    )
+    level_in_group, width = levels_in_groups(top)
     result = np.zeros(levels.shape)
     for tile in itertools.product(*map(range, tiles)):
         inside, nearness = np.array(1.0), np.array(1.0)

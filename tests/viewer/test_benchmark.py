@@ -3,9 +3,12 @@
 import subprocess
 import sys
 
+import pytest
+
 from support.images import ROOT
 
 
+@pytest.mark.slow
 def test_the_viewer_benchmark_reports_its_rows():
     command = [sys.executable, "-X", "utf8", ROOT / "benchmarks" / "viewer.py", "--tiny"]
     output = subprocess.check_output(command, encoding="utf-8", timeout=300)
