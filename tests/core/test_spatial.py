@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 import pytest
+import skimage.data
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_histeq as nh
@@ -60,7 +61,7 @@ def test_the_automatic_alpha_on_deep_data_goes_by_the_metric(image):
 
 
 def test_each_slice_records_its_own_alpha():
-    stack = np.stack([picture(), picture()[::-1] // 9])
+    stack = np.stack([picture(), skimage.data.brick()[:48, :56]])
     request = Request.checked("gbhe", alpha_on="gradient", independent_axes=(0,))
     fit = fit_image(stack, request)
     result = fit.result()

@@ -15,7 +15,7 @@ from support.stores import stored
 from support.viewer import applied, click, dock, settle
 
 from .test_apply import stack
-from .test_panels import table_of
+from .test_metrics_panel import table_of
 from .test_preview import tick
 
 

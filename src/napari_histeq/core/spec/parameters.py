@@ -169,15 +169,54 @@ class KernelChoice(Choice):
 
 
 @dataclass(frozen=True)
-class Tiles(Parameter):
-    """A number of tiles: one for all spatial axes, or one for each."""
+class PerAxis(Parameter):
+    """A whole number for all spatial axes, or one for each."""
 
     accepts = "a whole number ≥ 1, or one for each spatial axis"
 
-    def check(self, value: Any) -> int | list[int]:
+    def check(self, value: Any) -> Any:
         counts = list(value) if is_sequence(value) else [value]
         if not all(map(is_whole, counts)):
             raise TypeError(self.complaint(value))
         if not counts or min(counts) < 1:
             raise ValueError(self.complaint(value))
         return list(map(int, counts)) if is_sequence(value) else int(value)
+
+    @staticmethod
+    def per_axis(value: int | Sequence[int], ndim: int, name: str = "size") -> tuple[int, ...]:
+        numbers = (value,) * ndim if isinstance(value, int) else tuple(value)
+        if len(numbers) != ndim:
+            raise ValueError(
+                f"{name}={value} has {len(numbers)} numbers, but there are {ndim} spatial axes; "
+                "give one number, or one for each of spatial_axes"
+            )
+        return numbers
+
+
+@dataclass(frozen=True)
+class Tiles(PerAxis):
+    """A number of tiles."""
+
+
+@dataclass(frozen=True)
+class Size(PerAxis):
+    """A length in pixels. Where the default is None, that is allowed too."""
+
+    _: KW_ONLY
+    unset: str = "Automatic"
+    """What None stands for, as a label."""
+    at_most: int = 10**9
+
+    @property
+    def accepts(self) -> str:  # type: ignore[override]
+        bound = f" and ≤ {self.at_most}" if self.at_most < 10**9 else ""
+        sizes = f"a whole number of pixels ≥ 1{bound}, or one for each spatial axis"
+        return sizes + ", or None" * (self.default is None)
+
+    def check(self, value: Any) -> Any:
+        if value is None and self.default is None:
+            return None
+        sizes = super().check(value)
+        if np.max(sizes) > self.at_most:
+            raise ValueError(self.complaint(value))
+        return sizes
