@@ -1,3 +1,5 @@
+import gc
+
 import napari
 import pytest
 from napari.components import Dims
@@ -12,7 +14,12 @@ def window(qapp):
     """One real window for all tests, since opening one takes seconds."""
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
+    settle()
+    # napari collects garbage whenever a layer is removed, which is slow with so much to search.
+    gc.collect()
+    gc.freeze()
     yield viewer
+    gc.unfreeze()
     make_canvas_current(viewer)
     viewer.close()
     settle()

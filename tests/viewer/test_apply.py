@@ -46,6 +46,10 @@ def stack():
     return np.stack([np.roll(picture(), 5 * z, 0).astype(np.uint16) * (z + 1) for z in range(4)])
 
 
+@pytest.mark.parametrize(
+    "method",
+    [x if x in ("he", "clahe") else pytest.param(x, marks=pytest.mark.slow) for x in nh.METHODS],
+)
 def test_each_widget_on_each_medical_image(viewer, method):
     widget = dock(viewer, method_label(method))
     assert isinstance(widget, Widget)
@@ -85,7 +89,7 @@ def test_every_result_lies_on_its_source_and_looks_like_it(viewer):
         assert (record["method"], record["source"]) == (name, "<b>x</b>")
         assert record["version"] == nh.__version__
         assert "auto" not in record["parameters"].values()
-        result.visible = False
+        viewer.layers.remove(result)
     assert source.metadata == {"own": 1}
 
 
@@ -312,6 +316,7 @@ def test_what_happens_during_a_run(viewer, held_fit, event):
     assert not widget.progress.isVisible()
 
 
+@pytest.mark.slow
 def test_the_process_exits_when_the_viewer_is_closed_during_a_run():
     script = """
 import time, dask.array as da, napari, numpy as np

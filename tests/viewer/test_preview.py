@@ -183,12 +183,13 @@ def listeners(viewer):
     return len(ours), len(choices.changed), len(preview.shown)
 
 
+@pytest.mark.parametrize("times", [2, pytest.param(50, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", [title for title, _, _ in PANELS.values()])
-def test_opening_and_closing_50_times_leaves_nothing_behind(viewer, name):
+def test_opening_and_closing_leaves_nothing_behind(viewer, name, times):
     viewer.add_image(picture())
     settle()
     before = listeners(viewer), set(AVAILABLE_COLORMAPS), dict(viewer.keymap)
-    for turn in range(50):
+    for turn in range(times):
         widget = dock(viewer, name)
         assert listeners(viewer) > before[0]
         if name == "Enhance" and turn % 10 == 0:

@@ -54,7 +54,7 @@ def test_widget_python_recipe_and_command_line_give_the_same_pixels(viewer, tmp_
         assert_array_equal(tifffile.imread(out), result.data)
         for layer in (result, source):
             assert_array_equal(pasted(viewer, widget, layer), result.data)
-        result.visible = False
+        viewer.layers.remove(result)
 
 
 def test_a_result_gives_back_its_settings_its_slice_and_its_mask(viewer):

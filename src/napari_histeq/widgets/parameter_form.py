@@ -16,6 +16,8 @@ from napari_histeq.viewer import geometry, layers, tasks
 from napari_histeq.widgets.parts import Chooser, Form, LayerChooser, Text, column, native, row
 
 DEFAULT_TILES = 8
+USUAL_SIZE = 64
+PIXELS = "px"
 
 
 class Control(ABC):
@@ -24,7 +26,7 @@ class Control(ABC):
     widget: Any
 
     def __init__(self, parameter: Any, on_change: Callable[[], None]) -> None:
-        self.parameter = parameter
+        self.parameter, self.on_change = parameter, on_change
         for source in self.build():
             source.tooltip = parameter.help
             source.changed.connect(lambda *_: on_change())
@@ -208,6 +210,71 @@ class _Tiles(Control):
         self.size.say(f"A tile is {text}" if self._has_layer else "")
 
 
+class _Size(Control):
+    """A length, typed in pixels or in the layer's units. Its value is in pixels."""
+
+    def build(self) -> list[Any]:
+        self.unset = CheckBox(text=self.parameter.unset)
+        self.box = FloatSpinBox(min=0, max=self.parameter.at_most, value=USUAL_SIZE, step=1)
+        self.box.native.setKeyboardTracking(False)
+        self.box.native.setStepType(self.box.native.StepType.AdaptiveDecimalStepType)
+        self.box.native.setStyleSheet("QAbstractSpinBox { min-width: 70px }")
+        self.unit = Chooser([(PIXELS, PIXELS)], tooltip="The unit of the size.")
+        self.unit.native.setMinimumContentsLength(4)
+        self.in_pixels = Text()
+        numbers = row(self.box, self.unit)
+        self.widget = column(self.unset, numbers, self.in_pixels)
+        self._pixels: Any = USUAL_SIZE
+        self._steps = [1.0, 1.0]
+        self.unset.native.setHidden(self.parameter.default is not None)
+        self.unset.native.toggled.connect(numbers.setHidden)
+        self.unset.changed.connect(self._show)
+        self.box.changed.connect(self._typed)
+        self.unit.changed.connect(self._show)
+        return [self.unset, self.box]
+
+    def get(self) -> Any:
+        return None if self.unset.value else self._pixels
+
+    def set(self, value: Any) -> None:
+        if value is not None and value != self._pixels:
+            self._pixels = value
+            self._show()
+            self.on_change()
+        self.unset.value = value is None
+
+    def show_layer(self, viewer: Any, layer: Any) -> None:
+        units = set[str]()
+        if layer is not None:
+            axes = [axis for axis in tasks.spatial_axes(viewer, layer) if axis < layer.ndim]
+            steps = np.linalg.norm(geometry.to_world(layer)[:-1, :-1], axis=0)
+            self._steps = [float(steps[axis]) for axis in axes]
+            units = {f"{layer.units[axis]:~P}".replace("pixel", PIXELS) for axis in axes}
+        offered = [PIXELS, *(units - {PIXELS, ""} if len(units) == 1 else ())]
+        self.unit.offer([(unit, unit) for unit in offered])
+        self._show()
+
+    def _typed(self, size: float) -> None:
+        steps = [1.0] if self.unit.value == PIXELS else self._steps
+        pixels = [max(round(size / step), 1) for step in steps]
+        self._pixels = pixels[0] if len(set(pixels)) == 1 else pixels
+        self._describe()
+
+    def _show(self) -> None:
+        is_in_pixels = self.unit.value == PIXELS
+        with self.box.changed.blocked():
+            self.box.native.setDecimals(0 if is_in_pixels else 3)
+            step = 1 if is_in_pixels else self._steps[-1]
+            self.box.native.setMaximum(self.parameter.at_most * step)
+            self.box.native.setValue(np.ravel(self._pixels)[-1] * step)
+        self._describe()
+
+    def _describe(self) -> None:
+        is_plain = self.unset.value or (self.unit.value == PIXELS and np.ndim(self._pixels) == 0)
+        sides = " × ".join(map(str, np.ravel(self._pixels)))
+        self.in_pixels.say("" if is_plain else f"{sides} pixels")
+
+
 _CONTROLS: dict[type, type[Control]] = {
     kinds.Flag: _Flag,
     kinds.Choice: _Choice,
@@ -215,6 +282,7 @@ _CONTROLS: dict[type, type[Control]] = {
     kinds.KernelChoice: _Kernel,
     kinds.Reference: _Reference,
     kinds.Tiles: _Tiles,
+    kinds.Size: _Size,
 }
 
 
