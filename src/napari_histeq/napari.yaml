@@ -74,6 +74,9 @@ contributions:
     - id: "napari-histeq.mpghe"
       title: "Multi-peak generalized HE (mpghe)"
       python_name: "napari_histeq.widgets.methods:mpghe"
+    - id: "napari-histeq.flatten"
+      title: "Flatten uneven lighting (flatten)"
+      python_name: "napari_histeq.widgets.methods:flatten"
     - id: "napari-histeq.sample_narrow"
       title: "Narrow peak (moon)"
       python_name: "napari_histeq.samples:narrow"
@@ -136,6 +139,8 @@ contributions:
       display_name: "Gradient-based HE (gbhe)"
     - command: "napari-histeq.mpghe"
       display_name: "Multi-peak generalized HE (mpghe)"
+    - command: "napari-histeq.flatten"
+      display_name: "Flatten uneven lighting (flatten)"
   sample_data:
     - key: "narrow"
       display_name: "Narrow peak (moon)"
@@ -184,3 +189,4 @@ contributions:
       - command: "napari-histeq.clahe"
       - command: "napari-histeq.gbhe"
       - command: "napari-histeq.mpghe"
+      - command: "napari-histeq.flatten"

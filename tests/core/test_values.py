@@ -207,7 +207,10 @@ def test_an_ignored_interval_leaves_the_range(method):
 
 def test_nothing_is_inverted(method):
     xray = 1023 - scans()["12-bit MR"]
-    assert np.corrcoef(xray.ravel(), run(xray, method).ravel())[0, 1] > 0.8
+    pair = xray, run(xray, method)
+    if method == "flatten":  # it is there to take the large areas out, so its edges must tell
+        pair = [np.diff(image.astype(int)) for image in pair]
+    assert np.corrcoef(*map(np.ravel, pair))[0, 1] > 0.8
 
 
 @pytest.mark.parametrize(

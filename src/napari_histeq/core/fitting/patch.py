@@ -78,21 +78,21 @@ class Patch:
         levels = self.arrange(self._all_levels[self.block.inner])
         if self.block.no_data is not None and not self._counted_only:
             return np.nan_to_num(levels)
-        return self._select(levels)
+        return self.select(levels)
 
     @property
     def stored(self) -> tuple[Array, float]:
         """The levels in their cheapest form: (values, the value of level 0)."""
         if not self._is_whole:
             return self.levels, 0
-        return self._select(self.arrange(self.block.grey[self.block.inner])), self.level_range.low
+        return self.select(self.arrange(self.block.grey[self.block.inner])), self.level_range.low
 
     def convolve(self, kernel: Array) -> Array:
         """With a kernel that has an odd length along each spatial axis. It may be int32."""
         stencil = Stencil.of(kernel)
         if self._is_whole and stencil.has_whole_sums(self.level_range.top):
             return self.convolve_whole(kernel, 0).view(np.int32)
-        return self._select(stencil.sums(self._padded, self._inner_shape))
+        return self.select(stencil.sums(self._padded, self._inner_shape))
 
     def convolve_whole(self, kernel: Array, offset: int) -> Array:
         """`convolve(kernel) + offset` as uint32, where levels, kernel and sums are all whole."""
@@ -101,7 +101,7 @@ class Patch:
         stencil, values = Stencil.of(kernel), self.arrange(self.block.grey)
         corner = (0,) * (3 - self.ndim) + tuple(self.block.inner[axis].start for axis in self.axes)
         constant = offset - int(self.level_range.low) * int(stencil.total)
-        return self._select(stencil.whole_sums(values, corner, self._inner_shape, constant))
+        return self.select(stencil.whole_sums(values, corner, self._inner_shape, constant))
 
     @cached_property
     def _is_whole(self) -> bool:
@@ -117,7 +117,7 @@ class Patch:
         if self.block.no_data is not None:
             own = np.nan_to_num(self.arrange(self._all_levels[self.block.inner]))
             sums += own * self._window_sums(no_data.astype(np.float64), radius)
-        return self._select(sums / (2 * radius + 1) ** self.ndim)
+        return self.select(sums / (2 * radius + 1) ** self.ndim)
 
     def _window_sums(self, padded: Array, radius: int) -> Array:
         for axis in range(4 - self.ndim, 4):
@@ -132,7 +132,7 @@ class Patch:
             padded = total
         return padded
 
-    def _select(self, array: Array) -> Array:
+    def select(self, array: Array) -> Array:
         return without(array, self.uncounted) if self._counted_only else array
 
     @property

@@ -1,0 +1,68 @@
+"""Taking out uneven lighting."""
+
+from napari_histeq.core.fitting.background import background_of
+from napari_histeq.core.fitting.formula import Formula
+from napari_histeq.core.fitting.grey_image import GreyImage
+from napari_histeq.core.fitting.ratios import ratio
+from napari_histeq.core.fitting.saturating import saturated_stretch
+from napari_histeq.core.spec.catalogue import Family, method
+from napari_histeq.core.spec.parameters import Choice, Number, Size
+
+
+@method(
+    "Flatten uneven lighting",
+    Family.SPATIAL,
+    use="Takes out shading, vignetting or a glowing background, so that one threshold or one "
+    "window suits the whole field.",
+    source="Ours, after the grey opening that underlies Fiji's Subtract Background",
+    parameters=[
+        Size(
+            "size",
+            None,
+            "Whatever is narrower than this, in pixels, is an object; the rest is lighting. "
+            "By default a quarter of the image's longest side.",
+        ),
+        Choice(
+            "objects",
+            "bright",
+            "Whether the objects are brighter than their background, as in fluorescence, or "
+            "darker, as in bright-field.",
+            ("bright", "dark"),
+        ),
+        Choice(
+            "shading",
+            "subtract",
+            "Subtract a glow that adds to the objects. Divide by lighting that dims them too.",
+            ("subtract", "divide"),
+        ),
+        Number(
+            "saturated",
+            0.0,
+            "The percentage of pixels that may clip, half at each end.",
+            usual=(0.0, 5.0),
+            at_least=0,
+            at_most=99,
+            step=0.05,
+        ),
+    ],
+    per_slice=True,
+)
+def flatten(
+    image: GreyImage, size: int | list[int] | None, objects: str, shading: str, saturated: float
+) -> Formula:
+    """Take the background out, and fill the working range with the rest.
+
+    The background is what is left once everything narrower than `size` is gone. The image is
+    averaged over cells of a tenth of `size`, or up to a third on a large image. The background
+    starts as the quadratic that best fits the half of the cells that a grey opening changes least.
+    Three times, what it leaves is opened, smoothed by a Gaussian of `size/4`, and added to it. For
+    dark objects, openings are closings. Pixels that are not counted play no part. Dividing
+    measures from the value 0, or from the low end of a range that reaches below it. Each slice of
+    a stack is flattened and stretched alone.
+    """
+    background = background_of(image, size, under_dark_objects=objects == "dark")
+    if shading == "divide":
+        rest = ratio(image.levels, background, image.level_range)
+    else:
+        rest = image.levels + -1.0 * background
+    return saturated_stretch(image, rest, saturated)
