@@ -16,14 +16,14 @@ SIGNATURES = {
     nh.enhance: "(image, method='he', **arguments)",
     nh.fit: "(image, method='he', **arguments)",
     nh.measure: "(original, result, *, mask=None, ignore=None, value_range=None, rgb=False, "
-    "result_range=None)",
+    "result_range=None, channel_axis=None)",
     nh.compare: "(image, methods=None, *, metrics=None, **arguments)",
     nh.Curve.__call__: "(self, image, *, mask=None)",
     nh.Curve.inverse: "(self, image, *, mask=None)",
     nh.Curve.save: "(self, path)",
     nh.Curve.load: "(path)",
     nh.Recipe: "(method, **arguments)",
-    nh.Recipe.__call__: "(self, image, *, mask=None, reference=None)",
+    nh.Recipe.__call__: "(self, image, *, mask=None, reference=None, reference_mask=None)",
     nh.Recipe.save: "(self, path)",
     nh.Recipe.load: "(path)",
     napari_histeq.viewer.layer_mask: "(mask_layer, image_layer, point=())",
@@ -53,7 +53,10 @@ PARAMETERS = {
     "agcwd": {"alpha": 1},
     "mphe": {"smoothing": 0.02},
     "stretch": {"saturated": 1},
-    "match": {"reference": None},
+    "match": {"reference": None, "reference_mask": None, "landmarks": None},
+    "window": {},
+    "log": {"strength": 1000},
+    "asinh": {"softness": 0.1},
     "gbhe": {"alpha": "auto", "kernel": "g1", "inner": "he", "alpha_on": "equalized"},
     "mpghe": {"alpha": 30, "beta": 0.5, "feature": "laplacian", "radius": 1, "smoothing": 0.02},
     "clahe": {"clip_limit": 3, "tiles": 8},
@@ -85,6 +88,7 @@ def test_the_arguments(function, expected):
 
 def test_the_options_and_parameters():
     assert Options().plain() == OPTIONS
+    assert Options().channel_axis is None
     for name, defaults in PARAMETERS.items():
         assert nh.METHODS[name].defaults().items() >= defaults.items()
 
@@ -92,6 +96,7 @@ def test_the_options_and_parameters():
 def test_the_flags():
     assert set(main.commands) == {"enhance", "compare", "methods"}
     shared = {"mask", *OPTIONS, *(key for defaults in PARAMETERS.values() for key in defaults)}
+    shared.remove("reference_mask")
     for command, own in FLAGS.items():
         flags = {flag for parameter in main.commands[command].params for flag in parameter.opts}
         assert flags >= {*own.split(), *(f"--{name.replace('_', '-')}" for name in shared)}

@@ -35,9 +35,10 @@ def enhance(image: Any, method: str = "he", **arguments: Any) -> Any:
 
     Other Parameters
     ----------------
-    value_range : (low, high), optional
+    value_range : (low, high) or str, optional
         The working range, in and out. Values beyond it are not counted, and go to its ends.
-        By default 0..255 for uint8, and otherwise the range of the data.
+        By default 0..255 for uint8, and otherwise the range of the data. CT windows have names:
+        "brain", "soft_tissue", "liver", "lung" and "bone".
     percentiles : (low, high), optional
         Take the working range from these percentiles of the counted pixels.
     mask : array-like, optional
@@ -48,8 +49,11 @@ def enhance(image: Any, method: str = "he", **arguments: Any) -> Any:
         Padding or background: never counted, always kept.
     independent_axes : tuple of int
         Each index along these axes gets its own fit. The working range stays shared.
+    channel_axis : int, optional
+        Each index along this axis is an image of its own, with its own working range and fit.
     spatial_axes : tuple of int, optional
-        The two or three axes along which spatial methods look. By default the last two.
+        The two or three axes along which spatial methods look. By default the last two that are
+        longer than 1, channels aside.
     rgb : bool
         The last axis is RGB or RGBA.
     color : {"luminance", "channels"}
@@ -93,13 +97,15 @@ def measure(
     *,
     mask: Any = None,
     ignore: float | tuple[float, float] | None = None,
-    value_range: tuple[float, float] | None = None,
+    value_range: tuple[float, float] | str | None = None,
     rgb: bool = False,
     result_range: tuple[float, float] | None = None,
+    channel_axis: int | None = None,
 ) -> dict[str, float]:
     """Measure a result against its original.
 
-    `mask`, `ignore`, `value_range` and `rgb` describe the original, as for `enhance`.
+    `mask`, `ignore`, `value_range`, `rgb` and `channel_axis` describe the original, as for
+    `enhance`. Each channel is measured alone, and each metric is the mean over the channels.
     `result_range` gives the result's values that stand for the ends of the working range. By
     default that is the working range itself, or the full range of the result's type where the
     result looks spread over it, as `dtype` leaves it.
@@ -116,7 +122,9 @@ def measure(
     >>> measure(image, image + 2)["ambe"]
     2.0
     """
-    options = Options.checked(ignore=ignore, value_range=value_range, rgb=rgb)
+    options = Options.checked(
+        ignore=ignore, value_range=value_range, rgb=rgb, channel_axis=channel_axis
+    )
     return measure_result(
         original, result, options, mask, check_range(result_range, "result_range")
     )

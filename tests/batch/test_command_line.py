@@ -24,7 +24,7 @@ def test_flags_recipe_and_record_all_give_the_pixels_of_enhance(cli, images, met
     arrays = {"reference": images["b"]} if method == "match" else {}
     files = "--reference in/b.tif" if arrays else ""
     defaults = nh.METHODS[method].defaults()
-    flags = [f"--{k.replace('_', '-')} {x}" for k, x in defaults.items() if k != "reference"]
+    flags = [f"--{k.replace('_', '-')} {x}" for k, x in defaults.items() if "reference" not in k]
     nh.Recipe(method, percentiles=(1, 99)).save("r.json")
     cli("enhance in/a.tif -o flags.tif --percentiles 1,99 --method", method, files, *flags)
     cli("enhance in/a.tif -o recipe.tif --recipe r.json", files)

@@ -93,7 +93,7 @@ def test_every_type_shows_the_same_result(method):
         ("bhepl", {"midpoint": "no"}, TypeError, "True or False"),
         ("wthe", {"lower": 0.6}, ValueError, "lower=0.6 and upper=0.5"),
         ("match", {}, TypeError, "needs a reference"),
-        ("match", {"reference": "a.tif"}, TypeError, "an image; got 'a.tif'"),
+        ("match", {"reference": "a.tif"}, TypeError, "an image, .*; got 'a.tif'"),
         ("match", {"reference": np.full(3, np.nan)}, ValueError, "reference has no pixels"),
         ("he", {"value_range": (9, 9)}, ValueError, r"low below high; got \(9, 9\)"),
         ("he", {"value_range": (0, np.inf)}, ValueError, "finite"),

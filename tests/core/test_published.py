@@ -5,12 +5,12 @@ import csv
 import cv2
 import numpy as np
 import pytest
-from scipy.stats import rankdata
+from astropy.visualization import AsinhStretch, LogStretch
 
 import napari_histeq as nh
 from support import plain_curves
 from support.images import SIPI, data_file, jpeg_block, picture, sipi
-from support.methods import CURVES
+from support.methods import CURVES, run
 
 
 def test_every_published_figure():
@@ -62,23 +62,54 @@ def test_curves_follow_their_definitions(source, name, parameters):
     np.testing.assert_allclose(unrounded * 255.0, expected, atol=1e-4)
 
 
-def test_match_takes_the_distribution_type_and_range_of_its_reference():
-    rng = np.random.default_rng(0)
-    image = rng.normal(0, 30, (80, 89)).astype(np.int8)
-    reference = rng.gamma(3, 200, (100, 100)).astype(np.uint16) + 500
-    matched = nh.enhance(image, "match", reference=reference)
-    assert matched.dtype == np.uint16
-    shares = rankdata(image, "max").reshape(image.shape) / image.size
-    np.testing.assert_array_equal(matched, np.quantile(reference, shares, method="inverted_cdf"))
+@pytest.mark.parametrize(
+    ("name", "parameters", "peer"),
+    [
+        ("log", {}, LogStretch()),
+        ("log", {"strength": 7}, LogStretch(7)),
+        ("asinh", {}, AsinhStretch()),
+        ("asinh", {"softness": 0.004}, AsinhStretch(0.004)),
+    ],
+)
+def test_log_and_asinh_equal_astropy(name, parameters, peer):
+    image = np.arange(-1000, 3001, dtype=np.int16)
+    result = nh.enhance(image, name, dtype="float32", **parameters)
+    np.testing.assert_allclose(result, peer((image + 1000) / 4000), atol=1e-6)
 
 
-def test_matching_to_itself_changes_nothing():
-    np.testing.assert_array_equal(nh.enhance(picture(), "match", reference=picture()), picture())
+def test_a_window_is_the_same_line_whatever_values_occur():
+    ct = np.array([-1000, 0, 20, 40, 80, 900], np.int16)
+    assert nh.enhance(ct, "window", value_range="brain").tolist() == [0, 0, 20, 40, 80, 80]
+    shown = {"value_range": "brain", "dtype": "uint8"}
+    assert nh.enhance(ct, "window", **shown).tolist() == [0, 0, 64, 128, 255, 255]
+    assert nh.enhance(ct[2:4], "window", **shown).tolist() == [64, 128]
+    assert nh.enhance(ct[2:3], "window", **shown).tolist() == [64]
 
 
-def test_match_ignores_the_padding_of_both_images():
-    image, reference = np.array([-9, 1, 2, 3], np.int16), np.array([-9, -9, 10, 20, 30], np.int16)
-    assert nh.enhance(image, "match", reference=reference, ignore=-9).tolist() == [-9, 10, 20, 30]
+@pytest.mark.parametrize(
+    ("name", "ends"),
+    [
+        ("brain", (0, 80)),
+        ("soft_tissue", (-160, 240)),
+        ("Soft tissue", (-160, 240)),
+        ("liver", (15, 165)),
+        ("lung", (-1350, 150)),
+        ("bone", (-770, 1730)),
+    ],
+)
+def test_the_ct_windows(name, ends):
+    assert nh.Recipe("window", value_range=name) == nh.Recipe("window", value_range=ends)
+
+
+def test_any_method_works_inside_a_named_window(method):
+    ct = picture().astype(np.int16) * 4 - 300
+    result = run(ct, method, value_range="soft_tissue")
+    np.testing.assert_array_equal(result, run(ct, method, value_range=(-160, 240)))
+
+
+def test_an_unknown_window_is_named():
+    with pytest.raises(ValueError, match=r"'brain', 'soft_tissue'.*got 'spleen'"):
+        nh.enhance(picture(), value_range="spleen")
 
 
 @pytest.mark.parametrize("levels", [100, 256, 300, 596, 4096, 65536])

@@ -21,6 +21,20 @@ def test_tiny_and_odd_shapes(method, shape):
     assert np.ptp(result) > 0
 
 
+@pytest.mark.parametrize("shape", [(48, 56, 1), (48, 1, 56), (1, 48, 56, 1, 1)])
+def test_axes_of_length_one_change_nothing(method, shape):
+    image = picture().reshape(shape)
+    result = run(image, method)
+    assert_array_equal(result.reshape(48, 56), run(picture(), method))
+    assert nh.measure(image, result) == pytest.approx(nh.measure(picture(), result.reshape(48, 56)))
+
+
+def test_rows_that_are_fitted_alone_stay_apart():
+    rows = picture()[:, None]
+    expected = [nh.enhance(row, "clahe") for row in rows]
+    assert_array_equal(nh.enhance(rows, "clahe", independent_axes=0), expected)
+
+
 def test_a_pattern_along_one_axis_gets_no_stripes_along_the_other(method):
     result = run(np.tile(picture()[20, :19], (17, 1)), method)
     assert np.ptp(result, axis=0).max() <= 1

@@ -6,12 +6,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 
 import napari_histeq as nh
-from support.images import SIPI, padded_ct, picture, scans, sipi
+from support.images import SIPI, color_picture, padded_ct, picture, scans, sipi
 from support.methods import run
 
 INTEGERS = ["int8", "int16", "int32", "int64", "uint16", "uint32", "uint64"]
+# The fixed curves, which change a flat image too.
+BRIGHTENS_90_TO = {"gamma": 151, "log": 217, "asinh": 167}
 
 
 @pytest.mark.parametrize("dtype", INTEGERS)
@@ -176,14 +179,15 @@ def test_percentiles_find_the_range_beside_an_outlier(method):
     ],
 )
 def test_a_flat_image_is_unchanged(method, image):
-    is_brightened = method == "gamma" and image[0, 0] == 90
-    assert_array_equal(run(image, method), np.full((5, 6), 151) if is_brightened else image)
+    is_brightened = method in BRIGHTENS_90_TO and image[0, 0] == 90
+    expected = np.full((5, 6), BRIGHTENS_90_TO[method]) if is_brightened else image
+    assert_array_equal(run(image, method), expected)
 
 
 def test_a_flat_image_is_unchanged_whatever_the_range(method):
     image = np.full((5, 6), 0.1)
     assert_array_equal(run(image, method, percentiles=(1, 99)), image)
-    if method != "gamma":
+    if method not in BRIGHTENS_90_TO:
         assert_array_equal(run(image, method, value_range=(-1, 0.7)), image)
 
 
@@ -243,6 +247,19 @@ def test_an_empty_slice_alone_is_unchanged(method):
 def test_a_type_with_no_intensities_is_named(method, dtype, named):
     with pytest.raises(TypeError, match=named):
         run(picture().astype(dtype), method)
+
+
+def test_a_palette_picture_is_not_taken_for_its_indices():
+    colored = Image.fromarray(color_picture()).quantize(16)
+    with pytest.raises(TypeError, match=r"palette picture.*convert\('RGBA'\)"):
+        nh.enhance(colored)
+    grey = Image.fromarray(picture()).convert("RGB").quantize(16)
+    assert_array_equal(nh.enhance(grey), nh.enhance(np.asarray(grey.convert("L"))))
+
+
+def test_inks_are_not_taken_for_red_green_and_blue():
+    with pytest.raises(ValueError, match="mode 'CMYK'"):
+        nh.enhance(Image.fromarray(color_picture()).convert("CMYK"), rgb=True)
 
 
 @pytest.mark.parametrize("name", ["scan.tif", Path("scan.tif")])

@@ -106,6 +106,18 @@ def gamma(h, gamma=0.5):
     return [TOP * (k / TOP) ** gamma for k in range(256)]
 
 
+def window(h):
+    return list(range(256))
+
+
+def log(h, strength=1000):
+    return [TOP * math.log(1 + strength * k / TOP) / math.log(1 + strength) for k in range(256)]
+
+
+def asinh(h, softness=0.1):
+    return [TOP * math.asinh(k / TOP / softness) / math.asinh(1 / softness) for k in range(256)]
+
+
 def agcwd(h, alpha=1):
     w = [((x - min(h)) / (max(h) - min(h))) ** alpha for x in h]
     return [0] + [TOP * (k / TOP) ** (1 - sum(w[: k + 1]) / sum(w)) for k in range(1, 256)]

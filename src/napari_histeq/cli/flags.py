@@ -10,7 +10,7 @@ import click
 from napari_histeq.core import METHODS
 from napari_histeq.core.spec.catalogue import Method
 from napari_histeq.core.spec.options import COLOR, DTYPE, OUTSIDE, QUICK, RGB
-from napari_histeq.core.spec.parameters import Reference
+from napari_histeq.core.spec.parameters import ImageParameter
 
 PATH = click.Path(path_type=Path, readable=False)
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -26,7 +26,7 @@ _PARAMETERS = {
     name: [method.name for method in METHODS.values() if name in method.parameters]
     for method in METHODS.values()
     for name, parameter in method.parameters.items()
-    if not isinstance(parameter, Reference)
+    if not isinstance(parameter, ImageParameter)
 }
 
 

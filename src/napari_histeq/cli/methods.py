@@ -8,7 +8,7 @@ from napari_histeq.cli.flags import as_typed, flag_of
 from napari_histeq.cli.terminal import plain_errors
 from napari_histeq.core import METHODS, find_method
 from napari_histeq.core.spec.catalogue import Family, Method
-from napari_histeq.core.spec.parameters import Reference
+from napari_histeq.core.spec.parameters import ImageParameter
 
 
 @click.command()
@@ -36,7 +36,7 @@ def _overview() -> list[str]:
 def _explanation(method: Method) -> list[str]:
     paragraphs = [f"{method.name}: {method.title}", _wrapped(method.use), method.definition]
     for name, parameter in method.parameters.items():
-        default = "" if isinstance(parameter, Reference) else as_typed(parameter.default)
+        default = "" if isinstance(parameter, ImageParameter) else as_typed(parameter.default)
         text = f"{parameter.help} Takes {parameter.accepts}."
         heading = f"  {flag_of(name)} ({f'default: {default}' if default else 'required'})"
         paragraphs.append(f"{heading}\n{_wrapped(text, ' ' * 6)}")

@@ -1,6 +1,6 @@
 """Arrays in, arrays out. Other packages use the names here, and those in `spec` and `util`."""
 
-from napari_histeq.core.counting.parts import Part, parts_in
+from napari_histeq.core.counting.parts import Part, PerChannel, parts_in
 from napari_histeq.core.fitting.search import Search
 from napari_histeq.core.fitting.transfer import Transfer
 from napari_histeq.core.image.inputs import as_array, compute_lazy, is_lazy, sliceable
@@ -17,11 +17,12 @@ from napari_histeq.core.pipeline.distributions import (
     distribution_table,
 )
 from napari_histeq.core.pipeline.enhancing import CountedImage, fit_image
-from napari_histeq.core.pipeline.fit import RECORD_FORMAT, Fit
+from napari_histeq.core.pipeline.fit import Fit
 from napari_histeq.core.pipeline.fitted_curve import FittedCurve
 from napari_histeq.core.pipeline.palette import PaletteError, palette_of
 from napari_histeq.core.pipeline.pooling import fit_pooled, pooling_kind
 from napari_histeq.core.pipeline.ranking import AIMS, Aim
+from napari_histeq.core.pipeline.record import RECORD_FORMAT
 from napari_histeq.core.pipeline.request import Request
 
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "Metric",
     "PaletteError",
     "Part",
+    "PerChannel",
     "PixelMapping",
     "Request",
     "Search",

@@ -38,10 +38,8 @@ class Curve:
         return cls(*json_files.load(path, parse_curve))
 
     def __repr__(self) -> str:
-        level_range = self._fitted.level_range
-        return (
-            f"<Curve {self._fitted.request.method.name} over {level_range.low}..{level_range.high}>"
-        )
+        low, high = self._fitted.working_range
+        return f"<Curve {self._fitted.request.method.name} over {low}..{high}>"
 
 
 def fitted_of(curve: Curve, mask: Any) -> FittedCurve:

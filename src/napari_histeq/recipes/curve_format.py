@@ -11,6 +11,7 @@ from napari_histeq.core import (
     FittedCurve,
     LevelRange,
     Part,
+    PerChannel,
     PixelMapping,
     Request,
     Transfer,
@@ -27,16 +28,21 @@ from napari_histeq.recipes.recipe import (
     recipe_from_request,
 )
 
-_KEYS = ("working_range", "result_scale", "source_dtype", "result_dtype", "axes", "parts")
+_RANGE_KEYS = ("working_range", "result_scale")
+_KEYS = ("source_dtype", "result_dtype", "axes", "parts")
 
 
 def curve_document(fitted: FittedCurve, needs_mask: bool) -> dict[str, Any]:
     parts = _parts(fitted.fitted_lengths, fitted.request.options.by_channel)
+    ranges = [
+        dict(zip(_RANGE_KEYS, (list(working.ends), list(output.ends)), strict=True))
+        for working, output in zip(fitted.level_ranges.each, fitted.output_ranges.each, strict=True)
+    ]
+    axis = fitted.level_ranges.axis
     return document_of(recipe_from_request(fitted.request)) | {
         "needs": ["mask"] if needs_mask else [],
         "curve": {
-            "working_range": [fitted.level_range.low, fitted.level_range.high],
-            "result_scale": [fitted.output_range.low, fitted.output_range.high],
+            **(ranges[0] if axis is None else {"channel_axis": axis, "channels": ranges}),
             "source_dtype": fitted.source_dtype.name,
             "result_dtype": None if fitted.result_dtype is None else fitted.result_dtype.name,
             "axes": sorted(map(list, fitted.fitted_lengths.items())),
@@ -67,26 +73,36 @@ def parse_curve(document: Any) -> tuple[FittedCurve, bool]:
     if "curve" not in document:
         raise ValueError("this is not a fitted curve; for a recipe, use Recipe.load or --recipe")
     recipe = recipe_from_record({key: x for key, x in document.items() if key != "curve"})
-    body = _complete(document["curve"], _KEYS, "the curve")
     request = _curve_request(recipe)
-    level_range, output_range = (
-        _level_range(body, "working_range"),
-        _level_range(body, "result_scale"),
-    )
+    has_channels = request.options.channel_axis is not None
+    range_keys = ("channel_axis", "channels") if has_channels else _RANGE_KEYS
+    body = _complete(document["curve"], range_keys + _KEYS, "the curve")
     lengths, parts, by_channel = _lengths(body["axes"]), body["parts"], request.options.by_channel
+    channels = _channels(body, lengths) if has_channels else PerChannel([body])
+    level_ranges = channels.map(lambda channel: _level_range(channel, "working_range"))
+    output_ranges = channels.map(lambda channel: _level_range(channel, "result_scale"))
     count = math.prod(lengths.values()) * (3 if by_channel else 1)
     if not isinstance(parts, list) or len(parts) != count:
         raise ValueError(f"parts must be a list of {count}, one for each slice and channel")
     mappings = {
-        part: _mapping(entry, level_range, output_range.top)
+        part: _mapping(entry, level_ranges.of(part), output_ranges.of(part).top)
         for part, entry in zip(_parts(lengths, by_channel), parts, strict=True)
     }
     source_dtype = _dtype(body, "source_dtype")
     result_dtype = None if body["result_dtype"] is None else _dtype(body, "result_dtype")
     fitted = FittedCurve(
-        request, mappings, lengths, level_range, output_range, source_dtype, result_dtype
+        request, mappings, lengths, level_ranges, output_ranges, source_dtype, result_dtype
     )
     return fitted, "mask" in recipe.needs
+
+
+def _channels(body: Any, lengths: dict[int, int]) -> PerChannel[Any]:
+    axis, channels = body["channel_axis"], body["channels"]
+    if not is_whole(axis) or axis not in lengths:
+        raise ValueError(f"channel_axis must be one of the axes {list(lengths)}; got {axis!r:.60}")
+    if not isinstance(channels, list) or len(channels) != lengths[axis]:
+        raise ValueError(f"channels must be a list of {lengths[axis]}, one for each channel")
+    return PerChannel([_complete(x, _RANGE_KEYS, "a channel of the curve") for x in channels], axis)
 
 
 def _curve_request(recipe: Recipe) -> Request:

@@ -16,7 +16,7 @@ _RECIPE_KEYS = ("format", "method", "parameters", "options", "needs")
 # A record tells what came of a recipe too, which has no bearing on running it again.
 _RECORD_KEYS = (
     *("version", "source", "parameters_per_slice", "fit", "working_range", "result_range"),
-    *("layer", "batch"),
+    *("channels", "layer", "batch"),
 )
 
 
@@ -44,16 +44,18 @@ class Recipe:
     @property
     def arguments(self) -> dict[str, Any]:
         """Every parameter, and the options that are not at their default."""
-        return copy.deepcopy({**self._request.parameters, **self._request.options.changed()})
+        return copy.deepcopy({**self._request.set_parameters, **self._request.options.changed()})
 
     @property
     def needs(self) -> tuple[str, ...]:
-        """The arrays that it cannot run without: "mask", "reference", both or neither."""
+        """The arrays that it cannot run without: any of "mask", "reference", "reference_mask"."""
         return self._needs
 
-    def __call__(self, image: Any, *, mask: Any = None, reference: Any = None) -> Any:
-        """Enhance an image. `mask` and `reference` replace those that the recipe was given."""
-        return fit_image(image, request_of(self, mask, reference)).result()
+    def __call__(
+        self, image: Any, *, mask: Any = None, reference: Any = None, reference_mask: Any = None
+    ) -> Any:
+        """Enhance an image. The other arrays replace those that the recipe was given."""
+        return fit_image(image, request_of(self, mask, reference, reference_mask)).result()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recipe as JSON."""
@@ -77,19 +79,15 @@ class Recipe:
         return f"Recipe({', '.join([*words, *(f'{name}=...' for name in self.needs)])})"
 
 
-def request_of(recipe: Recipe, mask: Any = None, reference: Any = None) -> Request:
+def request_of(
+    recipe: Recipe, mask: Any = None, reference: Any = None, reference_mask: Any = None
+) -> Request:
     """The recipe, complete with the arrays that it needs."""
-    request = recipe._request
+    request = recipe._request.given(reference=reference, reference_mask=reference_mask)
     if mask is not None:
         request = replace(request, mask=mask)
-    if reference is not None:
-        if not request.method.needs_reference:
-            raise ValueError(f"{recipe.method} takes no reference image")
-        request = replace(
-            request, reference=request.method.parameters["reference"].check(reference)
-        )
     for name in recipe.needs:
-        if getattr(request, name) is None:
+        if getattr(request, name) is None and not (name == "reference" and request.matches_first):
             raise ValueError(f"this recipe needs a {name}, and none was given")
     return request
 
@@ -98,7 +96,7 @@ def document_of(recipe: Recipe) -> dict[str, Any]:
     return {
         "format": RECORD_FORMAT,
         "method": recipe.method,
-        "parameters": dict(recipe._request.parameters),
+        "parameters": recipe._request.set_parameters,
         "options": recipe._request.options.changed(),
         "needs": list(recipe.needs),
     }
@@ -123,15 +121,18 @@ def recipe_from_record(record: Any) -> Recipe:
     try:
         method = find_method(record["method"])
         parameters, options = record.get("parameters", {}), record.get("options", {})
-        own = [name for name in method.parameters if name != "reference"]
+        own = [name for name in method.parameters if name != "reference_mask"]
         documents.check_keys(parameters, own, f"the parameters of {method.name}")
+        if not isinstance(parameters.get("reference", ""), str):
+            raise ValueError('a stored reference can only be "first"; an image is given to the run')
         documents.check_keys(options, OPTION_NAMES, "the options")
-        axes = {key: x for key, x in options.items() if key.endswith("_axes")}
+        axes = {key: x for key, x in options.items() if key.endswith(("_axes", "_axis"))}
         whole = {key: documents.as_whole(x) for key, x in {**parameters, **axes}.items()}
         recipe = Recipe(method.name, **{**options, **whole})
     except (TypeError, OverflowError) as error:
         raise ValueError(str(error)) from None
     needs, possible = record.get("needs", []), ["mask", *recipe.needs]
+    possible += ["reference_mask"] * ("reference" in possible)
     if not isinstance(needs, list | tuple) or any(name not in possible for name in needs):
         raise ValueError(f"needs must be a list of some of {possible}; got {needs!r}")
     recipe._needs = tuple(name for name in possible if name in needs or name in recipe.needs)

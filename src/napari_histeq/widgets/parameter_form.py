@@ -293,6 +293,8 @@ class ParameterForm(Form):
         super().__init__()
         self.controls: dict[str, Any] = {}
         for name, parameter in method.parameters.items():
+            if type(parameter) is kinds.ImageParameter:
+                continue
             control = self.controls[name] = _CONTROLS[type(parameter)](parameter, on_change)
             control.set(parameter.default)
             self.add(name.replace("_", " ").capitalize(), control.widget)

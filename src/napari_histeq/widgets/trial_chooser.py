@@ -7,7 +7,7 @@ from magicgui.widgets import LineEdit
 from qtpy.QtWidgets import QMenu, QPushButton
 
 from napari_histeq.core import METHODS
-from napari_histeq.core.spec.parameters import Choice, Flag, Number, Parameter, Reference
+from napari_histeq.core.spec.parameters import Choice, Flag, ImageParameter, Number, Parameter
 from napari_histeq.widgets.manifest import method_label
 from napari_histeq.widgets.parts import Chooser, Form, row
 
@@ -34,7 +34,7 @@ class TrialChooser(Form):
             (f"{name}: {key}", f"{name} {key}")
             for name, method in comparable.items()
             for key, parameter in method.parameters.items()
-            if not isinstance(parameter, Reference)
+            if not isinstance(parameter, ImageParameter)
         ]
         self.kind = Chooser(
             [("Methods", ""), *sweeps],

@@ -1,13 +1,16 @@
 """The parts of an image that each get a fit of their own."""
 
 import itertools
-from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
 from napari_histeq.core.image.pixels import Pixels
 from napari_histeq.core.util.arrays import Region
 
 SomePixels = TypeVar("SomePixels", bound=Pixels)
+Own = TypeVar("Own")
+Other = TypeVar("Other")
 
 
 class Part(NamedTuple):
@@ -23,12 +26,34 @@ class Part(NamedTuple):
             spans[axis] = slice(position, position + 1)
         return tuple(spans)
 
+    def without(self, axis: int | None) -> "Part":
+        return Part(tuple(pair for pair in self.place if pair[0] != axis), self.channel)
+
     def of(self, pixels: SomePixels) -> SomePixels:
         if self.place:
             axes = dict(self.place)
             halo = tuple(0 if axis in axes else n for axis, n in enumerate(pixels.whole))
             pixels = pixels.crop(self.within(pixels.region), halo)
         return pixels if self.channel is None else pixels.channel(self.channel)
+
+
+@dataclass(frozen=True)
+class PerChannel(Generic[Own]):
+    """What each index along the channel axis has of its own. With no such axis, there is one."""
+
+    each: Sequence[Own]
+    axis: int | None = None
+
+    def of(self, part: Part) -> Own:
+        return self.each[0 if self.axis is None else dict(part.place)[self.axis]]
+
+    def map(self, change: Callable[[Own], Other]) -> "PerChannel[Other]":
+        return PerChannel([change(own) for own in self.each], self.axis)
+
+
+def channels_of(pixels: SomePixels, axis: int | None) -> PerChannel[SomePixels]:
+    parts = parts_in(pixels.region, [] if axis is None else [axis], by_channel=False)
+    return PerChannel([part.of(pixels) for part in parts], axis)
 
 
 def parts_in(region: Region, axes: Sequence[int], by_channel: bool) -> list[Part]:

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from napari_histeq.core.counting.histogram import Histogram
-from napari_histeq.core.counting.parts import Part, parts_in
+from napari_histeq.core.counting.parts import Part, PerChannel, channels_of, parts_in
 from napari_histeq.core.counting.tallies import BinCounts, ValueCounts, ValueExtent, WindowExtent
 from napari_histeq.core.image.blocks import Scratch
-from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.image.level_range import LevelRange, spanning
 from napari_histeq.core.image.pixels import Pixels, SomeTally
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util.arrays import (
@@ -69,6 +69,7 @@ class Survey:
         """
         self.pixels, self.options, self.name, self.basis = pixels, options, name, basis
         self.by_channel = options.by_channel
+        self.channel_axis = options.channel_axis_in(len(pixels.whole))
         self._counts_whole = counts_whole or bool(options.percentiles)
         if level_range:
             self.level_range = level_range
@@ -77,7 +78,9 @@ class Survey:
 
     @cached_property
     def level_range(self) -> LevelRange:
-        """The working range, which all parts share."""
+        """The working range, which all parts share. With a channel axis, it spans theirs."""
+        if self.channel_axis is not None:
+            return spanning(self.level_ranges.each)
         if self.options.value_range:
             return self._window(self.options.value_range)
         level_range = self._automatic_range()
@@ -87,7 +90,37 @@ class Survey:
             else level_range
         )
 
+    @cached_property
+    def level_ranges(self) -> PerChannel[LevelRange]:
+        """The working range of each channel."""
+        if self.channel_axis is None:
+            return PerChannel([self.level_range])
+        return self._channels.map(lambda channel: channel.level_range)
+
+    @cached_property
+    def _channels(self) -> PerChannel["Survey"]:
+        """Each channel as an image of its own. One with nothing to count borrows a range."""
+        alone = replace(self.options, channel_axis=None)
+        channels = channels_of(self.pixels, self.channel_axis).map(
+            lambda pixels: Survey(pixels, alone, self.name, counts_whole=self._counts_whole)
+        )
+        found, empty = [], []
+        for index, channel in enumerate(channels.each):
+            try:
+                found.append(channel.level_range)
+            except NothingToCountError:
+                empty.append(channel)
+            except ValueError as error:
+                raise ValueError(f"in channel {index}, {error}") from None
+        if not found:
+            raise NothingToCountError(self.name)
+        for channel in empty:
+            channel.level_range = spanning(found)
+        return channels
+
     def count(self, part: Part) -> PartCounts:
+        if self.channel_axis is not None:
+            return self._channels.of(part).count(part.without(self.channel_axis))
         count = self._counts.get(part) or self._count([part], self.level_range)
         # Only the latest slice is remembered, so that memory does not grow with their number.
         same_slice = {key: old for key, old in self._counts.items() if key.place == part.place}
@@ -96,8 +129,9 @@ class Survey:
 
     @property
     def wholes(self) -> list[Part]:
-        """The whole image as one part, or as one for each colour channel."""
-        return parts_in(self.pixels.region, (), self.by_channel)
+        """The whole image as one part, or as one for each channel."""
+        axes = [] if self.channel_axis is None else [self.channel_axis]
+        return parts_in(self.pixels.region, axes, self.by_channel)
 
     def _window(self, window: Interval) -> LevelRange:
         dtype = self.pixels.dtype

@@ -54,3 +54,11 @@ def equalize(segments: Iterable[Segment], *, midpoint: bool = False) -> Transfer
         cuts=tuple(float(segment.high) for segment in segments[:-1]),
         plateaus=tuple((s.low, s.high, s.plateau) for s in segments if s.plateau is not None),
     )
+
+
+def lines_through(x: Array, y: Array, at: Array) -> Array:
+    """Straight lines between rising points, and onward at both ends. Equal x share their mean y."""
+    x, point = np.unique(x, return_inverse=True)
+    y = np.bincount(point, y) / np.bincount(point)
+    line = np.clip(np.searchsorted(x, at, "right") - 1, 0, len(x) - 2)
+    return np.asarray(y[line] + (at - x[line]) * (np.diff(y) / np.diff(x))[line])

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_histeq.core.image.pixels import Block, Pixels
 from napari_histeq.core.spec.options import Options
-from napari_histeq.core.util.arrays import Shape, as_stored, region_of
+from napari_histeq.core.util.arrays import Array, Shape, as_stored, region_of
 
 
 def _is_instance(value: Any, module: str, name: str) -> bool:
@@ -21,6 +21,21 @@ def _is_instance(value: Any, module: str, name: str) -> bool:
 
 def _is_xarray(value: Any) -> bool:
     return _is_instance(value, "xarray", "DataArray")
+
+
+def _is_picture(value: Any) -> bool:
+    return _is_instance(value, "PIL.Image", "Image")
+
+
+def _grey_of_palette(picture: Any, name: str) -> Array:
+    """A palette picture holds the numbers of colours, which say nothing of brightness."""
+    colors = np.asarray(picture.convert("RGBA"))[..., :3]
+    if picture.mode != "P" or (colors != colors[..., :1]).any():
+        raise TypeError(
+            f"the {name} is a palette picture (mode {picture.mode!r}), whose values are not "
+            "intensities; pass its .convert('RGBA') with rgb=True, or its .convert('L')"
+        )
+    return colors[..., 0]
 
 
 def _unwrapped(value: Any) -> Any:
@@ -61,6 +76,8 @@ def as_array(image: Any, name: str = "image") -> Any:
     """An array of real numbers with at least one of them. Of a pyramid, the finest resolution."""
     if isinstance(image, str | os.PathLike):
         raise TypeError(f"the {name} must be an array, not a file name; read the file first")
+    if _is_picture(image) and image.mode in ("P", "PA"):
+        image = _grey_of_palette(image, name)
     image = _unwrapped((resolutions_of(image) or [image])[0])
     if image.dtype.kind not in "iuf":
         kind = {"U": "strings", "S": "strings"}.get(image.dtype.kind, image.dtype.name)
@@ -91,6 +108,8 @@ def open_pixels(
     image: Any, options: Options, mask: Any = None, *, paired: Any = None, name: str = "image"
 ) -> Pixels:
     data = as_array(image, name)
+    if options.rgb and _is_picture(image) and image.mode not in ("RGB", "RGBA", "RGBX"):
+        raise ValueError(f"rgb=True, but the {name} has mode {image.mode!r}; .convert('RGB') it")
     shape = pixel_shape(data.shape, options.rgb, name)
     arrays = {"data": data}
     if paired is not None:

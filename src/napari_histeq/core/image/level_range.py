@@ -1,6 +1,7 @@
 """The working range, and how values fall into its levels and bins."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -138,3 +139,10 @@ class LevelRange:
             count = MOST_LEVELS if edge == high else max(math.ceil(width), 1)
             pieces.append((edge, pieces[-1][1] + count))
         return replace(self, pieces=tuple(pieces))
+
+
+def spanning(ranges: Sequence[LevelRange]) -> LevelRange:
+    """The narrowest range that holds all of these."""
+    if len(ranges) == 1:
+        return ranges[0]
+    return LevelRange(min(x.low for x in ranges), max(x.high for x in ranges))

@@ -161,6 +161,17 @@ class Pixels(ABC):
         """These pixels, paired with their result."""
         return replace(self, paired=result)
 
+    def squeezed(self) -> Self:
+        """Without the axes of length 1, provided that two others remain."""
+        kept = [axis for axis, length in enumerate(self.shape) if length > 1]
+        if len(kept) < 2 or len(kept) == len(self.shape):
+            return self
+        inner = relative(self.region, self.held)
+        index = tuple(slice(None) if a in kept else span.start for a, span in enumerate(inner))
+        layout = {"whole": self.whole, "held": self.held, "region": self.region}
+        changes: dict[str, Any] = {key: tuple(x[a] for a in kept) for key, x in layout.items()}
+        return replace(self, **changes, **{key: x[index] for key, x in self.arrays().items()})
+
     def channel(self, index: int) -> Self:
         """One channel of a colour image, as a grey image."""
         return replace(self, data=self.data[..., index], rgb=False)

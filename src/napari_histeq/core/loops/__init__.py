@@ -7,12 +7,31 @@ fallback threading layer is not safe to call from two threads.
 
 import threading
 from collections.abc import Callable
-from typing import Generic, ParamSpec, TypeVar, cast
+from typing import Generic, ParamSpec, Protocol, TypeVar, cast
+
+from napari_histeq.core.util import threads
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+Result_co = TypeVar("Result_co", covariant=True)
 
 _lock = threading.Lock()
+
+
+def _renew_lock() -> None:
+    global _lock
+    _lock = threading.Lock()
+
+
+threads.in_forked_child(_renew_lock)
+
+
+class _Dispatcher(Protocol[Arguments, Result_co]):
+    """What numba makes of a function."""
+
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result_co: ...
+
+    def recompile(self) -> None: ...
 
 
 class CompiledLoop(Generic[Arguments, Result]):
@@ -20,7 +39,7 @@ class CompiledLoop(Generic[Arguments, Result]):
 
     def __init__(self, plain: Callable[Arguments, Result]) -> None:
         self.plain = plain
-        self._compiled: Callable[Arguments, Result] | None = None
+        self._compiled: _Dispatcher[Arguments, Result] | None = None
         self.__module__ = plain.__module__
 
     def __reduce__(self) -> str:
@@ -32,20 +51,21 @@ class CompiledLoop(Generic[Arguments, Result]):
                 self._compiled = self._compiled or self._compile(cache=True)
         try:
             return self._compiled(*args, **kwargs)
-        except OSError:  # the cache's folder exists, but its disk is full or read-only
-            self._compiled = self._compile(cache=False)
+        except Exception:  # reading a damaged cache can raise anything
+            pass
+        try:
+            self._compiled = self._compile(cache=True)
+            self._compiled.recompile()  # this empties the loop's cache
             return self._compiled(*args, **kwargs)
+        except Exception:  # its disk is full or read-only; the loop's own error is raised again
+            self._compiled = self._compile(cache=False)
+        return self._compiled(*args, **kwargs)
 
-    def _compile(self, cache: bool) -> Callable[Arguments, Result]:
+    def _compile(self, cache: bool) -> _Dispatcher[Arguments, Result]:
         import numba
 
+        options = {"nogil": True, "cache": cache, "error_model": "numpy", "no_cfunc_wrapper": True}
         try:
-            options = {
-                "nogil": True,
-                "cache": cache,
-                "error_model": "numpy",
-                "no_cfunc_wrapper": True,
-            }
-            return cast(Callable[Arguments, Result], numba.njit(self.plain, **options))
+            return cast(_Dispatcher[Arguments, Result], numba.njit(self.plain, **options))
         except RuntimeError:  # numba found no folder for its cache
             return self._compile(cache=False)

@@ -1,18 +1,21 @@
 """The last step, mapping: each part of an image through its mapping, into the result."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.counting.parts import Part, parts_in
+from napari_histeq.core.counting.parts import Part, PerChannel, parts_in
 from napari_histeq.core.image.blocks import Scratch
+from napari_histeq.core.image.level_range import spanning
 from napari_histeq.core.image.pixels import Block, Pixels, either
 from napari_histeq.core.mapping.mappings import PixelMapping
 from napari_histeq.core.mapping.output import Output
 from napari_histeq.core.util import threads
 from napari_histeq.core.util.arrays import Array, Region, Shape, nearest_index, relative
+from napari_histeq.core.util.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +24,18 @@ class Mapper:
 
     mapping_of: Callable[[Part, Block | None], PixelMapping]
     """The mapping of a part. It is shown the block at hand, which may hold all of that part."""
-    output: Output
+    outputs: PerChannel[Output]
     fitted_lengths: dict[int, int]
     """The axes along which each index has its own mapping, and their lengths at the fit."""
     by_channel: bool
     keeps_outside: bool
     halo: Shape | None = None
+
+    @cached_property
+    def output(self) -> Output:
+        """The type of the result, and the range that spans all its channels."""
+        ranges = [output.level_range for output in self.outputs.each]
+        return replace(self.outputs.each[0], level_range=spanning(ranges))
 
     def apply(self, pixels: Pixels) -> Any:
         """The result, which is lazy if the pixels are."""
@@ -41,7 +50,8 @@ class Mapper:
                 out[relative(region, block.region)][..., 3] = self.output.carry_alpha(alpha)
 
         def map_part(part: Part) -> None:
-            mapping = self.mapping_of(self.fitted_part(part, block.whole), block)
+            fitted = self.fitted_part(part, block.whole)
+            mapping, output = self.mapping_of(fitted, block), self.outputs.of(fitted)
             pixels = part.of(block)
             samples = out
             if block.rgb:
@@ -49,9 +59,9 @@ class Mapper:
 
             def map_region(region: Region) -> None:
                 target = samples[relative(region, block.region)]
-                self._write(pixels.crop(region, self.halo), mapping, target)
+                self._write(pixels.crop(region, self.halo), mapping, output, target)
 
-            regions = pixels.blocks(mapping.scratch(pixels, self.output), self.halo)
+            regions = pixels.blocks(mapping.scratch(pixels, output), self.halo)
             threads.for_each("Mapping", regions, map_region)
 
         parts = parts_in(block.region, list(self.fitted_lengths), self.by_channel)
@@ -68,16 +78,20 @@ class Mapper:
         )
         return Part(index, part.channel)
 
-    def _write(self, block: Block, mapping: PixelMapping, out: Array) -> None:
-        mapping.write(block, self.output, out)
+    def _write(self, block: Block, mapping: PixelMapping, output: Output, out: Array) -> None:
+        mapping.write(block, output, out)
         stays = either(block.no_data, block.outside if self.keeps_outside else None)
         if stays is None:
             return
         stays, data = stays[block.inner], block.data[block.inner]
         if block.rgb:
             stays, data = stays[..., None], data[..., :3]
-        np.copyto(out, self.output.carry(data), where=stays)
+        np.copyto(out, output.carry(data), where=stays)
 
 
 def from_table(mappings: dict[Part, PixelMapping]) -> Callable[[Part, Block | None], PixelMapping]:
-    return lambda part, _: mappings[part]
+    return partial(_look_up, mappings)  # unlike a lambda, this can be pickled
+
+
+def _look_up(mappings: dict[Part, PixelMapping], part: Part, _: Block | None) -> PixelMapping:
+    return mappings[part]

@@ -1,10 +1,12 @@
 """Measuring a result against its original."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from napari_histeq.core.counting.parts import PerChannel, channels_of
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
 from napari_histeq.core.counting.tallies import Extent
 from napari_histeq.core.image.inputs import open_pixels
@@ -27,14 +29,36 @@ def measure_result(
     result_range: Interval | None = None,
 ) -> dict[str, float]:
     pair = open_pixels(original, options, mask, paired=result)
-    level_range = Survey(replace(pair, paired=None), options, counts_whole=False).level_range
-    output_range = LevelRange(*result_range) if result_range else _output_range(pair, level_range)
-    return measure_pair(pair, level_range, output_range, list(METRICS.values()))
+    ranges = Survey(replace(pair, paired=None), options, counts_whole=False).level_ranges
+    outputs = [
+        LevelRange(*result_range) if result_range else _output_range(channel, level_range)
+        for channel, level_range in zip(
+            channels_of(pair, ranges.axis).each, ranges.each, strict=True
+        )
+    ]
+    return measure_channels(pair, ranges, PerChannel(outputs, ranges.axis), list(METRICS.values()))
+
+
+def measure_channels(
+    pair: Pixels,
+    level_ranges: PerChannel[LevelRange],
+    output_ranges: PerChannel[LevelRange],
+    metrics: Sequence[Metric],
+) -> dict[str, float]:
+    """The mean, over the channels with something to count, of each one's own metrics."""
+    rows, channels = [], channels_of(pair, level_ranges.axis)
+    for channel in zip(channels.each, level_ranges.each, output_ranges.each, strict=True):
+        with suppress(NothingToCountError):
+            rows.append(measure_pair(*channel, metrics))
+    if not rows:
+        raise NothingToCountError
+    return {key: sum(row[key] for row in rows) / len(rows) for key in rows[0]}
 
 
 def measure_pair(
     pair: Pixels, level_range: LevelRange, output_range: LevelRange, metrics: Sequence[Metric]
 ) -> dict[str, float]:
+    pair = pair.squeezed()  # windows lie along the last two axes
     windows = [metric.key for metric in metrics if metric.needs_windows]
     start = partial(MetricSums, level_range, output_range, windows)
     return metrics_from(
@@ -77,7 +101,7 @@ def _output_range(pair: Pixels, level_range: LevelRange) -> LevelRange:
         return level_range
     extents = pair.reduce("Finding the range", _Extents)
     if not extents.result.interval:
-        raise NothingToCountError
+        return level_range
     low, high = extents.result.interval
     full = full_range(dtype)
     if low < full[0] or high > full[1]:

@@ -113,3 +113,49 @@ def agcwd(histogram: Histogram, alpha: float) -> Transfer:
     curve = histogram.top * (histogram.levels / histogram.top) ** exponent
     curve[0] = 0
     return Transfer(curve)
+
+
+@method(
+    "Logarithm",
+    Family.WEIGHTED,
+    use="A fixed curve for values that span orders of magnitude, as in spectra or diffraction.",
+    source="As astropy's LogStretch",
+    parameters=[
+        Number(
+            "strength",
+            1000.0,
+            "Higher lifts the darkest values more.",
+            usual=(1.0, 10000.0),
+            at_least=1e-9,
+            step=1.0,
+        )
+    ],
+    fixed=True,
+)
+def log(histogram: Histogram, strength: float) -> Transfer:
+    """`T = (L−1)·ln(1 + strength·x) / ln(1 + strength)`, where `x = k/(L−1)`."""
+    x = histogram.levels / histogram.top
+    return Transfer(histogram.top * np.log1p(strength * x) / np.log1p(strength))
+
+
+@method(
+    "Inverse hyperbolic sine",
+    Family.WEIGHTED,
+    use="A fixed curve that shows faint and bright objects together, with less noise than log.",
+    source="As astropy's AsinhStretch",
+    parameters=[
+        Number(
+            "softness",
+            0.1,
+            "The curve is straight up to this share of the range. Lower lifts faint values more.",
+            usual=(0.001, 1.0),
+            at_least=1e-9,
+            step=0.001,
+        )
+    ],
+    fixed=True,
+)
+def asinh(histogram: Histogram, softness: float) -> Transfer:
+    """`T = (L−1)·asinh(x/softness) / asinh(1/softness)`, where `x = k/(L−1)`."""
+    x = histogram.levels / histogram.top
+    return Transfer(histogram.top * np.arcsinh(x / softness) / np.arcsinh(1 / softness))

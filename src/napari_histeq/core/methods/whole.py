@@ -3,9 +3,9 @@
 import numpy as np
 
 from napari_histeq.core.counting.histogram import Histogram
-from napari_histeq.core.fitting.transfer import Transfer
+from napari_histeq.core.fitting.transfer import Transfer, lines_through
 from napari_histeq.core.spec.catalogue import Family, method
-from napari_histeq.core.spec.parameters import Number, Reference
+from napari_histeq.core.spec.parameters import ImageParameter, Number, Reference
 
 TEXTBOOK = "Gonzalez and Woods, Digital Image Processing, 2nd ed., 2002"
 
@@ -74,14 +74,54 @@ def stretch(histogram: Histogram, saturated: float) -> Transfer:
 @method(
     "Histogram matching",
     Family.GLOBAL,
-    use="Makes an image look like a reference image, for instance one from another day.",
-    source=TEXTBOOK,
-    parameters=[Reference("reference", None, "The image whose distribution the result takes.")],
+    use="Makes an image look like a reference, or corrects bleaching and fading in a series.",
+    source=f"{TEXTBOOK}. Landmarks: Nyúl and Udupa's standardization of MR",
+    parameters=[
+        Reference(
+            "reference",
+            None,
+            "The image whose distribution the result takes; several are counted together. "
+            "'first' is the image's own first slice along `independent_axes`.",
+        ),
+        ImageParameter("reference_mask", None, "Only these pixels of the reference are counted."),
+        Number(
+            "landmarks",
+            None,
+            "Match only this many percentiles, which keeps the image's own peaks. "
+            "2 changes gain and offset alone.",
+            usual=(2, 20),
+            at_least=2,
+            at_most=1000,
+            special={None: "Whole histogram"},
+        ),
+    ],
 )
-def match(histogram: Histogram, reference: Histogram) -> Transfer:
+def match(histogram: Histogram, reference: Histogram, landmarks: int | None) -> Transfer:
     """Each level goes to the first level of the reference with at least its cumulative share.
 
-    Unlike any other result, this one has the reference's type and range. `ignore` applies to
-    both images.
+    With `landmarks`, that many percentiles, evenly from the 1st to the 99th, go to the reference's,
+    with straight lines between and beyond them. Unlike any other result, this one has the
+    reference's type and range. `ignore` applies to both images.
     """
-    return Transfer(reference.levels_reaching(histogram.cumulative / histogram.total))
+    if landmarks is None:
+        return Transfer(reference.levels_reaching(histogram.cumulative / histogram.total))
+    shares = np.linspace(0.01, 0.99, landmarks)
+    if np.ptp(histogram.levels_reaching(shares)) == 0:  # a background holds all of them
+        shares = np.array([0.0, 1.0])
+    own, wanted = histogram.levels_reaching(shares), reference.levels_reaching(shares)
+    return Transfer(lines_through(own, wanted, histogram.levels), cuts=tuple(np.unique(own)))
+
+
+@method(
+    "Window",
+    Family.GLOBAL,
+    use="Shows a fixed range of values, such as a CT window, the same way in every image.",
+    source="Windowing, as in any medical viewer",
+    fixed=True,
+)
+def window(histogram: Histogram) -> Transfer:
+    """`T = k`: a straight line over the working range, whatever values occur.
+
+    Values beyond the range go to its ends. With `dtype`, the range fills that type.
+    """
+    return Transfer(histogram.levels)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.counting.parts import Part
+from napari_histeq.core.counting.parts import Part, PerChannel
 from napari_histeq.core.image.inputs import open_pixels
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.mapping.mappings import CurveMapping
-from napari_histeq.core.measuring.measure import measure_pair, metrics_from
+from napari_histeq.core.measuring.measure import measure_channels, metrics_from
 from napari_histeq.core.measuring.metrics import METRICS, Metric
 from napari_histeq.core.measuring.sums import MetricSums
 from napari_histeq.core.methods import METHODS, find_method
@@ -41,15 +41,17 @@ def requests_for(names: Iterable[str] | None, **arguments: Any) -> list[Request]
 
 def measure_fit(fit: Fit, metrics: Sequence[Metric], result: Any = None) -> dict[str, float]:
     """The metrics of a fit's result, which is made only if it is needed and not given."""
-    pixels, level_range, output = fit.survey.pixels, fit.survey.level_range, fit.mapper.output
-    output_range = output.range if output.spread else level_range
+    pixels, ranges = fit.survey.pixels, fit.survey.level_ranges
+    output_ranges = (
+        fit.mapper.outputs.map(lambda x: x.range) if fit.mapper.output.spread else ranges
+    )
     if result is None:
         if not any(metric.needs_windows for metric in metrics):
-            sums = _sums_from_histogram(fit, output_range)
+            sums = _sums_from_histogram(fit, output_ranges.each[0])
             if sums:
                 return metrics_from(sums, metrics)
         result = fit.apply(pixels)
-    return measure_pair(pixels.beside(result), level_range, output_range, metrics)
+    return measure_channels(pixels.beside(result), ranges, output_ranges, metrics)
 
 
 def measure_as_recorded(
@@ -57,9 +59,12 @@ def measure_as_recorded(
 ) -> dict[str, float]:
     """Every metric of a result, over the ranges that its record names."""
     pair = open_pixels(original, request.options, request.mask, paired=result)
-    working = LevelRange(*record["working_range"])
-    output = LevelRange(*record["result_range"]) if request.options.dtype else working
-    return measure_pair(pair, working, output, list(METRICS.values()))
+    axis = request.options.channel_axis_in(len(pair.shape))
+    channels = PerChannel(record.get("channels", [record]), axis)
+    working = channels.map(lambda channel: LevelRange(*channel["working_range"]))
+    spread = channels.map(lambda channel: LevelRange(*channel["result_range"]))
+    outputs = spread if request.options.dtype else working
+    return measure_channels(pair, working, outputs, list(METRICS.values()))
 
 
 def _sums_from_histogram(fit: Fit, output_range: LevelRange) -> MetricSums | None:

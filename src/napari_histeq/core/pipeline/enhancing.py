@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
 from napari_histeq.core.image.pyramids import QUICK_PIXELS, Pyramid
-from napari_histeq.core.measuring.measure import measure_pair
+from napari_histeq.core.measuring.measure import measure_channels
 from napari_histeq.core.measuring.metrics import Metric
 from napari_histeq.core.pipeline.fit import Fit
 from napari_histeq.core.pipeline.request import Request
@@ -39,8 +39,8 @@ class CountedImage:
 
     def measure_original(self, metrics: Sequence[Metric]) -> dict[str, float]:
         """The metrics of a result that changed nothing."""
-        pixels, level_range = self._survey.pixels, self._survey.level_range
-        return measure_pair(pixels.beside(pixels.data), level_range, level_range, metrics)
+        pixels, ranges = self._survey.pixels, self._survey.level_ranges
+        return measure_channels(pixels.beside(pixels.data), ranges, ranges, metrics)
 
 
 def fit_image(image: Any, request: Request) -> Fit:
@@ -53,7 +53,7 @@ def fit_image(image: Any, request: Request) -> Fit:
 def _survey_for(pyramid: Pyramid, request: Request, counts_whole: bool) -> Survey:
     options, finest = request.options, pyramid.resolutions[0]
     if options.quick:
-        index = pyramid.quick_resolution(request.split_axes(len(finest.shape)))
+        index = pyramid.quick_resolution(request.split_axes(finest.shape))
         pixels = pyramid.resolutions[index].sampled(QUICK_PIXELS)
         sources = [f"level {index}"] * bool(index) + ["a sample of chunks"] * pixels.is_sampled
         if sources:
@@ -70,4 +70,5 @@ def _is_telling(survey: Survey) -> bool:
         counts = [survey.count(part).histogram for part in survey.wholes]
     except NothingToCountError:
         return False
-    return any(histogram.total and not histogram.is_flat for histogram in counts)
+    varies = [bool(histogram.total) and not histogram.is_flat for histogram in counts]
+    return any(varies) if survey.channel_axis is None else all(varies)

@@ -1,4 +1,4 @@
-"""A request fitted to an image: which parts there are, when each is fitted, and the record."""
+"""A request fitted to an image: which parts there are, and when each is fitted."""
 
 import math
 from collections.abc import Mapping
@@ -8,13 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq._version import __version__
-from napari_histeq.core.counting.histogram import Histogram
-from napari_histeq.core.counting.parts import Part, parts_in
+from napari_histeq.core.counting.parts import Part, PerChannel, parts_in
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
 from napari_histeq.core.fitting.grey_image import halo_along
 from napari_histeq.core.fitting.search import Search
-from napari_histeq.core.image.inputs import as_array, open_pixels
+from napari_histeq.core.image.inputs import open_pixels
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, Pixels
 from napari_histeq.core.image.pyramids import Pyramid
@@ -23,13 +21,14 @@ from napari_histeq.core.mapping.mappings import PixelMapping, Unchanged
 from napari_histeq.core.mapping.output import Output
 from napari_histeq.core.pipeline.fitter import Fitter
 from napari_histeq.core.pipeline.on_demand import OnDemand
+from napari_histeq.core.pipeline.record import make_record
+from napari_histeq.core.pipeline.references import References, count_references
 from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util import threads
 from napari_histeq.core.util.arrays import Array, DType, Interval, Region, Shape
 from napari_histeq.core.util.caching import cached_property
 
-RECORD_FORMAT = 1
 MOST_SLICES = 1_000_000
 # A lazy slice up to this size is loaded to be fitted; a larger one is streamed.
 LOADED_SLICE_PIXELS = 2**25
@@ -39,13 +38,17 @@ class Fit:
     """A request, fitted to one image. Nothing is read until a result or a range is asked for."""
 
     def __init__(self, request: Request, survey: Survey, pyramid: Pyramid) -> None:
-        if request.method.needs_reference and request.reference is None:
+        if "reference" in request.needs and request.reference is None:
             raise TypeError(f"{request.method.name} needs a reference image: pass reference=...")
         self.request, self.survey, self._pyramid = request, survey, pyramid
-        shape = survey.pixels.shape
-        self._spatial_axes = request.spatial_axes(len(shape))
-        self.axes = tuple(axis for axis in request.split_axes(len(shape)) if shape[axis] > 1)
-        """The axes along which each index has a fit of its own."""
+        shape, finest = survey.pixels.shape, pyramid.resolutions[0].shape
+        self._spatial_axes, self.channel_axis = request.spatial_axes(finest), survey.channel_axis
+        self.axes = tuple(
+            a for a in request.split_axes(finest) if shape[a] > 1 or a == self.channel_axis
+        )
+        """The axes along which each index has a fit of its own, the channel axis among them."""
+        self.has_slices = any(axis != self.channel_axis for axis in self.axes)
+        """Whether a channel has several fits, which are then made only when they are needed."""
         self._slices = math.prod(shape[axis] for axis in self.axes)
         if self._slices > MOST_SLICES:
             raise ValueError(
@@ -76,12 +79,18 @@ class Fit:
 
     @property
     def working_range(self) -> Interval:
+        """It spans all channels, as `result_range` does."""
         return self.survey.level_range.ends
 
     @property
     def result_range(self) -> Interval:
         """The values of the result that stand for black and white."""
         return self.mapper.output.range.ends
+
+    def ranges_at(self, region: Region) -> tuple[Interval, Interval]:
+        """The working range and the result's range, in the channel of a region's first pixel."""
+        part = Part(tuple((axis, span.start) for axis, span in enumerate(region)))
+        return self.survey.level_ranges.of(part).ends, self.mapper.outputs.of(part).range.ends
 
     @property
     def basis(self) -> str:
@@ -98,33 +107,21 @@ class Fit:
         return self.survey.pixels.size > LOADED_SLICE_PIXELS * self._slices
 
     @cached_property
-    def _reference(self) -> Survey | None:
-        if self.request.reference is None:
-            return None
-        image, own = as_array(self.request.reference, "reference"), self.request.options
-        is_color = own.rgb and len(image.shape) > 2 and image.shape[-1] in (3, 4)
-        options = Options(ignore=own.ignore, rgb=is_color, color=own.color)
-        return Survey(open_pixels(image, options, name="reference"), options, "reference")
+    def _references(self) -> References | None:
+        return count_references(self.request, self.survey)
 
     @property
     def result_dtype(self) -> DType | None:
         """The type of every result, or None where that is the type of the image."""
         if self.request.options.dtype:
             return np.dtype(self.request.options.dtype)
-        return self._reference.pixels.dtype if self._reference else None
+        return self._references.dtype if self._references else None
 
     @cached_property
     def _fitter(self) -> Fitter:
-        references: dict[int | None, Histogram] = {}
-        if reference := self._reference:
-            for channel in range(3) if self.survey.by_channel else [None]:
-                part = Part((), channel if reference.by_channel else None)
-                references[channel] = reference.count(part).histogram
-                if not references[channel].total:
-                    raise NothingToCountError("reference")
         request = self.request
         return Fitter(
-            request.method, request.parameters, references, self._spatial_axes, request.halo
+            request.method, request.parameters, self._references, self._spatial_axes, request.halo
         )
 
     @cached_property
@@ -132,18 +129,16 @@ class Fit:
         """Maps any block of the image, at any resolution. Making it finds the working range."""
         options, pixels = self.request.options, self.survey.pixels
         dtype = pixels.dtype if self.result_dtype is None else self.result_dtype
-        level_range = self.survey.level_range
-        if self.axes:
+        ranges = self.survey.level_ranges
+        if self._references:
+            ranges = self._references.level_ranges
+        if self.has_slices:
             mapping_of: Any = OnDemand(partial(_fit_anywhere, self._fitter, self.survey))
         else:
             mapping_of = from_table(self.mappings)
         return Mapper(
             mapping_of,
-            Output(
-                self._reference.level_range if self._reference else level_range,
-                dtype,
-                bool(options.dtype),
-            ),
+            ranges.map(lambda level_range: Output(level_range, dtype, bool(options.dtype))),
             {axis: pixels.whole[axis] for axis in self.axes},
             self.survey.by_channel,
             keeps_outside=options.outside == "keep",
@@ -178,7 +173,7 @@ class Fit:
     def apply(self, pixels: Pixels) -> Any:
         """The result for the fitted pixels, or for another resolution of them. Lazy if they are."""
         mapper, fitted = self.mapper, self.survey.pixels
-        if not self.axes:
+        if not self.has_slices:
             return mapper.apply(pixels)
         is_fitted_level = pixels.data is fitted.data
         if is_fitted_level and isinstance(pixels, Block):
@@ -186,7 +181,7 @@ class Fit:
         if is_fitted_level and not self.streams_slices:
             # With whole slices in each chunk, one reading serves both to fit and to map.
             in_block = partial(
-                _fit_in_block, self._fitter, self.survey.options, self.survey.level_range
+                _fit_in_block, self._fitter, self.survey.options, self.survey.level_ranges
             )
             whole_slices = pixels.in_whole_slices(self.axes, LOADED_SLICE_PIXELS)
             return replace(mapper, mapping_of=OnDemand(in_block)).apply(whole_slices)
@@ -219,45 +214,36 @@ class Fit:
 
     def record(self, source: str) -> dict[str, Any]:
         """What was done, as JSON can hold it."""
-        parameters, per_part = dict(self.request.parameters), {}
+        parameters, per_part = self.request.set_parameters, {}
         for name in {name for resolved in self._resolved.values() for name in resolved}:
             values = [self._resolved.get(part, {}).get(name) for part in self.parts]
             if len(set(values)) == 1:
                 parameters[name] = values[0]
             else:
                 per_part[name] = values
-        survey, output_range = self.survey, self.mapper.output.range
-        return make_record(self.request, source, survey.basis, survey.level_range, output_range) | {
+        ranges = self.survey.level_ranges, self.mapper.outputs
+        return make_record(self.request, source, self.basis, *ranges) | {
             "parameters": parameters,
             **({"parameters_per_slice": per_part} if per_part else {}),
         }
 
 
-def make_record(
-    request: Request, source: str, basis: str, level_range: LevelRange, output_range: LevelRange
-) -> dict[str, Any]:
-    return {
-        "format": RECORD_FORMAT,
-        "version": __version__,
-        "source": source,
-        **request.written(),
-        "fit": basis,
-        "working_range": [level_range.low, level_range.high],
-        "result_range": [output_range.low, output_range.high],
-    }
-
-
 def _fit_anywhere(
     fitter: Fitter, survey: Survey, part: Part, _: Block | None = None
 ) -> PixelMapping:
-    pixels = Part(part.place).of(survey.pixels)
-    if part.place and pixels.is_loadable and pixels.size <= LOADED_SLICE_PIXELS:
-        return _fit_in_block(fitter, survey.options, survey.level_range, part, pixels.load())
+    pixels, is_slice = Part(part.place).of(survey.pixels), part.without(survey.channel_axis).place
+    if is_slice and pixels.is_loadable and pixels.size <= LOADED_SLICE_PIXELS:
+        return _fit_in_block(fitter, survey.options, survey.level_ranges, part, pixels.load())
     return fitter(survey, part)
 
 
 def _fit_in_block(
-    fitter: Fitter, options: Options, level_range: LevelRange, part: Part, block: Block | None
+    fitter: Fitter,
+    options: Options,
+    level_ranges: PerChannel[LevelRange],
+    part: Part,
+    block: Block | None,
 ) -> PixelMapping:
     assert block is not None
-    return fitter(Survey(block, options, level_range=level_range), part)
+    alone = replace(options, channel_axis=None)
+    return fitter(Survey(block, alone, level_range=level_ranges.of(part)), part)

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from napari_histeq.core.counting.histogram import Histogram
 from napari_histeq.core.counting.parts import Part
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
 from napari_histeq.core.fitting.grey_image import FlatImageError, GreyImage
 from napari_histeq.core.fitting.search import Chosen
+from napari_histeq.core.fitting.sparse import past_the_background
 from napari_histeq.core.fitting.transfer import CurveFit
 from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Unchanged
 from napari_histeq.core.mapping.spatial import FormulaMapping
+from napari_histeq.core.pipeline.references import References
 from napari_histeq.core.spec.catalogue import Method
 from napari_histeq.core.util.arrays import Shape
 
@@ -23,8 +24,7 @@ class Fitter:
 
     method: Method
     parameters: Mapping[str, Any]
-    references: Mapping[int | None, Histogram]
-    """The reference's histogram for each channel, if the method takes one."""
+    references: References | None
     spatial_axes: Shape
     reach: int
 
@@ -34,9 +34,9 @@ class Fitter:
                 return self._curve(survey, part, partial(self.method.fit, **self.parameters))
             return self._spatial(survey, part)
         except NothingToCountError:
-            return Unchanged(survey.level_range, is_empty=True)
+            return Unchanged(survey.level_ranges.of(part), is_empty=True)
         except FlatImageError:
-            return Unchanged(survey.level_range, is_empty=False)
+            return Unchanged(survey.level_ranges.of(part), is_empty=False)
 
     def _curve(self, survey: Survey, part: Part, fit: CurveFit) -> PixelMapping:
         count = survey.count(part)
@@ -46,12 +46,14 @@ class Fitter:
         if histogram.is_flat and not (self.method.fixed and top):
             raise FlatImageError
         if self.references:
-            reference = self.references[part.channel]
+            reference = self.references.of(part)
             fit, top = partial(fit, reference=reference), reference.top  # type: ignore[call-arg]
+        elif not self.method.fixed:
+            fit = partial(past_the_background, fit)
         return CurveMapping(count.level_range, fit(histogram).rising(top), top, histogram.counts)
 
     def _spatial(self, survey: Survey, part: Part) -> PixelMapping:
-        geometry = survey.level_range, self.spatial_axes, self.reach
+        geometry = survey.level_ranges.of(part), self.spatial_axes, self.reach
         image = GreyImage(part.of(survey.pixels), *geometry)
         answer = self.method.fit(image, **self.parameters)
         if callable(answer):  # some settings make a spatial method a plain curve

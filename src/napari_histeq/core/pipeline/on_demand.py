@@ -9,6 +9,7 @@ from collections.abc import Callable
 from napari_histeq.core.counting.parts import Part
 from napari_histeq.core.image.pixels import Block
 from napari_histeq.core.mapping.mappings import PixelMapping
+from napari_histeq.core.util import threads
 
 MOST_REMEMBERED_BYTES = 2**30
 
@@ -17,13 +18,16 @@ class _Memory:
     """The fits of this process, so that those on a worker outlive a task. The oldest go first."""
 
     def __init__(self) -> None:
+        self.finished: list[str] = []
+        """Owners that are gone. The garbage collector adds them, so it must take no lock."""
+        self.forget()
+
+    def forget(self) -> None:
         self._mappings: OrderedDict[tuple[str, Part], PixelMapping] = OrderedDict()
         self._fitting: weakref.WeakValueDictionary[tuple[str, Part], threading.Semaphore]
         self._fitting = weakref.WeakValueDictionary()
         self._lock = threading.Lock()
         self._bytes = 0
-        self.finished: list[str] = []
-        """Owners that are gone. The garbage collector adds them, so it must take no lock."""
 
     def get(self, key: tuple[str, Part], make: Callable[[], PixelMapping]) -> PixelMapping:
         with self._lock:
@@ -49,6 +53,7 @@ class _Memory:
 
 
 _memory = _Memory()
+threads.in_forked_child(_memory.forget)
 
 
 class OnDemand:

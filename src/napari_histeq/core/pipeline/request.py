@@ -1,13 +1,13 @@
 """What is asked for: a method, its parameters and the options, all checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from napari_histeq.core.methods import find_method
 from napari_histeq.core.spec.catalogue import Method
 from napari_histeq.core.spec.options import OPTION_NAMES, Options, pixel_axes
-from napari_histeq.core.spec.parameters import Reference
+from napari_histeq.core.spec.parameters import ImageParameter, Reference
 from napari_histeq.core.util.arrays import Shape
 
 
@@ -17,10 +17,11 @@ class Request:
 
     method: Method
     parameters: Mapping[str, Any]
-    """Every parameter but the reference, defaults included, as JSON can hold them."""
+    """Every parameter that is no array, defaults included, as JSON can hold them."""
     options: Options
     mask: Any = None
     reference: Any = None
+    reference_mask: Any = None
 
     @classmethod
     def checked(cls, name: str, /, *, mask: Any = None, **arguments: Any) -> "Request":
@@ -32,16 +33,46 @@ class Request:
                     f"{', '.join(method.parameters) or 'none'}. "
                     f"Options: mask, {', '.join(OPTION_NAMES)}"
                 )
-        parameters, reference = {}, None
+        parameters, arrays = {}, {}
         for key, parameter in method.parameters.items():
-            value = parameter.check(arguments.pop(key, parameter.default))
-            if isinstance(parameter, Reference):
-                reference = value
+            value = arguments.pop(key, parameter.default)
+            if isinstance(parameter, ImageParameter):
+                arrays[key] = value
             else:
-                parameters[key] = value
+                parameters[key] = parameter.check(value)
         if method.check:
             method.check(**parameters)
-        return cls(method, parameters, Options.checked(**arguments), mask, reference)
+        return cls(method, parameters, Options.checked(**arguments), mask).given(**arrays)
+
+    def given(self, *, reference: Any = None, reference_mask: Any = None) -> "Request":
+        """This request with another reference, or mask for it, where one is given."""
+        request, kinds = self, self.method.parameters
+        if not self.method.needs_reference and not (reference is None and reference_mask is None):
+            raise ValueError(f"{self.method.name} takes no reference image")
+        if reference is not None:
+            reference = kinds["reference"].check(reference)
+            parameters = {key: x for key, x in self.parameters.items() if key != "reference"}
+            if isinstance(reference, str):
+                parameters["reference"], reference = reference, None
+            request = replace(request, parameters=parameters, reference=reference)
+        if reference_mask is not None:
+            request = replace(request, reference_mask=kinds["reference_mask"].check(reference_mask))
+        return request
+
+    @property
+    def matches_first(self) -> bool:
+        """Whether the reference is the image's own first slice."""
+        return self.parameters.get("reference") == Reference.FIRST
+
+    @property
+    def set_parameters(self) -> dict[str, Any]:
+        """The parameters, less optional ones that are not set."""
+        kinds = self.method.parameters
+        return {
+            name: value
+            for name, value in self.parameters.items()
+            if value is not None or kinds[name].default is not None
+        }
 
     @property
     def halo(self) -> int:
@@ -50,44 +81,57 @@ class Request:
     @property
     def needs(self) -> list[str]:
         """The arrays that belong to this request, and cannot be written down with it."""
-        needed = {"mask": self.mask is not None, "reference": self.method.needs_reference}
+        needed = {
+            "mask": self.mask is not None,
+            "reference": self.method.needs_reference and not self.matches_first,
+            "reference_mask": self.reference_mask is not None,
+        }
         return [name for name, is_needed in needed.items() if is_needed]
 
     def written(self) -> dict[str, Any]:
         """The request as JSON can hold it."""
         return {
             "method": self.method.name,
-            "parameters": dict(self.parameters),
+            "parameters": self.set_parameters,
             "options": self.options.plain(),
             "needs": self.needs,
         }
 
-    def spatial_axes(self, ndim: int) -> Shape:
-        """Where the method looks for neighbours, in an image of `ndim` axes, colour aside."""
-        options = self.options
-        if options.spatial_axes:
-            axes = pixel_axes("spatial_axes", options.spatial_axes, ndim, options.rgb)
-        else:
-            axes = (ndim - 2, ndim - 1)
+    def spatial_axes(self, shape: Shape) -> Shape:
+        """Where the method looks for neighbours, in an image of this shape, colour aside."""
+        options, ndim = self.options, len(shape)
+        channel_axis = options.channel_axis_in(ndim)
+        axes = pixel_axes("spatial_axes", options.spatial_axes or (), ndim, options.rgb)
         if self.method.is_curve:
             return ()
-        if ndim < 2:
+        if channel_axis in axes:
+            raise ValueError(
+                f"spatial_axes={options.spatial_axes} includes channel_axis={options.channel_axis}"
+            )
+        others = tuple(axis for axis in range(ndim) if axis != channel_axis)
+        if len(others) < 2:
             raise ValueError(
                 f"{self.method.name} needs two or three spatial axes; the image has one"
+                + " besides its channels" * (channel_axis is not None)
             )
-        return axes
+        if axes or all(shape[axis] > 1 for axis in others[-2:]):
+            return axes or others[-2:]
+        long = tuple(a for a in others if shape[a] > 1 and a not in self.independent_axes(ndim))
+        return (long if len(long) > 1 else others)[-2:]
 
-    def split_axes(self, ndim: int) -> Shape:
-        """The axes along which each index gets a fit of its own."""
-        options, spatial = self.options, self.spatial_axes(ndim)
-        axes = pixel_axes("independent_axes", options.independent_axes, ndim, options.rgb)
+    def independent_axes(self, ndim: int) -> Shape:
+        return pixel_axes("independent_axes", self.options.independent_axes, ndim, self.options.rgb)
+
+    def split_axes(self, shape: Shape) -> Shape:
+        """The axes along which each index gets a fit of its own, the channel axis among them."""
+        ndim, spatial = len(shape), self.spatial_axes(shape)
+        axes = self.independent_axes(ndim)
         if set(axes) & set(spatial):
             raise ValueError(
-                f"independent_axes={options.independent_axes} includes one of the spatial axes "
-                f"{spatial}; set spatial_axes to the axes of a slice"
+                f"independent_axes={self.options.independent_axes} includes one of the spatial "
+                f"axes {spatial}; set spatial_axes to the axes of a slice"
             )
-        return (
-            tuple(a for a in range(ndim) if a not in spatial)
-            if self.method.per_slice
-            else tuple(sorted(axes))
-        )
+        if self.method.per_slice:
+            return tuple(axis for axis in range(ndim) if axis not in spatial)
+        channel_axis = self.options.channel_axis_in(ndim)
+        return tuple(axis for axis in range(ndim) if axis in axes or axis == channel_axis)

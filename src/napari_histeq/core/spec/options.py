@@ -2,7 +2,9 @@
 
 import math
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,19 @@ DTYPE = Choice(
 )
 QUICK = Flag("quick", False, "Fit large lazy data on a coarse level or a sample of its chunks.")
 
+# Width and level in Hounsfield units, as the OHIF viewer has them.
+_WIDTHS_AND_LEVELS = {
+    "brain": (80, 40),
+    "soft_tissue": (400, 40),
+    "liver": (150, 90),
+    "lung": (1500, -600),
+    "bone": (2500, 480),
+}
+WINDOWS: Mapping[str, Interval] = MappingProxyType(
+    {name: (at - width // 2, at + width // 2) for name, (width, at) in _WIDTHS_AND_LEVELS.items()}
+)
+"""The CT windows that `value_range` takes by name, as (low, high)."""
+
 
 @dataclass(frozen=True)
 class Options:
@@ -41,6 +56,7 @@ class Options:
     color: str = "luminance"
     dtype: str | None = None
     quick: bool = False
+    channel_axis: int | None = None
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -50,15 +66,29 @@ class Options:
                 f"give value_range or percentiles, not both; got value_range="
                 f"{options.value_range} and percentiles={options.percentiles}"
             )
+        if options.rgb and options.channel_axis is not None:
+            raise ValueError(
+                f"give rgb=True or channel_axis, not both; got channel_axis={options.channel_axis} "
+                "(color='channels' enhances red, green and blue each alone)"
+            )
         return options
 
     @property
     def by_channel(self) -> bool:
         return self.rgb and self.color == "channels"
 
+    def channel_axis_in(self, ndim: int) -> int | None:
+        """The channel axis as a non-negative number, in an image of `ndim` axes."""
+        axis = self.channel_axis
+        if axis is not None and not -ndim <= axis < ndim:
+            raise ValueError(f"channel_axis={axis} does not fit an image with {ndim} axes")
+        return None if axis is None else axis % ndim
+
     def plain(self) -> dict[str, Any]:
-        """Every option, as JSON can hold it."""
+        """The options as JSON can hold them: all, but for a channel axis that is not set."""
         values = {name: getattr(self, name) for name in OPTION_NAMES}
+        if self.channel_axis is None:
+            del values["channel_axis"]
         if self.ignore and self.ignore[0] == self.ignore[1]:
             values["ignore"] = self.ignore[0]
         return {name: list(x) if isinstance(x, tuple) else x for name, x in values.items()}
@@ -66,7 +96,7 @@ class Options:
     def changed(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
         defaults = Options().plain()
-        return {name: value for name, value in self.plain().items() if value != defaults[name]}
+        return {name: x for name, x in self.plain().items() if x != defaults.get(name)}
 
 
 OPTION_NAMES = tuple(option.name for option in fields(Options))
@@ -87,6 +117,18 @@ def check_range(value: Any, name: str = "value_range") -> Interval | None:
     if not -sys.float_info.max <= low < high <= sys.float_info.max:
         raise ValueError(f"{name} must be {accepts}; got {value!r}")
     return low, high
+
+
+def _check_value_range(value: Any) -> Interval | None:
+    if not isinstance(value, str):
+        return check_range(value)
+    name = value.strip().lower().replace(" ", "_").replace("-", "_")
+    if name not in WINDOWS:
+        raise ValueError(
+            f"value_range must be (low, high), or a CT window: {', '.join(map(repr, WINDOWS))}; "
+            f"got {value!r}"
+        )
+    return WINDOWS[name]
 
 
 def _check_percentiles(value: Any) -> Interval | None:
@@ -132,6 +174,12 @@ def _check_spatial_axes(value: Any) -> tuple[int, ...] | None:
     return axes
 
 
+def _check_channel_axis(value: Any) -> int | None:
+    if value is not None and not is_whole(value):
+        raise TypeError(f"channel_axis must be one axis number, such as 0 or -1; got {value!r}")
+    return None if value is None else int(value)
+
+
 def _check_dtype(value: Any) -> str | None:
     if value is None:
         return None
@@ -141,7 +189,7 @@ def _check_dtype(value: Any) -> str | None:
 
 
 _CHECKS: dict[str, Any] = {
-    "value_range": check_range,
+    "value_range": _check_value_range,
     "percentiles": _check_percentiles,
     "outside": OUTSIDE.check,
     "ignore": _check_ignore,
@@ -153,6 +201,7 @@ _CHECKS: dict[str, Any] = {
     "color": COLOR.check,
     "dtype": _check_dtype,
     "quick": QUICK.check,
+    "channel_axis": _check_channel_axis,
 }
 
 

@@ -133,15 +133,28 @@ class Choice(Parameter):
 
 
 @dataclass(frozen=True)
-class Reference(Parameter):
-    """A second image. The method receives its histogram, and the result takes its range."""
+class ImageParameter(Parameter):
+    """An array, which is used but cannot be written down. The method never sees it."""
 
-    accepts = "an image"
+    accepts = "an array, or a list of them"
 
     def check(self, value: Any) -> Any:
         if value is not None and not (hasattr(value, "shape") or is_sequence(value)):
             raise TypeError(self.complaint(value))
         return value
+
+
+@dataclass(frozen=True)
+class Reference(ImageParameter):
+    """A second image. The method receives its histogram, and the result takes its range."""
+
+    FIRST = "first"
+    accepts = "an image, a list of images, or 'first'"
+
+    def check(self, value: Any) -> Any:
+        if isinstance(value, str) and value.lower() == self.FIRST:
+            return self.FIRST
+        return super().check(value)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,9 @@
 """One thread pool for all callers. The compiled loops release the GIL."""
 
 import os
+import sys
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -17,8 +19,32 @@ MOST_THREADS_BY_DEFAULT = 8
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_pool = ThreadPoolExecutor(max_workers=os.cpu_count(), thread_name_prefix="histeq")
+_pool: ThreadPoolExecutor
 _alone = ContextVar("alone", default=False)
+
+
+def in_forked_child(renew: Callable[[], None]) -> None:
+    """A forked child inherits pools and locks, but not the threads that serve or hold them."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=renew)
+
+
+def _start_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(max_workers=os.cpu_count(), thread_name_prefix="histeq")
+
+
+def _forget_dask_pools() -> None:
+    """dask keeps its pools too, and would wait for their threads for ever."""
+    if threaded := sys.modules.get("dask.threaded"):
+        vars(threaded).update(
+            default_pool=None, pools=defaultdict(dict), pools_lock=threading.Lock()
+        )
+
+
+_start_pool()
+in_forked_child(_start_pool)
+in_forked_child(_forget_dask_pools)
 
 
 def thread_count() -> int:

@@ -1,0 +1,141 @@
+"""The histograms that an image is matched to: of one reference, of several, or of its own start."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.core.counting.histogram import Histogram
+from napari_histeq.core.counting.parts import Part, PerChannel, channels_of
+from napari_histeq.core.counting.pooled import PooledPixels
+from napari_histeq.core.counting.survey import NothingToCountError, Survey
+from napari_histeq.core.image.inputs import as_array, open_pixels, resolutions_of, sliceable
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.image.pixels import Pixels
+from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.spec.options import Options
+from napari_histeq.core.util.arrays import DType, native
+
+
+@dataclass(frozen=True, eq=False)
+class References:
+    """What each channel is matched to. It holds no image."""
+
+    histograms: PerChannel[Mapping[int | None, Histogram]]
+    """For each channel, by colour channel where those are fitted alone."""
+    level_ranges: PerChannel[LevelRange]
+    dtype: DType | None
+    """The type of the result, or None for that of the image."""
+
+    def of(self, part: Part) -> Histogram:
+        return self.histograms.of(part)[part.channel]
+
+
+def count_references(request: Request, image: Survey) -> References | None:
+    if request.matches_first:
+        return _first_slice(request, image)
+    if request.reference is None:
+        return None
+    own, axis = request.options, image.channel_axis
+    members = [_channels(pixels, image) for pixels in _opened(request)]
+    options = Options(ignore=own.ignore, rgb=members[0][0].rgb, color=own.color)
+    surveys: list[Survey] = []
+    for index in range(max(map(len, members))):
+        pixels = _together([channels[index % len(channels)] for channels in members])
+        name = "reference" if axis is None else f"reference for channel {index}"
+        surveys.append(Survey(pixels, options, name))
+    copies = 1 if axis is None else image.pixels.shape[axis] // len(surveys)
+    channels = PerChannel(surveys * copies, axis)
+    return References(
+        channels.map(lambda survey: _histograms(survey, Part(), image.by_channel, survey.name)),
+        channels.map(lambda survey: survey.level_range),
+        surveys[0].pixels.dtype,
+    )
+
+
+def _first_slice(request: Request, image: Survey) -> References:
+    axis = image.channel_axis
+    along = [a for a in request.independent_axes(len(image.pixels.shape)) if a != axis]
+    if not along:
+        raise ValueError(
+            "reference='first' matches each slice to the first one, so it needs independent_axes "
+            "to say which axis the slices lie along, such as independent_axes=0"
+        )
+    if request.reference_mask is not None:
+        raise ValueError("reference='first' takes no reference_mask; `mask` applies to every slice")
+    start = tuple((a, 0) for a in along)
+    firsts = [Part(part.place + start) for part in image.wholes if not part.channel]
+    histograms = [_histograms(image, first, image.by_channel, "first slice") for first in firsts]
+    return References(PerChannel(histograms, axis), image.level_ranges, None)
+
+
+def _histograms(
+    survey: Survey, part: Part, by_channel: bool, name: str
+) -> dict[int | None, Histogram]:
+    histograms: dict[int | None, Histogram] = {}
+    for channel in range(3) if by_channel else [None]:
+        counted = survey.count(Part(part.place, channel if survey.by_channel else None))
+        if not counted.histogram.total:
+            raise NothingToCountError(name)
+        histograms[channel] = counted.histogram
+    return histograms
+
+
+def _opened(request: Request) -> list[Pixels]:
+    """Each reference with its mask, all in one type."""
+    references, masks = _listed(request.reference), _listed(request.reference_mask)
+    if len(masks) not in (1, len(references)):
+        raise ValueError(
+            f"there are {len(masks)} reference masks for {len(references)} references; "
+            "give one for each, or one for all"
+        )
+    images = [as_array(image, "reference") for image in references]
+    dtype, opened = np.result_type(*(image.dtype for image in images)), []
+    for image, mask in zip(images, itertools.cycle(masks)):
+        is_color = request.options.rgb and len(image.shape) > 2 and image.shape[-1] in (3, 4)
+        options = Options(ignore=request.options.ignore, rgb=is_color)
+        typed = image if native(image.dtype) == dtype else sliceable(image).astype(dtype)
+        opened.append(open_pixels(typed, options, mask, name="reference"))
+    if len({pixels.rgb for pixels in opened}) > 1:
+        raise ValueError("some references are in colour and others grey; give one kind")
+    return opened
+
+
+def _listed(images: Any) -> list[Any]:
+    """A list of arrays is several images. napari's pyramid, or a list of numbers, is one."""
+
+    def is_image(x: Any) -> bool:
+        return x is None or bool(getattr(x, "shape", None) or resolutions_of(x))
+
+    is_several = isinstance(images, list | tuple) and images and all(map(is_image, images))
+    return list(images) if is_several else [images]
+
+
+def _channels(reference: Pixels, image: Survey) -> Sequence[Pixels]:
+    """The reference's channels; or all of it, if it is one channel for all of the image's."""
+    shape, own, axis = image.pixels.shape, reference.shape, image.channel_axis
+    if axis is None:
+        return [reference]
+    # Axes line up from the last, as in broadcasting; failing that, from the first.
+    for candidate in (axis + len(own) - len(shape), axis):
+        if 0 <= candidate < len(own) and own[candidate] == shape[axis]:
+            return channels_of(reference, candidate).each
+    if len(own) < len(shape) or (len(own) == len(shape) and own[axis] == 1):
+        return [reference]
+    raise ValueError(
+        f"the image has {shape[axis]} channels along axis {axis}, which a reference of shape {own} "
+        "does not; give one with as many, or with a single channel for all"
+    )
+
+
+def _together(images: Sequence[Pixels]) -> Pixels:
+    if len(images) == 1:
+        return images[0]
+    return PooledPixels.like(images[0], [partial(_show, pixels) for pixels in images])
+
+
+def _show(pixels: Pixels, look: Callable[[Pixels], None]) -> None:
+    look(pixels)
