@@ -7,7 +7,8 @@ from functools import cache, partial
 import ahe
 import cv2
 import numpy as np
-from skimage import exposure
+import pyvips
+from skimage import exposure, restoration
 
 import napari_histeq as nh
 import plain
@@ -19,6 +20,7 @@ Call = Callable[[np.ndarray], object]
 CURVES = [name for name, method in nh.METHODS.items() if method.is_curve]
 HISTOGRAM_METRICS = [key for key, metric in METRICS.items() if not metric.needs_windows]
 CLIP_LIMIT, TILES = 3.0, 8
+WINDOW, BALL = 127, 50
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,14 @@ def _skimage_clahe(image: np.ndarray) -> np.ndarray:
     return exposure.equalize_adapthist(image, [n // TILES for n in image.shape], CLIP_LIMIT / 256)
 
 
+def _vips_sliding(image: np.ndarray) -> np.ndarray:
+    return pyvips.Image.new_from_array(image).hist_local(WINDOW, WINDOW, max_slope=3).numpy()
+
+
+def _rolling_ball(image: np.ndarray) -> np.ndarray:
+    return image - restoration.rolling_ball(image, radius=BALL // 2)
+
+
 _clahe = partial(_ours, "clahe", clip_limit=CLIP_LIMIT, tiles=TILES)
 
 RACES = [
@@ -106,6 +116,20 @@ RACES = [
         [Peer("scikit-image", _skimage_clahe, 8, 20)],
         is_spatial=True,
         is_volume=True,
+    ),
+    Race(
+        "swahe",
+        "uint8",
+        _ours("swahe", size=WINDOW),
+        [Peer("libvips", _vips_sliding, 10, 50)],
+        is_spatial=True,
+    ),
+    Race(
+        "flatten",
+        "uint16",
+        _ours("flatten", size=BALL),
+        [Peer("rolling_ball", _rolling_ball, 20, 100)],
+        is_spatial=True,
     ),
     *(
         Race(name, dtype, _ours(name), [Peer("numpy", peer, 5, 15)], is_spatial=True)

@@ -22,7 +22,7 @@ def test_results_are_those_of_the_release(name):
             result = result_of(method, parameters, source)
             found_dtype, *found = fingerprint(result)
             # Another processor's `pow` may differ in its last bit, and so tip one rounding.
-            slack = 1 if result.dtype.kind in "iu" else 1e-6 * np.nanmax(np.abs(result))
+            slack = 1 if result.dtype.kind in "iu" else 1e-6 * float(np.nanmax(np.abs(result)))
             assert found_dtype == dtype, (parameters, source)
             assert found == pytest.approx(sums, abs=slack, rel=1e-10), (parameters, source)
 

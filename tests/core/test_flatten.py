@@ -135,4 +135,4 @@ def test_a_size_that_cannot_work_is_named():
         flatten(picture(), size=(9, 9, 9))
     slide = da.zeros((100_000, 100_000), np.uint8, chunks=10_000)
     with pytest.raises(ValueError, match=r"too fine.*a size of 81 or more"):
-        flatten(slide, size=20)
+        flatten(slide, size=20, value_range=(0, 255))

@@ -240,7 +240,7 @@ def pyramid():
 def test_one_curve_serves_every_level(curve_method):
     mask = np.tri(192, 192, dtype=bool)
     levels = [da.from_array(level, 40) for level in pyramid()]
-    results = run(levels, curve_method, mask=mask)
+    results = run(levels, curve_method, mask=mask, **arguments_for(curve_method, pyramid()[0]))
     expected = run(pyramid()[0], curve_method, mask=mask)
     for result, step in zip(results, (1, 2, 4), strict=True):
         assert_array_equal(result, expected[::step, ::step])

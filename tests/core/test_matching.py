@@ -1,5 +1,7 @@
 """`match`: to one reference or several, by landmarks, and to a series' own first slice."""
 
+import itertools
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -121,8 +123,17 @@ def fading(dtype="uint16"):
     return (gain * (np.array(frames) + rng.normal(0, 1, (6, 96, 96)))).round().astype(dtype)
 
 
-@pytest.mark.parametrize("landmarks", [None, 2, 10])
-@pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32"])
+def test_whole_histograms_of_few_levels_match_to_within_half_a_level_of_the_dim_frame():
+    series = fading("uint8")
+    excess = match(series, "first", independent_axes=0).mean(axis=(1, 2)) - series[0].mean()
+    gains = 1 / np.linspace(1, 1 / 3, 6)
+    assert (np.abs(excess) <= gains / 2).all()
+
+
+@pytest.mark.parametrize(
+    ("dtype", "landmarks"),
+    [("uint8", 2), ("uint8", 10), *itertools.product(["uint16", "float32"], [None, 2, 10])],
+)
 def test_a_series_that_fades_to_a_third_keeps_its_mean(dtype, landmarks):
     series = fading(dtype)
     result = match(series, "first", independent_axes=0, landmarks=landmarks)

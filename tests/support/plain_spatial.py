@@ -111,3 +111,23 @@ def clahe(levels, top, tiles, clip_limit, mask=True):
         curve = top * np.concatenate([[0], np.cumsum(h)]) / h.sum()
         result += nearness * np.interp((levels + 1.0) / float(width), range(groups + 1), curve)
     return result
+
+
+def swahe(levels, top, size, clip_limit, mask=True):
+    """For whole levels 0..top, of any depth: a histogram for each pixel."""
+    groups = min(top + 1, 256)
+    level_in_group, width = levels_in_groups(top)
+    radius_y, radius_x = np.broadcast_to(size, 2) // 2
+    mask, result = np.broadcast_to(mask, levels.shape), levels.astype(float)
+    for (y, x), level in np.ndenumerate(levels):
+        around = np.s_[
+            max(y - radius_y, 0) : y + radius_y + 1, max(x - radius_x, 0) : x + radius_x + 1
+        ]
+        h = level_in_group[levels[around][mask[around]]].sum(axis=0)
+        if clip_limit is not None:
+            limit = clip_limit * h.mean()
+            h = np.minimum(h, limit) + np.maximum(h - limit, 0).sum() / groups
+        if h.any():
+            curve = top * np.concatenate([[0], np.cumsum(h)]) / h.sum()
+            result[y, x] = np.interp((level + 1.0) / float(width), range(groups + 1), curve)
+    return result

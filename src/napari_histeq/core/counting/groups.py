@@ -44,6 +44,13 @@ class Groups:
         return slots
 
     @cached_property
+    def whole_shares(self) -> tuple[Array, Array, Array]:
+        """For each level: its first group, and its weights in that and the next, all whole."""
+        parts = self.size if self._spill.any() else 1
+        following = np.rint(self._spill * parts).astype(np.uint16)
+        return self._first.astype(np.uint16), np.uint16(parts) - following, following
+
+    @cached_property
     def _slot_starts(self) -> Array:
         return np.searchsorted(self.slots, np.arange(2 * self.size + 1))
 

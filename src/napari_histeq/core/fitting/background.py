@@ -30,7 +30,7 @@ def background_of(
     image: GreyImage, size: int | list[int] | None, under_dark_objects: bool
 ) -> Formula:
     sizes = Size.per_axis(size or automatic_size(image.shape), image.ndim)
-    grid = _grid(image.shape, sizes)
+    grid = tuple(map(min, _grid(image.shape, sizes), image.counted_shape))
     widths = [own * cells / n for own, cells, n in zip(sizes, grid, image.shape, strict=True)]
     sign = -1 if under_dark_objects else 1
     return surface(sign * lower_envelope(sign * cell_means(image, grid), widths))

@@ -25,6 +25,8 @@ from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, Pixels, SomeTally, without
 from napari_histeq.core.util.arrays import Array, Interval, Shape
 
+MOST_PIXELS_CHECKED = 2**26
+
 
 class FlatImageError(Exception):
     """All counted pixels are equal, so the method need not go on."""
@@ -33,9 +35,14 @@ class FlatImageError(Exception):
 class GreyImage:
     """One part of an image, in levels. Each statistic takes one pass over its counted pixels."""
 
-    def __init__(self, pixels: Pixels, level_range: LevelRange, axes: Shape, reach: int) -> None:
+    def __init__(
+        self, pixels: Pixels, level_range: LevelRange, axes: Shape, reach: int, shape: Shape
+    ) -> None:
         self.level_range, self.top, self.ndim = level_range, level_range.top, len(axes)
-        self.shape = tuple(pixels.whole[axis] for axis in axes)
+        self.shape = shape
+        """Along the spatial axes, at the finest resolution: sizes in pixels refer to this."""
+        self.counted_shape = tuple(pixels.whole[axis] for axis in axes)
+        """The same, at the resolution that is counted, which a quick fit makes coarser."""
         self.levels: Formula = Levels()
         self._pixels, self._axes, self._reach = pixels, axes, reach
         self._is_checked = self._is_within = False
@@ -73,6 +80,11 @@ class GreyImage:
         """A formula with the same values, which may be quicker to work out."""
         pairs = self._pair_table([formula])
         return pairs.tabulated(formula) if pairs else formula
+
+    def require_variety(self) -> None:
+        """For a method that takes no statistic. A huge image is not read just for this."""
+        if self._pixels.size <= MOST_PIXELS_CHECKED:
+            self.reduce(partial(_Extents, [], {}), Scratch.LITTLE)
 
     def reduce(self, start: Callable[[], SomeTally], scratch: Scratch) -> SomeTally:
         """One pass, which shows a tally every patch of counted pixels."""

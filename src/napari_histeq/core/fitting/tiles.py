@@ -1,9 +1,10 @@
 """A grid of tiles over an image: their histograms, and the blend of their curves."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -11,58 +12,44 @@ from napari_histeq.core.counting.groups import groups_of
 from napari_histeq.core.fitting.formula import Formula, PatchFormula
 from napari_histeq.core.fitting.grey_image import GreyImage
 from napari_histeq.core.fitting.patch import Patch
+from napari_histeq.core.fitting.tile_grid import (
+    FEWEST_PIXELS_IN_A_LOCAL_TILE,
+    blend_weights,
+    is_local,
+    runs_of,
+    spans_of,
+)
 from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.loops.tiles import blend_tiles, blending_scratch, count_tiles
 from napari_histeq.core.util.arrays import (
     Array,
     DType,
+    Region,
     Shape,
     every_value,
     is_small_integer,
     read_only,
+    region_of,
+    shape_of,
 )
 
-MOST_TILES = 65536
+Curves: TypeAlias = Callable[[Array], Array]
+"""From each tile's share of pixels in each group, to its level at the end of each group.
+
+Both are all 0 for a tile with no counted pixel.
+"""
 
 
-def fitting_tiles(tiles: int | list[int], shape: Shape) -> Shape:
-    """A count for each axis, reduced so that no tile is thinner than a pixel."""
-    counts = [tiles] * len(shape) if isinstance(tiles, int) else tiles
-    if len(counts) != len(shape):
-        raise ValueError(
-            f"tiles={tiles} has {len(counts)} counts, but there are {len(shape)} spatial axes; "
-            "give one count, or one for each of spatial_axes"
-        )
-    fitted = tuple(min(count, length) for count, length in zip(counts, shape, strict=True))
-    if math.prod(fitted) > MOST_TILES:
-        raise ValueError(
-            f"tiles={tiles} makes {math.prod(fitted):,} tiles, and the limit is {MOST_TILES:,}; "
-            "use fewer"
-        )
-    return fitted
-
-
-def tile_histograms(image: GreyImage, tiles: int | list[int]) -> Array:
-    """For each tile, the share of its counted pixels in each group; all 0 if it has none."""
-    grid = fitting_tiles(tiles, image.shape)
-    tally = image.reduce(partial(_TileCounts, image.level_range, grid), Scratch.LITTLE)
-    counts = groups_of(image.top + 1).gather_slots(tally.counts[..., :-1]).reshape(*grid, -1)
-    shares: Array = counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1)
-    return shares
-
-
-def blend(curves: Array) -> Formula:
-    """Each pixel blends the curves of the nearest tile centres.
-
-    `curves` gives each tile's level at the end of each group; all 0 for a tile that has none.
-    """
-    filled = _fill_gaps(curves.astype(np.float32))
-    volume = filled.reshape((1,) * (4 - filled.ndim) + filled.shape)
-    # The loop wants a curve's start too, and a spare tile to read, with no weight, at each end.
-    spare = [(0, int(curves.ndim == 4)), (0, 1), (0, 1), (1, 0)]
-    padded = np.pad(volume, spare)
-    return _Blend(padded, volume.shape[:3], padded.nbytes)
+def blend_of_tiles(image: GreyImage, grid: Shape, curves_of: Curves) -> Formula:
+    """Each pixel blends the curves of the nearest tile centres."""
+    if is_local(grid):
+        image.require_variety()
+        return _LocalBlend(grid, image.shape, curves_of)
+    grid = tuple(map(min, grid, image.counted_shape))
+    start = partial(_TileCounts, image.level_range, grid, region_of(grid))
+    curves = curves_of(image.reduce(start, Scratch.LITTLE).shares())
+    return _Blend.of(_fill_gaps(curves.astype(np.float32)), grid, region_of(grid))
 
 
 def _fill_gaps(curves: Array) -> Array:
@@ -82,66 +69,89 @@ def _fill_gaps(curves: Array) -> Array:
     return curves
 
 
-def _volume_axes(patch: Patch, grid: Shape) -> list[tuple[int, int, int, int]]:
-    """(start, stop, length, tiles) along z, y and x."""
-    spans = (slice(0, 1),) * (3 - patch.ndim) + patch.region
-    lengths = (1,) * (3 - patch.ndim) + patch.whole
-    return [(s.start, s.stop, n, t) for s, n, t in zip(spans, lengths, grid, strict=True)]
+def _fill_near_gaps(curves: Array, top: int) -> Array:
+    """As `_fill_gaps`, but from the tiles that touch a gap alone; failing those, a line."""
+    from scipy import ndimage  # slow to import
+
+    known = curves[..., -1:] > 0
+    if known.all():
+        return curves
+    ring = np.ones((3,) * (curves.ndim - 1) + (1,))
+    sums, neighbours = (ndimage.correlate(x, ring, mode="constant") for x in (curves, known * 1.0))
+    line = np.linspace(0, top, curves.shape[-1] + 1)[1:]
+    return np.where(known, curves, np.where(neighbours, sums / np.maximum(neighbours, 1), line))
 
 
-@lru_cache(maxsize=256)
-def _runs(start: int, stop: int, length: int, tiles: int) -> Array:
-    """(start, stop, tile, weight) for the pixels of a span; a whole pixel weighs `tiles`.
-
-    Tile edges lie at `i·length/tiles`, so the part of a pixel on each side of one is a whole
-    weight. Whole weights add up to the same in any order.
-    """
-    runs = []
-    for tile in range(start * tiles // length, (stop * tiles - 1) // length + 1):
-        first, before = divmod(tile * length, tiles)
-        last, within = divmod((tile + 1) * length, tiles)
-        pieces = [
-            (first, first + 1, tiles - before),
-            (first + 1, last, tiles),
-            (last, last + 1, within),
-        ]
-        if not before:
-            pieces[:2] = [(first, last, tiles)]
-        for begin, end, weight in pieces:
-            if weight and max(begin, start) < min(end, stop):
-                runs.append((max(begin, start) - start, min(end, stop) - start, tile, weight))
-    return np.array(runs, np.int64)
-
-
-@lru_cache(maxsize=256)
-def _blend_weights(start: int, stop: int, length: int, tiles: int) -> tuple[Array, Array]:
-    """For each pixel of a span: the tile centre before it, and the weight of the one after."""
-    position = np.clip((np.arange(start, stop) + 0.5) * tiles / length - 0.5, 0, tiles - 1)
-    before = position.astype(np.int64)
-    return before, (position - before).astype(np.float32)
+def _firsts(tiles: Region) -> Shape:
+    return (0,) * (3 - len(tiles)) + tuple(span.start for span in tiles)
 
 
 @dataclass(frozen=True, eq=False)
 class _Blend(PatchFormula):
-    """See `blend`."""
+    """The blend of some tiles of a grid, whose curves are known."""
 
     curves: Array
     grid: Shape
+    firsts: Shape
+    """The first of those tiles along z, y and x."""
     nbytes: int = 0
+
+    @classmethod
+    def of(cls, curves: Array, grid: Shape, tiles: Region) -> Self:
+        volume = curves.reshape((1,) * (4 - curves.ndim) + curves.shape)
+        # The loop wants a curve's start too, and a spare tile to read, with no weight, at each end.
+        depth, rows, columns, groups = volume.shape
+        padded = np.zeros(
+            (depth + (curves.ndim == 4), rows + 1, columns + 1, groups + 1), np.float32
+        )
+        padded[:depth, :rows, :columns, 1:] = volume
+        return cls(padded, grid, _firsts(tiles), padded.nbytes)
 
     def of_patch(self, patch: Patch) -> Array:
         level_range, block, curves = patch.level_range, patch.block, self.curves
         values = read_only(patch.arrange(level_range.real(block.grey[block.inner]))[0])
         low, high = level_range.real_range
-        z, y, x = (_blend_weights(*axis) for axis in _volume_axes(patch, self.grid))
+        blends = map(blend_weights, spans_of(patch, self.grid))
+        z, y, x = ((at - first, w) for (at, w), first in zip(blends, self.firsts, strict=True))
         bounds = np.searchsorted(x[0], np.arange(x[0][0], x[0][-1] + 2))
         out = np.empty(values.shape, np.float32)
-        gain, scratch = (
-            level_range.top / (high - low),
-            blending_scratch(curves, bounds, values.shape[-1]),
-        )
+        gain = level_range.top / (high - low)
+        scratch = blending_scratch(curves, bounds, values.shape[-1])
         blend_tiles(values, low, gain, level_range.top, curves, z, y, x, bounds, scratch, out)
         return out
+
+
+@dataclass(frozen=True, eq=False)
+class _LocalBlend(PatchFormula):
+    """Counts the tiles around each patch, in its halo, and blends those."""
+
+    grid: Shape
+    shape: Shape
+    curves_of: Curves
+
+    def of_patch(self, patch: Patch) -> Array:
+        grid, block, level_range = self._grid_at(patch.whole), patch.block, patch.level_range
+        tiles, region = [], list(block.region)
+        for axis, span in zip(patch.axes, spans_of(patch, grid)[-patch.ndim :], strict=True):
+            before = blend_weights(span)[0]
+            first, last = max(int(before[0]) - 1, 0), min(int(before[-1]) + 3, span.tiles)
+            tiles.append(slice(first, last))
+            start, stop = first * span.length // span.tiles, -(-last * span.length // span.tiles)
+            region[axis] = slice(
+                max(start, block.held[axis].start), min(stop, block.held[axis].stop)
+            )
+        counts = _TileCounts(level_range, grid, tuple(tiles))
+        counts.add(Patch(block.crop(tuple(region)), level_range, patch.axes, 0))
+        curves = _fill_near_gaps(self.curves_of(counts.shares()), level_range.top)
+        return _Blend.of(curves, grid, tuple(tiles)).of_patch(patch)
+
+    def _grid_at(self, whole: Shape) -> Shape:
+        """On a coarse resolution, tiles stop shrinking before they have too few pixels."""
+        side = FEWEST_PIXELS_IN_A_LOCAL_TILE ** (1 / len(whole))
+        return tuple(
+            min(count, math.ceil(length / min(side, finest / count)))
+            for count, length, finest in zip(self.grid, whole, self.shape, strict=True)
+        )
 
 
 @lru_cache(maxsize=8, typed=True)
@@ -156,15 +166,28 @@ def _slots_by_pattern(dtype: DType, low: int, high: int, ignore: tuple[int, int]
 
 
 class _TileCounts:
-    """The histogram of each tile."""
+    """The histograms of some tiles of a grid."""
 
-    def __init__(self, level_range: LevelRange, grid: Shape) -> None:
-        self._grid = (1,) * (3 - len(grid)) + grid
-        groups = groups_of(level_range.top + 1)
-        self._slots = np.append(groups.slots, np.uint16(2 * groups.size))
-        self.counts = np.zeros((*self._grid, 2 * groups.size + 1), np.int64)
+    def __init__(self, level_range: LevelRange, grid: Shape, tiles: Region) -> None:
+        self._grid, self._firsts, self._shape = grid, _firsts(tiles), shape_of(tiles)
+        self._groups = groups_of(level_range.top + 1)
+        volume = (1,) * (3 - len(grid)) + self._shape
+        self.counts = np.zeros((*volume, 2 * self._groups.size + 1), np.int64)
         # Merging only these spares the memory pages of tiles that a chunk never touched.
         self._rows: set[tuple[int, int]] = set()
+
+    def shares(self) -> Array:
+        """For each tile, the share of its counted pixels in each group; all 0 if it has none."""
+        counts = self._groups.gather_slots(self.counts[..., :-1]).reshape(*self._shape, -1)
+        return np.asarray(counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1))
+
+    def _own_runs(self, patch: Patch) -> Iterator[Array]:
+        spans = spans_of(patch, self._grid)
+        for span, first, count in zip(spans, self._firsts, self.counts.shape, strict=False):
+            runs = runs_of(span)
+            if count < span.tiles:
+                runs = runs[(runs[:, 2] >= first) & (runs[:, 2] < first + count)] - (0, 0, first, 0)
+            yield runs
 
     def add(self, patch: Patch) -> None:
         block, level_range = patch.block, patch.level_range
@@ -175,8 +198,9 @@ class _TileCounts:
             levels = patch.arrange(level_range.levels(block.grey[block.inner]))
             if patch.uncounted is not None:
                 levels = np.where(patch.uncounted, level_range.top + 1, levels)
-            indices, slots = levels.astype(np.uint32), self._slots
-        z, y, x = (_runs(*axis) for axis in _volume_axes(patch, self._grid))
+            slots = np.append(self._groups.slots, np.uint16(2 * self._groups.size))
+            indices = levels.astype(np.uint32)
+        z, y, x = self._own_runs(patch)
         count_tiles(read_only(indices[0]), slots, z, y, x, self.counts)
         self._rows.update((i, j) for i in set(z[:, 2].tolist()) for j in set(y[:, 2].tolist()))
 

@@ -43,6 +43,7 @@ class Fit:
         self.request, self.survey, self._pyramid = request, survey, pyramid
         shape, finest = survey.pixels.shape, pyramid.resolutions[0].shape
         self._spatial_axes, self.channel_axis = request.spatial_axes(finest), survey.channel_axis
+        self._reach = request.halo(finest)
         self.axes = tuple(
             a for a in request.split_axes(finest) if shape[a] > 1 or a == self.channel_axis
         )
@@ -121,7 +122,11 @@ class Fit:
     def _fitter(self) -> Fitter:
         request = self.request
         return Fitter(
-            request.method, request.parameters, self._references, self._spatial_axes, request.halo
+            request.method,
+            request.parameters,
+            self._references,
+            {axis: self._pyramid.resolutions[0].shape[axis] for axis in self._spatial_axes},
+            self._reach,
         )
 
     @cached_property
@@ -142,7 +147,7 @@ class Fit:
             {axis: pixels.whole[axis] for axis in self.axes},
             self.survey.by_channel,
             keeps_outside=options.outside == "keep",
-            halo=halo_along(self._spatial_axes, self.request.halo, len(pixels.shape))
+            halo=halo_along(self._spatial_axes, self._reach, len(pixels.shape))
             if self._spatial_axes
             else None,
         )

@@ -15,7 +15,6 @@ from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Unch
 from napari_histeq.core.mapping.spatial import FormulaMapping
 from napari_histeq.core.pipeline.references import References
 from napari_histeq.core.spec.catalogue import Method
-from napari_histeq.core.util.arrays import Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +24,8 @@ class Fitter:
     method: Method
     parameters: Mapping[str, Any]
     references: References | None
-    spatial_axes: Shape
+    spatial_lengths: Mapping[int, int]
+    """The spatial axes, with their lengths at the finest resolution."""
     reach: int
 
     def __call__(self, survey: Survey, part: Part) -> PixelMapping:
@@ -53,8 +53,8 @@ class Fitter:
         return CurveMapping(count.level_range, fit(histogram).rising(top), top, histogram.counts)
 
     def _spatial(self, survey: Survey, part: Part) -> PixelMapping:
-        geometry = survey.level_ranges.of(part), self.spatial_axes, self.reach
-        image = GreyImage(part.of(survey.pixels), *geometry)
+        geometry = survey.level_ranges.of(part), tuple(self.spatial_lengths), self.reach
+        image = GreyImage(part.of(survey.pixels), *geometry, tuple(self.spatial_lengths.values()))
         answer = self.method.fit(image, **self.parameters)
         if callable(answer):  # some settings make a spatial method a plain curve
             return self._curve(survey, part, answer)

@@ -74,9 +74,12 @@ class Request:
             if value is not None or kinds[name].default is not None
         }
 
-    @property
-    def halo(self) -> int:
-        return self.method.halo(**self.parameters) if self.method.halo else 0
+    def halo(self, shape: Shape) -> int:
+        """How far the method looks beyond a pixel, in an image of this shape, colour aside."""
+        if not self.method.halo:
+            return 0
+        spatial = tuple(shape[axis] for axis in self.spatial_axes(shape))
+        return self.method.halo(shape=spatial, **self.parameters)
 
     @property
     def needs(self) -> list[str]:

@@ -39,7 +39,7 @@ class Method:
     check: Callable[..., None] | None = field(repr=False)
     """Rejects parameters that are each valid but do not go together."""
     halo: Callable[..., int] | None = field(repr=False)
-    """How far a spatial method looks beyond a pixel, given its parameters."""
+    """How far a spatial method looks beyond a pixel, given its parameters and the `shape`."""
     fixed: bool = field(repr=False)
     """The curve does not depend on the pixels, so it changes even a flat image."""
     per_slice: bool = field(repr=False)
