@@ -11,69 +11,80 @@ from napari_histeq.core.util.arrays import Array
 
 @CompiledLoop
 def rank_in_windows(
-    groups: Array,
-    weights: tuple[Array, Array],
-    positions: Array,
+    slots: Array,
+    shares: tuple[Array, Array, Array],
     corner: tuple[int, int],
     radii: tuple[int, int],
     group_range: tuple[int, int],
+    top: int,
     clip_limit: float,
-    scratch: tuple[Array, Array, Array, Array],
-    out: Array,
+    scratch: tuple[Array, Array, Array, Array, Array],
+    levels: Array,
 ) -> None:
-    """The clipped cumulative share at each inner pixel's position among the groups.
+    """Replace each of `levels` by its clipped cumulative share of its window, put on 0..top.
 
-    A pixel adds its two `weights` to its group and to the next. `groups` count from the first of
-    `group_range`, which is (the first that occurs, how many there are in all). The inner pixels
-    start at `corner`. `scratch` is all 0: histograms and totals of the columns, with an empty one
-    at the end; the window's histogram; and, not 0, the numbers of its groups.
+    They are those of the inner pixels, which start at `corner`. `shares` give each slot's group,
+    and its weights in that and the next. `group_range` is (the first that occurs, the number in
+    all). `scratch`: the columns' histograms and totals, all 0 and with a spare one; the window's
+    histogram; a mask twice as long, with its first half set; and seven sums per pixel of a row.
     """
-    columns, totals, window, numbers = scratch
-    own_weights, next_weights = weights
+    columns, totals, window, halves, sums = scratch
+    groups, own_weights, next_weights = shares
     first_group, group_count = group_range
-    rows, width = groups.shape
+    rows, width = slots.shape
+    size, groups_per_level = np.uint64(window.size), group_count / (top + 1)
     count = window.dtype.type  # sums in the narrow type take fewer vectors
-    for y in range(corner[0] - 2 * radii[0], corner[0] + out.shape[0]):
+    limit_share = clip_limit / group_count
+    for y in range(corner[0] - 2 * radii[0], corner[0] + len(levels)):
         entering, leaving = y + radii[0], y - radii[0] - 1
         for x in range(width if 0 <= entering < rows else 0):
-            columns[x, groups[entering, x]] += own_weights[entering, x]
-            columns[x, groups[entering, x] + 1] += next_weights[entering, x]
-            totals[x] += own_weights[entering, x] + next_weights[entering, x]
+            slot = slots[entering, x]
+            columns[x, groups[slot]] += own_weights[slot]
+            columns[x, groups[slot] + np.uint16(1)] += next_weights[slot]
+            totals[x] += own_weights[slot] + next_weights[slot]
         if y < corner[0]:
             continue
         for x in range(width if y > corner[0] and leaving >= 0 else 0):
-            columns[x, groups[leaving, x]] -= own_weights[leaving, x]
-            columns[x, groups[leaving, x] + 1] -= next_weights[leaving, x]
-            totals[x] -= own_weights[leaving, x] + next_weights[leaving, x]
-        total = 0
-        for g in range(window.size):
+            slot = slots[leaving, x]
+            columns[x, groups[slot]] -= own_weights[slot]
+            columns[x, groups[slot] + np.uint16(1)] -= next_weights[slot]
+            totals[x] -= own_weights[slot] + next_weights[slot]
+
+        row, total = levels[y - corner[0]], 0
+        for i in range(row.size):
+            sums[6, i] = min((row[i] + 1) * groups_per_level, group_count - 1.0) - first_group
+        for g in range(size):
             window[g] = 0
         for x in range(max(corner[1] - radii[1], 0), min(corner[1] + radii[1], width)):
             total += totals[x]
-            for g in range(window.size):
+            for g in range(size):
                 window[g] += columns[x, g]
-        for i in range(out.shape[1]):
-            x = corner[1] + i
-            right = min(x + radii[1], width)
-            left = x - radii[1] - 1 if i and x > radii[1] else width
+
+        # A limit between two whole counts clips as a blend of those two does.
+        for step in range(row.size):
+            i, x = np.uint64(step), corner[1] + step
+            right = np.uint64(min(x + radii[1], width))
+            left = np.uint64(x - radii[1] - 1 if step and x > radii[1] else width)
             total += totals[right] - totals[left]
-            position = positions[y - corner[0], i]
-            whole = min(int(position), group_count - 1)
-            own = whole - first_group
-            limit = min(clip_limit * total / group_count, total)
-            floor, before = count(limit), count(min(max(own, 0), window.size))
-            clipped = over = clipped_before = over_before = count(0)
-            for g in range(window.size):
+            own, limit = sums[6, i], count(np.int64(limit_share * total))
+            next_limit, mask_start = count(limit + 1), np.uint64(size - own)
+            low = high = low_before = high_before = count(0)
+            for g in range(size):
                 h = count(window[g] + columns[right, g] - columns[left, g])
-                window[g] = h
-                low, is_over = min(h, floor), count(h > floor)
-                clipped, over = count(clipped + low), count(over + is_over)
-                is_before = numbers[g] < before
-                clipped_before = count(clipped_before + (low if is_before else count(0)))
-                over_before = count(over_before + (is_over if is_before else count(0)))
-            rest = limit - floor  # what a group above the limit has beyond the whole counts
-            excess = total - clipped - rest * over
-            here = min(window[own], limit) if 0 <= own < window.size else 0.0
-            below = clipped_before + rest * over_before + (position - whole) * here
-            share = (below + excess * position / group_count) / total
-            out[y - corner[0], i] = share if total else np.nan
+                window[g], is_before = h, halves[mask_start + g]
+                lower, higher = min(h, limit), min(h, next_limit)
+                low, high = count(low + lower), count(high + higher)
+                low_before = count(low_before + (lower & is_before))
+                high_before = count(high_before + (higher & is_before))
+            sums[0, i], sums[1, i], sums[2, i], sums[3, i] = low, high, low_before, high_before
+            sums[4, i], sums[5, i] = window[own], total
+
+        for i in range(row.size):
+            whole, position = np.float64(sums[5, i]), (row[i] + 1) * groups_per_level
+            plateau = limit_share * whole
+            rest = plateau - np.floor(plateau)
+            clipped = sums[0, i] + rest * (np.float64(sums[1, i]) - sums[0, i])
+            before = sums[2, i] + rest * (np.float64(sums[3, i]) - sums[2, i])
+            within = (position - first_group - sums[6, i]) * min(np.float64(sums[4, i]), plateau)
+            below = before + within + (whole - clipped) * position * (1 / group_count)
+            row[i] = top * below / whole if whole > 0 else row[i]
