@@ -12,9 +12,11 @@ from napari_histeq.core import (
     measure_fit,
     measure_result,
     requests_for,
+    suggest_request,
 )
-from napari_histeq.core.spec.options import Options, check_range
+from napari_histeq.core.spec.options import Options, check_range, split_mask
 from napari_histeq.recipes.curve import Curve
+from napari_histeq.recipes.recipe import Recipe, recipe_from_request
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,8 +43,9 @@ def enhance(image: Any, method: str = "he", **arguments: Any) -> Any:
         "brain", "soft_tissue", "liver", "lung" and "bone".
     percentiles : (low, high), optional
         Take the working range from these percentiles of the counted pixels.
-    mask : array-like, optional
-        Only pixels where it is not zero are counted. It broadcasts to the image.
+    mask : array-like or "auto", optional
+        Only pixels where it is not zero are counted. It broadcasts to the image. "auto" counts the
+        pixels that carry structure, and so no padding, air or empty field.
     outside : {"map", "keep"}
         Whether pixels outside the mask are mapped too, or keep their values.
     ignore : number or (low, high), optional
@@ -76,6 +79,33 @@ def enhance(image: Any, method: str = "he", **arguments: Any) -> Any:
     array([  0,  85, 170, 255], dtype=uint8)
     """
     return fit_image(image, Request.checked(method, **arguments)).result()
+
+
+def suggest(image: Any, **options: Any) -> Recipe:
+    """Look at an image, and choose a recipe that shows its structure and not its noise.
+
+    It finds padding, hot pixels, an empty background and shading, and tries methods on a sample
+    of bounded size. The same image always gets the same answer.
+
+    Parameters
+    ----------
+    **options
+        As for `enhance`. Those that are given are kept.
+
+    Returns
+    -------
+    Recipe
+        Its `reasons` say what was found and done. For uint8 and uint16 it sets `dtype`, so that
+        the result fills the image's own type.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> noise = np.random.default_rng(0).normal(100, 5, (128, 128))
+    >>> suggest(noise).reasons
+    ['Only noise was found, so there is nothing to bring out: left as it is.']
+    """
+    return recipe_from_request(*suggest_request(image, options))
 
 
 def fit(image: Any, method: str = "he", **arguments: Any) -> Curve:
@@ -113,7 +143,7 @@ def measure(
     Returns
     -------
     dict
-        ambe, mse, psnr, ssim, entropy, contrast, histogram_std, eme and ccp.
+        ambe, mse, psnr, ssim, entropy, contrast, histogram_std, eme, ccp, clarity and noise.
 
     Examples
     --------
@@ -122,8 +152,9 @@ def measure(
     >>> measure(image, image + 2)["ambe"]
     2.0
     """
+    mask, automatic = split_mask(mask)
     options = Options.checked(
-        ignore=ignore, value_range=value_range, rgb=rgb, channel_axis=channel_axis
+        mask=automatic, ignore=ignore, value_range=value_range, rgb=rgb, channel_axis=channel_axis
     )
     return measure_result(
         original, result, options, mask, check_range(result_range, "result_range")

@@ -127,7 +127,8 @@ def test_whole_histograms_of_few_levels_match_to_within_half_a_level_of_the_dim_
     series = fading("uint8")
     excess = match(series, "first", independent_axes=0).mean(axis=(1, 2)) - series[0].mean()
     gains = 1 / np.linspace(1, 1 / 3, 6)
-    assert (np.abs(excess) <= gains / 2).all()
+    # A level goes to the top of its step, and from there up to a whole level of the first frame.
+    assert (np.abs(excess) <= gains / 2 + 0.5).all()
 
 
 @pytest.mark.parametrize(

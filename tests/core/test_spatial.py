@@ -272,7 +272,7 @@ def test_ignored_padding_leaves_no_halo(name, parameters):
         ("gbhe", volume(), {"kernel": "g4", "spatial_axes": (0, 1, 2)}, "'g4' has 2 axes.*g1, g2"),
         ("mpghe", picture()[0], {}, "two or three spatial axes"),
         ("mpghe", volume(), {"independent_axes": (1,)}, "one of the spatial axes"),
-        ("clahe", picture(), {"tiles": (2, 2, 2)}, "3 counts, but there are 2"),
+        ("clahe", picture(), {"tiles": (2, 2, 2)}, "3 numbers, but there are 2"),
         ("clahe", picture(), {"tiles": 0}, "got 0"),
         ("clahe", picture(400, 400), {"tiles": 300}, "90,000 tiles.*65,536"),
         ("clahe", picture(), {"spatial_axes": (0, 5)}, "2 axes"),

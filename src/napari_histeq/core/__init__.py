@@ -1,5 +1,6 @@
 """Arrays in, arrays out. Other packages use the names here, and those in `spec` and `util`."""
 
+from napari_histeq.core.advice.suggesting import Hint, hint_for, suggest_request
 from napari_histeq.core.counting.parts import Part, PerChannel, parts_in
 from napari_histeq.core.fitting.search import Search
 from napari_histeq.core.fitting.transfer import Transfer
@@ -37,6 +38,7 @@ __all__ = [
     "Distribution",
     "Fit",
     "FittedCurve",
+    "Hint",
     "LevelRange",
     "Metric",
     "PaletteError",
@@ -55,6 +57,7 @@ __all__ = [
     "find_metrics",
     "fit_image",
     "fit_pooled",
+    "hint_for",
     "is_lazy",
     "measure_as_recorded",
     "measure_fit",
@@ -64,4 +67,5 @@ __all__ = [
     "pooling_kind",
     "requests_for",
     "sliceable",
+    "suggest_request",
 ]

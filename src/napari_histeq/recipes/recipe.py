@@ -2,7 +2,7 @@
 
 import copy
 import os
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,12 @@ class Recipe:
     def __init__(self, method: str, **arguments: Any) -> None:
         self._request = Request.checked(method, **arguments)
         self._needs = tuple(self._request.needs)
+        self._reasons: tuple[str, ...] = ()
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why `suggest` chose it, in plain sentences. They are not saved with it."""
+        return list(self._reasons)
 
     @property
     def method(self) -> str:
@@ -83,11 +89,10 @@ def request_of(
     recipe: Recipe, mask: Any = None, reference: Any = None, reference_mask: Any = None
 ) -> Request:
     """The recipe, complete with the arrays that it needs."""
-    request = recipe._request.given(reference=reference, reference_mask=reference_mask)
-    if mask is not None:
-        request = replace(request, mask=mask)
+    request = recipe._request.given(mask=mask, reference=reference, reference_mask=reference_mask)
+    in_words = {"mask": request.options.mask, "reference": request.matches_first}
     for name in recipe.needs:
-        if getattr(request, name) is None and not (name == "reference" and request.matches_first):
+        if getattr(request, name) is None and not in_words.get(name):
             raise ValueError(f"this recipe needs a {name}, and none was given")
     return request
 
@@ -102,10 +107,11 @@ def document_of(recipe: Recipe) -> dict[str, Any]:
     }
 
 
-def recipe_from_request(request: Request) -> Recipe:
+def recipe_from_request(request: Request, reasons: Sequence[str] = ()) -> Recipe:
     """The recipe of a request, which keeps its mask and reference."""
     recipe = Recipe(request.method.name)
     recipe._request, recipe._needs = request, tuple(request.needs)
+    recipe._reasons = tuple(reasons)
     return recipe
 
 
@@ -126,6 +132,8 @@ def recipe_from_record(record: Any) -> Recipe:
         if not isinstance(parameters.get("reference", ""), str):
             raise ValueError('a stored reference can only be "first"; an image is given to the run')
         documents.check_keys(options, OPTION_NAMES, "the options")
+        if not isinstance(options.get("mask") or "", str):
+            raise ValueError('a stored mask can only be "auto"; an array is given to the run')
         axes = {key: x for key, x in options.items() if key.endswith(("_axes", "_axis"))}
         whole = {key: documents.as_whole(x) for key, x in {**parameters, **axes}.items()}
         recipe = Recipe(method.name, **{**options, **whole})

@@ -40,7 +40,7 @@ class _ClippedRank(PatchFormula):
         )
         around = Patch(replace(block, region=block.held), patch.level_range, patch.axes, 0)
         stored, origin = around.stored
-        slots = (stored[0, 0] - origin).astype(np.uint32, order="C")
+        slots = np.subtract(stored[0, 0], origin, dtype=np.float64).astype(np.uint32, order="C")
         levels = np.subtract(stored[0, 0, rows, columns], origin, dtype=np.float64, order="C")
 
         groups = groups_of(top + 1)

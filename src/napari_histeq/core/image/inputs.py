@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from napari_histeq.core.image.auto_mask import with_auto_mask
 from napari_histeq.core.image.pixels import Block, Pixels
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util.arrays import Array, Shape, as_stored, region_of
@@ -107,6 +108,12 @@ def _masked_namespace(array: Any) -> Any:
 def open_pixels(
     image: Any, options: Options, mask: Any = None, *, paired: Any = None, name: str = "image"
 ) -> Pixels:
+    """A mask that is given as an array takes the place of an automatic one."""
+    pixels = _opened(image, options, mask, paired, name)
+    return with_auto_mask(pixels, options) if options.mask and mask is None else pixels
+
+
+def _opened(image: Any, options: Options, mask: Any, paired: Any, name: str) -> Pixels:
     data = as_array(image, name)
     if options.rgb and _is_picture(image) and image.mode not in ("RGB", "RGBA", "RGBX"):
         raise ValueError(f"rgb=True, but the {name} has mode {image.mode!r}; .convert('RGB') it")
@@ -163,6 +170,8 @@ def pixel_shape(shape: Shape, rgb: bool, name: str = "image") -> Shape:
 
 def checked_mask(mask: Any, image: Any, shape: Shape, rgb: bool) -> Any:
     """A mask that broadcasts to `shape`."""
+    if isinstance(mask, str):
+        raise TypeError(f"the mask must be an array here; got {mask!r}")
     if _is_xarray(mask) and _is_xarray(image) and set(mask.dims) <= set(image.dims[: len(shape)]):
         dims = image.dims[: len(shape)]
         mask = mask.expand_dims([dim for dim in dims if dim not in mask.dims]).transpose(*dims)

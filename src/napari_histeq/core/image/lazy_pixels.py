@@ -3,7 +3,7 @@
 import itertools
 import math
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, Self
@@ -16,10 +16,10 @@ from napari_histeq.core.image import scheduling
 from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.lazy_arrays import ChunkError, unreadable
 from napari_histeq.core.image.pixels import Block, Pixels, SomeTally
+from napari_histeq.core.image.sampling import GOLDEN_RATIO
 from napari_histeq.core.util.arrays import Array, DType, Region, Shape
 from napari_histeq.core.util.progress import Cancelled
 
-GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 FEWEST_SAMPLED_CHUNKS = 16
 
 
@@ -49,10 +49,21 @@ class LazyPixels(Pixels):
         return replace(self, paired=result.rechunk(self.data.chunks, method="tasks"))
 
     def load(self) -> Block:
-        arrays = self.arrays()
-        loaded = self._naming_chunks(lambda: scheduling.compute(list(arrays.values())))
-        own = {field.name: getattr(self, field.name) for field in fields(Block)}
-        return Block(**own | dict(zip(arrays, loaded, strict=True)))
+        return self._loaded([self])[0]
+
+    def load_regions(self, regions: Sequence[Region]) -> list[Block]:
+        return self._loaded([self.crop(region) for region in regions])
+
+    def _loaded(self, pieces: Sequence[Self]) -> list[Block]:
+        arrays = [array for piece in pieces for array in piece.arrays().values()]
+        loaded = iter(self._naming_chunks(lambda: scheduling.compute(arrays)))
+        return [
+            Block(
+                **{field.name: getattr(piece, field.name) for field in fields(Block)}
+                | {name: next(loaded) for name in piece.arrays()}
+            )
+            for piece in pieces
+        ]
 
     def reduce(
         self,

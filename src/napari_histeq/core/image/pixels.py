@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self, TypeVar
 
@@ -107,6 +107,10 @@ class Pixels(ABC):
     @abstractmethod
     def load(self) -> "Block":
         """These pixels, in memory."""
+
+    def load_regions(self, regions: Sequence[Region]) -> list["Block"]:
+        """Some regions, in memory. A chunk that several of them share is read once."""
+        return [self.crop(region).load() for region in regions]
 
     @property
     def dtype(self) -> DType:

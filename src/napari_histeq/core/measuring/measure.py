@@ -12,10 +12,12 @@ from napari_histeq.core.counting.tallies import Extent
 from napari_histeq.core.image.inputs import open_pixels
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, Pixels, without
+from napari_histeq.core.image.sampling import plane_axes
 from napari_histeq.core.measuring.metrics import METRICS, Metric
 from napari_histeq.core.measuring.sums import MetricSums, halo_for
+from napari_histeq.core.measuring.visibility import visibility_of
 from napari_histeq.core.spec.options import DTYPE, Options
-from napari_histeq.core.util.arrays import Interval, full_range
+from napari_histeq.core.util.arrays import Interval, Shape, full_range
 
 # A result of the original's own type counts as spread only if it is this far off the range.
 CLEARLY_OFF = 0.25
@@ -36,7 +38,8 @@ def measure_result(
             channels_of(pair, ranges.axis).each, ranges.each, strict=True
         )
     ]
-    return measure_channels(pair, ranges, PerChannel(outputs, ranges.axis), list(METRICS.values()))
+    every = list(METRICS.values())
+    return measure_channels(pair, ranges, PerChannel(outputs, ranges.axis), every, options)
 
 
 def measure_channels(
@@ -44,26 +47,36 @@ def measure_channels(
     level_ranges: PerChannel[LevelRange],
     output_ranges: PerChannel[LevelRange],
     metrics: Sequence[Metric],
+    options: Options,
 ) -> dict[str, float]:
     """The mean, over the channels with something to count, of each one's own metrics."""
     rows, channels = [], channels_of(pair, level_ranges.axis)
     for channel in zip(channels.each, level_ranges.each, output_ranges.each, strict=True):
         with suppress(NothingToCountError):
-            rows.append(measure_pair(*channel, metrics))
+            rows.append(measure_pair(*channel, metrics, plane_axes(pair.shape, options)))
     if not rows:
         raise NothingToCountError
     return {key: sum(row[key] for row in rows) / len(rows) for key in rows[0]}
 
 
 def measure_pair(
-    pair: Pixels, level_range: LevelRange, output_range: LevelRange, metrics: Sequence[Metric]
+    pair: Pixels,
+    level_range: LevelRange,
+    output_range: LevelRange,
+    metrics: Sequence[Metric],
+    axes: Shape,
 ) -> dict[str, float]:
-    pair = pair.squeezed()  # windows lie along the last two axes
-    windows = [metric.key for metric in metrics if metric.needs_windows]
-    start = partial(MetricSums, level_range, output_range, windows)
-    return metrics_from(
-        pair.reduce("Measuring", start, halo_for(windows, len(pair.shape))), metrics
-    )
+    values, summed = {}, [metric for metric in metrics if not metric.is_sampled]
+    if summed:
+        planes = pair.squeezed()  # windows lie along the last two axes
+        windows = [metric.key for metric in summed if metric.needs_windows]
+        start = partial(MetricSums, level_range, output_range, windows)
+        sums = planes.reduce("Measuring", start, halo_for(windows, len(planes.shape)))
+        values = metrics_from(sums, summed)
+    if len(summed) < len(metrics):
+        seen = visibility_of(pair, output_range, axes)
+        values |= {metric.key: metric.of(seen) for metric in metrics if metric.is_sampled}
+    return {metric.key: values[metric.key] for metric in metrics}
 
 
 def metrics_from(sums: MetricSums, metrics: Sequence[Metric]) -> dict[str, float]:

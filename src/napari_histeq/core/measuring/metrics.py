@@ -19,9 +19,11 @@ class Metric:
     title: str
     meaning: str
     better: Literal["lower", "higher"]
-    of: Callable[[MetricSums], float]
+    of: Callable[[Any], float]
+    """From `MetricSums`; or, if it `is_sampled`, from a `Visibility`."""
     needs_windows: bool = False
     """Whether it depends on where the pixels are, and not just on their values."""
+    is_sampled: bool = False
 
 
 def _psnr(sums: MetricSums) -> float:
@@ -110,6 +112,26 @@ _METRICS = [
         "higher",
         lambda sums: sums.window_mean("ccp") * sums.level_range.step,
         needs_windows=True,
+    ),
+    Metric(
+        "clarity",
+        "Clarity",
+        "How much real structure can be seen, less half of the noise that can: from −0.5 for "
+        "nothing but noise, over 0 for a blank picture, to 1.",
+        "higher",
+        lambda seen: seen.clarity,
+        needs_windows=True,
+        is_sampled=True,
+    ),
+    Metric(
+        "noise",
+        "Noise",
+        "The standard deviation of the result's noise, as a share of its range. "
+        "About 0.01 can just be seen.",
+        "lower",
+        lambda seen: seen.noise,
+        needs_windows=True,
+        is_sampled=True,
     ),
 ]
 

@@ -26,7 +26,7 @@ def requests_for(names: Iterable[str] | None, **arguments: Any) -> list[Request]
     methods = [find_method(name) for name in ([names] if isinstance(names, str) else names)]
     if not methods:
         raise ValueError("there are no methods to compare; name at least one")
-    shared = {"mask", *OPTION_NAMES}
+    shared = set(OPTION_NAMES)
     for key in arguments.keys() - shared:
         if not any(key in method.parameters for method in methods):
             raise TypeError(f"{key!r} is neither an option nor a parameter of the methods compared")
@@ -51,7 +51,9 @@ def measure_fit(fit: Fit, metrics: Sequence[Metric], result: Any = None) -> dict
             if sums:
                 return metrics_from(sums, metrics)
         result = fit.apply(pixels)
-    return measure_channels(pixels.beside(result), ranges, output_ranges, metrics)
+    return measure_channels(
+        pixels.beside(result), ranges, output_ranges, metrics, fit.request.options
+    )
 
 
 def measure_as_recorded(
@@ -64,7 +66,7 @@ def measure_as_recorded(
     working = channels.map(lambda channel: LevelRange(*channel["working_range"]))
     spread = channels.map(lambda channel: LevelRange(*channel["result_range"]))
     outputs = spread if request.options.dtype else working
-    return measure_channels(pair, working, outputs, list(METRICS.values()))
+    return measure_channels(pair, working, outputs, list(METRICS.values()), request.options)
 
 
 def _sums_from_histogram(fit: Fit, output_range: LevelRange) -> MetricSums | None:

@@ -40,7 +40,9 @@ class CountedImage:
     def measure_original(self, metrics: Sequence[Metric]) -> dict[str, float]:
         """The metrics of a result that changed nothing."""
         pixels, ranges = self._survey.pixels, self._survey.level_ranges
-        return measure_channels(pixels.beside(pixels.data), ranges, ranges, metrics)
+        return measure_channels(
+            pixels.beside(pixels.data), ranges, ranges, metrics, self._survey.options
+        )
 
 
 def fit_image(image: Any, request: Request) -> Fit:

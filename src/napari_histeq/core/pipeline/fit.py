@@ -71,7 +71,7 @@ class Fit:
 
     def result_for(self, image: Any) -> Any:
         """Other pixels, such as a slice of the original, through the one fit of the whole image."""
-        return self.mapper.apply(open_pixels(image, self.request.options))
+        return self.mapper.apply(open_pixels(image, self.request.options.for_mapping))
 
     def prepare(self, region: Region) -> None:
         """Fit now what a lazy result would fit slowly when a region of it is first computed."""

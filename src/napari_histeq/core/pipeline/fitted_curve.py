@@ -104,6 +104,11 @@ class FittedCurve:
 
     def _invert(self, image: Any, mask: Any) -> Any:
         options = self.request.options
+        if options.for_mapping.mask and mask is None:
+            raise ValueError(
+                "this curve keeps the pixels outside an automatic mask, which cannot be found "
+                "again in its result; fit it with outside='map', or with a mask of your own"
+            )
         # Once spread over another type, ignored pixels can no longer be told from the rest.
         pyramid = self._open(
             image, replace(options, ignore=None) if options.dtype else options, mask
@@ -132,7 +137,7 @@ class FittedCurve:
         return self.output_ranges.map(lambda level_range: Output(level_range, dtype, spread))
 
     def _open(self, image: Any, options: Options, mask: Any) -> Pyramid:
-        pyramid = Pyramid(image, options, self.request.mask if mask is None else mask)
+        pyramid = Pyramid(image, options.for_mapping, self.request.mask if mask is None else mask)
         pixels = pyramid.resolutions[0]
         for axis, length in self.fitted_lengths.items():
             if pixels.shape[axis : axis + 1] != (length,):

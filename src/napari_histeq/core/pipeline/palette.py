@@ -28,7 +28,7 @@ def palette_of(fit: Fit) -> tuple[Array, Interval]:
         raise _refusal("colour layers have no colormap")
     if fit.axes:
         raise _refusal("each slice has a curve of its own")
-    if request.mask is not None and request.options.outside == "keep":
+    if (request.mask is not None or request.options.mask) and request.options.outside == "keep":
         raise _refusal("pixels outside the mask are to be kept")
     if ignore and ignore[0] <= level_range.high and ignore[1] >= level_range.low:
         raise _refusal("the ignored values lie within the range")

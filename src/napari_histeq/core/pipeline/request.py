@@ -6,7 +6,7 @@ from typing import Any
 
 from napari_histeq.core.methods import find_method
 from napari_histeq.core.spec.catalogue import Method
-from napari_histeq.core.spec.options import OPTION_NAMES, Options, pixel_axes
+from napari_histeq.core.spec.options import OPTION_NAMES, Options, pixel_axes, split_mask
 from napari_histeq.core.spec.parameters import ImageParameter, Reference
 from napari_histeq.core.util.arrays import Shape
 
@@ -31,7 +31,7 @@ class Request:
                 raise TypeError(
                     f"{method.name} takes no argument {key!r}. Its parameters: "
                     f"{', '.join(method.parameters) or 'none'}. "
-                    f"Options: mask, {', '.join(OPTION_NAMES)}"
+                    f"Options: {', '.join(OPTION_NAMES)}"
                 )
         parameters, arrays = {}, {}
         for key, parameter in method.parameters.items():
@@ -42,11 +42,16 @@ class Request:
                 parameters[key] = parameter.check(value)
         if method.check:
             method.check(**parameters)
-        return cls(method, parameters, Options.checked(**arguments), mask).given(**arrays)
+        return cls(method, parameters, Options.checked(**arguments)).given(mask=mask, **arrays)
 
-    def given(self, *, reference: Any = None, reference_mask: Any = None) -> "Request":
-        """This request with another reference, or mask for it, where one is given."""
+    def given(
+        self, *, mask: Any = None, reference: Any = None, reference_mask: Any = None
+    ) -> "Request":
+        """This request with another mask, reference, or mask for that, where one is given."""
         request, kinds = self, self.method.parameters
+        if mask is not None:
+            array, option = split_mask(mask)
+            request = replace(self, mask=array, options=replace(self.options, mask=option))
         if not self.method.needs_reference and not (reference is None and reference_mask is None):
             raise ValueError(f"{self.method.name} takes no reference image")
         if reference is not None:

@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from types import MappingProxyType
 from typing import Any
 
@@ -12,6 +12,8 @@ import numpy as np
 from napari_histeq.core.spec.parameters import Choice, Flag, is_number, is_sequence, is_whole
 from napari_histeq.core.util.arrays import Interval
 
+AUTO = "auto"
+"""The mask that counts only pixels with structure."""
 OUTSIDE = Choice("outside", "map", "What becomes of pixels outside the mask.", ("map", "keep"))
 RGB = Flag("rgb", False, "The last axis is RGB or RGBA.")
 COLOR = Choice(
@@ -44,7 +46,7 @@ WINDOWS: Mapping[str, Interval] = MappingProxyType(
 
 @dataclass(frozen=True)
 class Options:
-    """The options that can be written down: all but the mask."""
+    """The options that can be written down: all but a mask that is an array."""
 
     value_range: Interval | None = None
     percentiles: Interval | None = None
@@ -57,6 +59,7 @@ class Options:
     dtype: str | None = None
     quick: bool = False
     channel_axis: int | None = None
+    mask: str | None = None
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -77,6 +80,11 @@ class Options:
     def by_channel(self) -> bool:
         return self.rgb and self.color == "channels"
 
+    @property
+    def for_mapping(self) -> "Options":
+        """After the fit, an automatic mask matters only if it says which pixels are kept."""
+        return self if self.outside == "keep" else replace(self, mask=None)
+
     def channel_axis_in(self, ndim: int) -> int | None:
         """The channel axis as a non-negative number, in an image of `ndim` axes."""
         axis = self.channel_axis
@@ -85,10 +93,11 @@ class Options:
         return None if axis is None else axis % ndim
 
     def plain(self) -> dict[str, Any]:
-        """The options as JSON can hold them: all, but for a channel axis that is not set."""
+        """The options as JSON can hold them: all, but for a channel axis or mask that is not set."""
         values = {name: getattr(self, name) for name in OPTION_NAMES}
-        if self.channel_axis is None:
-            del values["channel_axis"]
+        for name in ("channel_axis", "mask"):
+            if values[name] is None:
+                del values[name]
         if self.ignore and self.ignore[0] == self.ignore[1]:
             values["ignore"] = self.ignore[0]
         return {name: list(x) if isinstance(x, tuple) else x for name, x in values.items()}
@@ -180,6 +189,17 @@ def _check_channel_axis(value: Any) -> int | None:
     return None if value is None else int(value)
 
 
+def _check_mask(value: Any) -> str | None:
+    if value is not None and not (isinstance(value, str) and value.strip().lower() == AUTO):
+        raise ValueError(f"mask must be an array, or {AUTO!r}; got {value!r:.60}")
+    return value and AUTO
+
+
+def split_mask(mask: Any) -> tuple[Any, str | None]:
+    """A `mask` argument as (the array, the option), of which one at least is None."""
+    return (None, _check_mask(mask)) if isinstance(mask, str) else (mask, None)
+
+
 def _check_dtype(value: Any) -> str | None:
     if value is None:
         return None
@@ -202,6 +222,7 @@ _CHECKS: dict[str, Any] = {
     "dtype": _check_dtype,
     "quick": QUICK.check,
     "channel_axis": _check_channel_axis,
+    "mask": _check_mask,
 }
 
 

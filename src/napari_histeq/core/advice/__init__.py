@@ -1,0 +1,1 @@
+"""Looking at an image, and choosing a request for it."""

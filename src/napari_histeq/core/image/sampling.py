@@ -1,0 +1,96 @@
+"""Bounded samples of an image: whole planes or square patches, which keep the noise as it is.
+
+Where they lie follows from the shape alone, so chunks and threads change nothing.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from napari_histeq.core.image.pixels import Block, Pixels
+from napari_histeq.core.spec.options import Options, pixel_axes
+from napari_histeq.core.util.arrays import Array, Region, Shape
+
+GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
+PATCHES = 25
+# Whole cells of the coarsest band.
+SIDE_STEP = 32
+
+
+def plane_axes(shape: Shape, options: Options) -> Shape:
+    """The two axes of a picture; fewer if the image has no two that are longer than 1."""
+    ndim = len(shape)
+    given = pixel_axes("spatial_axes", options.spatial_axes or (), ndim, options.rgb)
+    others = (a for a in given or range(ndim) if a != options.channel_axis_in(ndim))
+    return tuple(sorted([axis for axis in others if shape[axis] > 1][-2:]))
+
+
+def spread_planes(region: Region, axes: Shape, most: int) -> list[Region]:
+    """Some planes of a region, evenly spread, at offsets that line up with no axis."""
+    lengths = [1 if a in axes else span.stop - span.start for a, span in enumerate(region)]
+    total = math.prod(lengths)
+    count = min(max(most, 1), total)
+    picked = {int((k + (0.5 + k * GOLDEN_RATIO) % 1) * total / count) for k in range(count)}
+    return [
+        tuple(
+            span if axis in axes else slice(span.start + int(at), span.start + int(at) + 1)
+            for axis, (span, at) in enumerate(zip(region, index, strict=True))
+        )
+        for index in (np.unravel_index(number, lengths) for number in sorted(picked))
+    ]
+
+
+def spread_patches(planes: Sequence[Region], axes: Shape, pixels: int) -> list[Region]:
+    """The planes, if they have at most so many pixels; else equal patches from all over them."""
+    rows, columns = (planes[0][axis].stop - planes[0][axis].start for axis in axes)
+    if rows * columns * len(planes) <= pixels:
+        return list(planes)
+    side = max(math.isqrt(pixels // PATCHES) // SIDE_STEP, 2) * SIDE_STEP
+    height, width = min(side, rows), min(side, columns)
+    count = max(pixels // (height * width), 1)
+    down = min(max(round(math.sqrt(count * rows * width / (columns * height))), 1), count)
+    across = count // down
+    patches = []
+    for k, (i, j) in enumerate(np.ndindex(down, across)):
+        patch = list(planes[int(k * GOLDEN_RATIO % 1 * len(planes))])
+        for axis, at, length, whole in zip(
+            axes,
+            ((i + 0.5) / down, (j + 0.5) / across),
+            (height, width),
+            (rows, columns),
+            strict=True,
+        ):
+            start = patch[axis].start + min(max(int(at * whole - length / 2), 0), whole - length)
+            patch[axis] = slice(start, start + length)
+        patches.append(tuple(patch))
+    return patches
+
+
+def sample_of(pixels: Pixels, axes: Shape, most_pixels: int) -> list[Block]:
+    """Equal pieces of an image, in memory, with about so many pixels in all."""
+    area = math.prod(pixels.shape[axis] for axis in axes)
+    planes = spread_planes(pixels.region, axes, max(most_pixels // area, PATCHES))
+    if area <= most_pixels // 4:
+        planes = spread_planes(pixels.region, axes, most_pixels // area)
+    return pixels.load_regions(spread_patches(planes, axes, most_pixels))
+
+
+def as_planes(array: Array, axes: Shape) -> Array:
+    """As (plane, y, x)."""
+    moved = np.moveaxis(array, axes, (-2, -1))
+    return moved.reshape(-1, *moved.shape[-2:])
+
+
+def stacked(arrays: Sequence[Array], axes: Shape) -> Array:
+    return np.concatenate([as_planes(array, axes) for array in arrays])
+
+
+def unflagged(flags: Array | None, block: Block) -> Array:
+    return np.ones(block.grey.shape, bool) if flags is None else ~flags
+
+
+def grey_planes(blocks: Sequence[Block], axes: Shape) -> tuple[Array, Array]:
+    """The grey values of equal blocks as one stack of planes, and where it has data."""
+    has_data = [unflagged(block.no_data, block) for block in blocks]
+    return stacked([block.grey for block in blocks], axes), stacked(has_data, axes)

@@ -1,0 +1,1 @@
+"""Telling structure from noise, in stacks of small planes."""

@@ -1,0 +1,82 @@
+"""An image's detail in bands of size, and its energy in square cells."""
+
+import numpy as np
+
+from napari_histeq.core.loops.smoothing import filter_planes, sum_products
+from napari_histeq.core.util.arrays import Array, read_only
+from napari_histeq.core.util.caching import cached_property
+
+CELL = 8
+BANDS = 3
+# The energy that white noise of variance 1 leaves in each band.
+WHITE_ENERGY = (0.889, 0.0529, 0.0101)
+BINOMIAL = (6 / 16, 4 / 16, 1 / 16)
+SECOND_DIFFERENCE = (-2 / 6**0.5, 1 / 6**0.5, 0)
+
+
+def filtered(planes: Array, taps: tuple[float, float, float] = BINOMIAL, gap: int = 1) -> Array:
+    out, row = np.empty(planes.shape, np.float32), np.zeros(planes.shape[-1] + 4 * gap, np.float32)
+    centre, near, far = map(np.float32, taps)
+    filter_planes(read_only(planes), (centre, near, far), gap, row, out)
+    return out
+
+
+class Grid:
+    """The pixels of a stack of planes that have data. The others play no part in any sum."""
+
+    def __init__(self, has_data: Array) -> None:
+        self.has_data = has_data
+        self.weights: Array = has_data.astype(np.float32)
+        self._gains: dict[int, Array] = {}
+
+    def smooth(self, planes: Array, gap: int = 1) -> Array:
+        """By a Gaussian of about `gap` pixels. Both take 0 where there is no data."""
+        if gap not in self._gains:
+            self._gains[gap] = self.weights / np.maximum(filtered(self.weights, gap=gap), 1e-6)
+        smooth = filtered(planes, gap=gap)
+        smooth *= self._gains[gap]
+        return smooth
+
+    @cached_property
+    def coarser(self) -> "Grid":
+        return Grid(self.has_data[:, ::2, ::2])
+
+    @cached_property
+    def cell_pixels(self) -> Array:
+        return cell_sums(self.weights, self.weights)
+
+    def cell_means(self, first: Array, second: Array) -> Array:
+        """The mean of a product in each cell; 0 in a cell with no data."""
+        return np.asarray(cell_sums(first, second) / np.maximum(self.cell_pixels, 1))
+
+
+def cell_sums(first: Array, second: Array) -> Array:
+    count, rows, columns = first.shape
+    out = np.empty((count, -(-rows // CELL), -(-columns // CELL)))
+    sum_products(read_only(first), read_only(second), CELL, np.empty(columns, np.float32), out)
+    return out
+
+
+class Band:
+    """The detail of about 1 to 4 pixels in some planes, which are 0 where there is no data."""
+
+    def __init__(self, planes: Array, grid: Grid) -> None:
+        self.planes, self.grid = planes, grid
+        self._smooth = grid.smooth(planes)
+        self.detail: Array = planes - grid.smooth(self._smooth)
+        self.energy = grid.cell_means(self.detail, self.detail)
+
+    @cached_property
+    def brightness(self) -> Array:
+        return self.grid.cell_means(self.planes, self.grid.weights)
+
+    def coarser(self) -> "Band":
+        return Band(np.ascontiguousarray(self._smooth[:, ::2, ::2]), self.grid.coarser)
+
+
+def bands_of(planes: Array, grid: Grid, count: int = BANDS) -> list[Band]:
+    """Finest first. Each has half the resolution of the one before."""
+    bands = [Band(planes, grid)]
+    while len(bands) < count:
+        bands.append(bands[-1].coarser())
+    return bands

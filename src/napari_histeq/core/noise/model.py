@@ -1,0 +1,109 @@
+"""How much noise an image has, at each brightness and in each band, from the image alone.
+
+The finest detail of its quietest cells is taken for noise. Structure gains energy fourfold or
+more with each coarser band, as against white noise. Correlated noise gains at first and then
+levels off, so even areas that level off tell how far the noise is from white.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_histeq.core.noise.bands import (
+    BANDS,
+    CELL,
+    SECOND_DIFFERENCE,
+    WHITE_ENERGY,
+    Band,
+    filtered,
+)
+from napari_histeq.core.util.arrays import Array
+
+# Cells are grouped by brightness at these quantiles. Sparse objects are all in the last few.
+BRIGHTNESS_GROUPS = (0, 0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.94, 0.98, 1)
+FEWEST_CELLS_IN_A_GROUP = 12
+# In pure noise, this quantile of the cells' energies is this share of their mean.
+QUIET_QUANTILE, QUIET_SHARE = 0.25, 0.78
+# An area may be noise if its coarsest band gains less than this, and its cells are this alike.
+AREA_GAIN, AREA_UNEVENNESS = 2.2, 0.35
+# Those areas are noise, and no fine texture, if there are enough and most gain less than this.
+USUAL_GAIN, FEWEST_AREAS, LEAST_SHARE_OF_AREAS = 1.7, 4, 0.02
+# Less energy than this, on values of about 0..1, is rounding error.
+FLAT = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseModel:
+    """The energy of the noise in each band, as straight lines between some brightnesses."""
+
+    brightness: Array
+    energies: Array
+    """A row for each band."""
+
+    @classmethod
+    def of(cls, bands: list[Band]) -> "NoiseModel":
+        finest = _finest_energy(bands[0])
+        is_usable = finest > FLAT
+        if not is_usable.any():
+            return cls(np.zeros(1), np.zeros((BANDS, 1)))
+        brightness, white = _quiet_energy(bands[0].brightness[is_usable], finest[is_usable])
+        energies = np.outer(_excess_over_white(finest, bands) * WHITE_ENERGY, white)
+        return cls(brightness, energies)
+
+    def energy(self, band: int, brightness: Array | float) -> Array:
+        return np.asarray(np.interp(brightness, self.brightness, self.energies[band]))
+
+    def deviation(self, brightness: float) -> float:
+        """The standard deviation of a pixel."""
+        return deviation_of([float(self.energy(band, brightness)) for band in range(BANDS)])
+
+
+def deviation_of(energies: list[float]) -> float:
+    """The standard deviation of noise that has these energies in the bands."""
+    return float(np.sqrt(sum(energies) / sum(WHITE_ENERGY)))
+
+
+def _finest_energy(band: Band) -> Array:
+    """Of a filter that passes little but noise. It is 0 in cells that say too little."""
+    is_inside = filtered(band.grid.weights, (1, 1, 0)) == 9
+    residual = filtered(band.planes, SECOND_DIFFERENCE) * is_inside
+    # Padding and clipped areas have no noise, and would dilute that of the pixels beside them.
+    varies = (np.square(residual) > FLAT).astype(np.float32)
+    is_telling = band.grid.cell_means(varies, varies) * band.grid.cell_pixels >= CELL * CELL / 2
+    share = band.grid.cell_means(is_inside.astype(np.float32), band.grid.weights)
+    return np.where(is_telling, band.grid.cell_means(residual, residual) / share.clip(0.1), 0)
+
+
+def _quiet_energy(brightness: Array, energy: Array) -> tuple[Array, Array]:
+    """For groups of cells: their brightness, and the energy of their noise."""
+    order = np.argsort(brightness, kind="stable")
+    edges = [0]
+    for edge in (np.array(BRIGHTNESS_GROUPS) * len(order)).astype(int):
+        if min(edge - edges[-1], len(order) - edge) >= FEWEST_CELLS_IN_A_GROUP:
+            edges.append(edge)
+    groups = np.split(order, edges[1:])
+    quiet = [np.sort(energy[group])[int(QUIET_QUANTILE * len(group))] for group in groups]
+    middles = [brightness[group[len(group) // 2]] for group in groups]
+    return np.array(middles), np.array(quiet) / QUIET_SHARE
+
+
+def _excess_over_white(finest: Array, bands: list[Band]) -> Array:
+    """For each band, how many times the noise has the energy of white noise that is as fine."""
+    side = 2 ** (BANDS - 1)
+    rows, columns = (length // side for length in finest.shape[1:])
+
+    def areas(cells: Array, across: int) -> Array:
+        """The cells that cover each whole cell of the coarsest band, as a row."""
+        covered = cells[:, : rows * across, : columns * across]
+        split = covered.reshape(len(cells), rows, across, columns, across)
+        return split.swapaxes(2, 3).reshape(-1, across * across)
+
+    fine, first = areas(finest, side), areas(bands[0].energy, side)
+    own = [areas(x.energy, side >> k).mean(axis=1) / WHITE_ENERGY[k] for k, x in enumerate(bands)]
+    is_usable = (fine > FLAT).all(axis=1)
+    is_even = first.std(axis=1) < AREA_UNEVENNESS * first.mean(axis=1)
+    is_noise = is_usable & is_even & (own[-1] < AREA_GAIN * own[-2])
+    if is_noise.sum() < max(FEWEST_AREAS, LEAST_SHARE_OF_AREAS * is_usable.sum()):
+        return np.ones(BANDS)
+    excess = np.median(np.array(own)[:, is_noise] / fine[is_noise].mean(axis=1), axis=1)
+    return np.asarray(excess) if excess[-1] < USUAL_GAIN * excess[-2] else np.ones(BANDS)
