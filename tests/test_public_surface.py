@@ -18,6 +18,7 @@ SIGNATURES = {
     nh.measure: "(original, result, *, mask=None, ignore=None, value_range=None, rgb=False, "
     "result_range=None, channel_axis=None)",
     nh.compare: "(image, methods=None, *, metrics=None, **arguments)",
+    nh.suggest: "(image, **options)",
     nh.Curve.__call__: "(self, image, *, mask=None)",
     nh.Curve.inverse: "(self, image, *, mask=None)",
     nh.Curve.save: "(self, path)",
@@ -59,7 +60,9 @@ PARAMETERS = {
     "asinh": {"softness": 0.1},
     "gbhe": {"alpha": "auto", "kernel": "g1", "inner": "he", "alpha_on": "equalized"},
     "mpghe": {"alpha": 30, "beta": 0.5, "feature": "laplacian", "radius": 1, "smoothing": 0.02},
-    "clahe": {"clip_limit": 3, "tiles": 8},
+    "clahe": {"clip_limit": 3, "tiles": 8, "tile_size": None},
+    "swahe": {"size": 127, "clip_limit": 3},
+    "flatten": {"size": None, "objects": "bright", "shading": "subtract", "saturated": 0},
 }
 
 FLAGS = {
@@ -69,13 +72,16 @@ FLAGS = {
 
 
 def test_the_names():
-    names = "METHODS Curve Recipe __version__ compare enhance fit measure"
+    names = "METHODS Curve Recipe __version__ compare enhance fit measure suggest"
     assert sorted(nh.__all__) == sorted(names.split())
     assert napari_histeq.viewer.__all__ == ["layer_mask"]
-    assert " ".join(METRICS) == "ambe mse psnr ssim entropy contrast histogram_std eme ccp"
+    assert (
+        " ".join(METRICS)
+        == "ambe mse psnr ssim entropy contrast histogram_std eme ccp clarity noise"
+    )
     for kind, members in {
         nh.Curve: "inverse load save",
-        nh.Recipe: "arguments load method needs save",
+        nh.Recipe: "arguments load method needs reasons save",
     }.items():
         assert [name for name in dir(kind) if not name.startswith("_")] == members.split()
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.advice.shading import Lighting
 from napari_histeq.core.advice.trying import Bench, Verdict
 from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.spec.options import AUTO, Options
@@ -27,13 +26,13 @@ CURVES = [
     Setting(0.0, {}, "window"),
     *(Setting(0.005, {"softness": x}, "asinh") for x in (0.3, 0.1, 0.03)),
     Setting(0.005, {"gamma": 0.5}, "gamma"),
-    Setting(0.01, {"gamma": 2.0}, "gamma"),
     Setting(0.02, {"exponent": 0.5}, "he"),
     Setting(0.025, {}, "agcwd"),
     Setting(0.03, {}, "he"),
 ]
-LOCAL = [Setting(0.02 + 0.0025 * x, {"clip_limit": x}, "clahe") for x in (2, 4, 8)]
-COST_OF_A_RANGE, COST_OF_THE_MASK = 0.008, 0.004
+DARKENING = Setting(0.005, {"gamma": 2.0}, "gamma")
+LOCAL = [Setting(0.006 * (x - 1), {"clip_limit": x}, "clahe") for x in (2, 3, 5, 8)]
+COST_OF_A_RANGE, COST_OF_THE_MASK = 0.004, 0.004
 # Dividing evens out the objects too, so subtracting must do clearly better.
 COST_OF_SHADING = {"divide": 0.0, "subtract": 0.02}
 
@@ -70,13 +69,14 @@ class Contest:
     def enhanced(self) -> Trial | None:
         """Every method on the likeliest ranges, and then the best few on the others."""
         methods = CURVES + LOCAL * all(bench.glimpse.is_whole for bench in self._benches)
+        methods += [DARKENING] * all(bench.is_bright for bench in self._benches)
         likely, others = self._windows()
         first = self._tried((method, window) for window in likely for method in methods)
         leaders = [trial.method for trial in first[:3]]
         second = self._tried((method, window) for window in others for method in leaders)
         return max(first + second, key=lambda trial: trial.score, default=None)
 
-    def flattened(self, lightings: Sequence[Lighting]) -> Trial | None:
+    def flattened(self, kinds_of_object: Iterable[str]) -> Trial | None:
         window = self._window(0, 0) if self._hot_percent else Setting(0)
         return self._best(
             (
@@ -87,7 +87,7 @@ class Contest:
                 ),
                 window,
             )
-            for objects in sorted({lighting.objects for lighting in lightings})
+            for objects in sorted(set(kinds_of_object))
             for shading, cost in COST_OF_SHADING.items()
             for saturated in (0.1, 1.0, 3.0)
         )

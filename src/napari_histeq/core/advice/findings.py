@@ -18,7 +18,7 @@ MOST_PIXELS_SCANNED = 2**26
 TAIL = 0.001
 # Tissue lies in this part of the range, and holds this share of what is no air in this width.
 TISSUE_BETWEEN, TISSUE_SHARE, TISSUE_WIDTH = (0.15, 0.85), 0.35, 0.05
-AIR_SHARE, TISSUE_OVER_NOISE = 0.1, 1.5
+AIR_SHARE, LEAST_TISSUE, TISSUE_OVER_NOISE, TISSUE_LEVELS = 0.1, 0.1, 1.5, 16
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,10 @@ def find_tissue(glimpse: Glimpse, scene: Scene) -> Tissue | None:
         return None
     counts = np.searchsorted(middle, middle[::64] + width) - np.arange(0, middle.size, 64)
     peak = middle[64 * counts.argmax() :][: counts.max()]
-    if peak.size < max(TISSUE_SHARE * (values.size - start), FIELD_SHARE * values.size):
+    if peak.size < max(TISSUE_SHARE * (values.size - start), LEAST_TISSUE * values.size):
         return None
     noise = scene.noise.deviation((peak.mean() - scene.units.origin) / scene.units.span)
     is_varied = peak.std() > TISSUE_OVER_NOISE * noise * scene.units.span
-    return Tissue(peak[0], peak[-1], peak.size / values.size) if is_varied else None
+    if not is_varied or np.count_nonzero(np.diff(peak)) < TISSUE_LEVELS:
+        return None
+    return Tissue(peak[0], peak[-1], peak.size / values.size)

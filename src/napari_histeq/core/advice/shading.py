@@ -14,7 +14,7 @@ CELLS_ACROSS = 40
 NEAR_THE_LIGHT = 0.15
 # (Least strength, least ground, most roughness): a plain slope, or a strong dome of any shape.
 KINDS = ((0.3, 0.4, 0.13), (0.6, 0.8, 0.3))
-CLEARLY_SMOOTHER = 0.9
+CLEARLY_SMOOTHER, CLEAR_SKEW = 0.9, 1
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ class Lighting:
         )
 
 
-def find_shading(glimpse: Glimpse) -> list[Lighting]:
-    """None, one, or both where it cannot be told whether the objects are bright or dark."""
+def find_shading(glimpse: Glimpse) -> list[str]:
+    """If there is shading, the objects on it: "bright", "dark", or both if that is unclear."""
     planes, has_data = planes_of([glimpse.overview])
     plane, has_data = planes[len(planes) // 2], has_data[len(planes) // 2]
     if not glimpse.is_whole or min(plane.shape) < CELLS_ACROSS or has_data.mean() < 0.5:
@@ -46,7 +46,20 @@ def find_shading(glimpse: Glimpse) -> list[Lighting]:
     scaled = Units.of(plane[has_data]).scaled(plane, has_data)
     cells = _cell_means(scaled.clip(*np.quantile(scaled, (0.001, 0.999))), has_data)
     found = [x for x in (_lighting(cells, "bright"), _lighting(-cells, "dark")) if x.is_shading]
-    return [x for x in found if all(CLEARLY_SMOOTHER * x.roughness <= y.roughness for y in found)]
+    # A dome's own top leans the detail a little to the bright side.
+    if found and not 0 <= (skew := _skew_of_detail(cells)) <= CLEAR_SKEW:
+        return ["bright" if skew > 0 else "dark"]
+    smoothest = min((lighting.roughness for lighting in found), default=0)
+    return [x.objects for x in found if CLEARLY_SMOOTHER * x.roughness <= smoothest]
+
+
+def _skew_of_detail(cells: Array) -> float:
+    """Above 0 where the objects are brighter than their surroundings."""
+    from scipy import ndimage  # slow to import
+
+    filled = np.where(np.isnan(cells), np.nanmedian(cells), cells)
+    detail = (cells - ndimage.median_filter(filled, 9, mode="nearest"))[~np.isnan(cells)]
+    return float(np.mean(detail**3) / max(np.mean(detail**2), 1e-18) ** 1.5)
 
 
 def _lighting(cells: Array, objects: str) -> Lighting:

@@ -101,10 +101,10 @@ def _choose(seen: _Inspection, options: Options) -> tuple[Request | None, list[s
             return None, [wording.ONLY_NOISE]
         return stretch, [wording.PLAIN_IS_BEST]
 
-    lightings = [find_shading(bench.glimpse) for bench in telling]
+    shadings = [find_shading(bench.glimpse) for bench in telling]
     contest = Contest(telling, options, seen.hot_percent)
-    plain, is_shaded = contest.plain(), 2 * sum(map(bool, lightings)) > len(lightings)
-    chosen = contest.flattened([x for each in lightings for x in each]) if is_shaded else None
+    plain, is_shaded = contest.plain(), 2 * sum(map(bool, shadings)) > len(shadings)
+    chosen = contest.flattened(x for each in shadings for x in each) if is_shaded else None
     chosen = chosen or max(
         filter(None, (plain, contest.enhanced())), key=lambda trial: trial.score, default=None
     )

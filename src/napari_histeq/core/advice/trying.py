@@ -19,9 +19,11 @@ from napari_histeq.core.util.arrays import Array
 from napari_histeq.core.util.caching import cached_property
 
 # Clarity takes no account of noise beside strong structure, but a viewer does.
-GRAINY, COST_OF_GRAIN = 0.04, 0.5
+GRAINY, COST_OF_GRAIN = 0.05, 0.3
 # Nor does it miss broad, faint shapes. Tissue is shown well if it spans this share of the range.
 WORTH_OF_TISSUE, TISSUE_SPREAD = 0.2, 0.25
+# It gains by hiding noise under a pale picture, which no viewer would thank it for.
+COST_OF_PALLOR, AMPLE_CONTRAST = 0.3, 0.2
 MOSTLY_NOISE = 1.25
 
 
@@ -91,10 +93,30 @@ class Bench:
         planes, has_data = planes_of(self.glimpse.patches)
         return np.flatnonzero(has_data & (planes >= self.tissue.low) & (planes <= self.tissue.high))
 
+    @cached_property
+    def _linear(self) -> Array:
+        """The patches after a plain stretch."""
+        scaled, has_data = self.scene.bands[0].planes, self.scene.grid.has_data
+        low, high = np.quantile(scaled[has_data], (0.002, 0.998))
+        return np.asarray(((scaled - low) / ((high - low) or 1)).clip(0, 1))
+
+    @property
+    def is_bright(self) -> bool:
+        return bool(self._linear[self.scene.grid.has_data].mean() > 0.5)
+
+    @cached_property
+    def _least_contrast(self) -> float:
+        return min(self._contrast(self._linear), AMPLE_CONTRAST) or 1
+
+    def _contrast(self, shown: Array) -> float:
+        some = shown[:, ::3, ::3][self.scene.grid.has_data[:, ::3, ::3]]
+        return float(some.std()) if some.size else 0
+
     def judge(self, request: Request) -> Verdict:
         shown = self.shown(request)
         seen = self.scene.visibility(shown)
         merit = seen.clarity - COST_OF_GRAIN * max(seen.noise - GRAINY, 0)
+        merit -= COST_OF_PALLOR * max(1 - self._contrast(shown) / self._least_contrast, 0)
         if self.tissue and self._in_tissue.size:
             spread = np.ptp(np.quantile(shown.take(self._in_tissue), (0.1, 0.9)))
             merit += WORTH_OF_TISSUE * min(float(spread) / TISSUE_SPREAD, 1)

@@ -28,6 +28,9 @@ QUIET_QUANTILE, QUIET_SHARE = 0.25, 0.78
 AREA_GAIN, AREA_UNEVENNESS = 2.2, 0.35
 # Those areas are noise, and no fine texture, if there are enough and most gain less than this.
 USUAL_GAIN, FEWEST_AREAS, LEAST_SHARE_OF_AREAS = 1.7, 4, 0.02
+# With no such areas and few white cells, only this share of the finest detail is taken for noise.
+LEAST_WHITE, SHARE_IN_TEXTURE = 0.18, 0.7
+ROOM_FOR_ERROR = 1.15
 # Less energy than this, on values of about 0..1, is rounding error.
 FLAT = 1e-13
 
@@ -48,6 +51,11 @@ class NoiseModel:
             return cls(np.zeros(1), np.zeros((BANDS, 1)))
         brightness, white = _quiet_energy(bands[0].brightness[is_usable], finest[is_usable])
         energies = np.outer(_excess_over_white(finest, bands) * WHITE_ENERGY, white)
+        for own, band in zip(energies, bands, strict=True):  # no band has less than its noise
+            varies = band.energy > FLAT
+            if varies.any():
+                quiet = _quiet_energy(band.brightness[varies], band.energy[varies])
+                np.minimum(own, ROOM_FOR_ERROR * np.interp(brightness, *quiet), out=own)
         return cls(brightness, energies)
 
     def energy(self, band: int, brightness: Array | float) -> Array:
@@ -103,7 +111,9 @@ def _excess_over_white(finest: Array, bands: list[Band]) -> Array:
     is_usable = (fine > FLAT).all(axis=1)
     is_even = first.std(axis=1) < AREA_UNEVENNESS * first.mean(axis=1)
     is_noise = is_usable & is_even & (own[-1] < AREA_GAIN * own[-2])
-    if is_noise.sum() < max(FEWEST_AREAS, LEAST_SHARE_OF_AREAS * is_usable.sum()):
-        return np.ones(BANDS)
-    excess = np.median(np.array(own)[:, is_noise] / fine[is_noise].mean(axis=1), axis=1)
-    return np.asarray(excess) if excess[-1] < USUAL_GAIN * excess[-2] else np.ones(BANDS)
+    if is_noise.sum() >= max(FEWEST_AREAS, LEAST_SHARE_OF_AREAS * is_usable.sum()):
+        excess = np.median(np.array(own)[:, is_noise] / fine[is_noise].mean(axis=1), axis=1)
+        if excess[-1] < USUAL_GAIN * excess[-2]:
+            return np.asarray(excess)
+    gained = bands[1].energy / WHITE_ENERGY[1] - AREA_GAIN * bands[0].energy[:, ::2, ::2]
+    return np.full(BANDS, 1 if np.mean(gained < 0) >= LEAST_WHITE else SHARE_IN_TEXTURE)

@@ -93,7 +93,7 @@ class Options:
         return None if axis is None else axis % ndim
 
     def plain(self) -> dict[str, Any]:
-        """The options as JSON can hold them: all, but for a channel axis or mask that is not set."""
+        """The options as JSON can hold them: all, but for an unset channel axis or mask."""
         values = {name: getattr(self, name) for name in OPTION_NAMES}
         for name in ("channel_axis", "mask"):
             if values[name] is None:

@@ -1,0 +1,42 @@
+"""Judges of a picture that know what the product does not: a second exposure, or true outlines."""
+
+import cv2
+import numpy as np
+from scipy import ndimage
+from skimage import exposure, filters
+
+LEAST_VISIBLE = 0.01
+
+
+def true_clarity(one, other):
+    """Two exposures, shown alike on 0..1, agree in their structure and differ in their noise."""
+    pair, total = np.array([one, other], float), 0
+    for _ in range(3):
+        detail = pair - ndimage.gaussian_filter(pair, (0, 1.5, 1.5))
+        shared, differing = (
+            ndimage.uniform_filter(x, 9).clip(0) for x in (detail.prod(axis=0), 2 * detail.var(0))
+        )
+        total += np.mean((shared - differing / 2) / (shared + differing + LEAST_VISIBLE**2))
+        pair = ndimage.gaussian_filter(pair, (0, 1, 1))[:, ::2, ::2]
+    return total / 3
+
+
+def overlap(shown, objects):
+    """The Dice overlap of the true objects with what one Otsu threshold finds."""
+    above = shown > filters.threshold_otsu(shown)
+    return 2 * np.count_nonzero(above & objects) / (above.sum() + objects.sum())
+
+
+def peers_for(image):
+    """The untuned choices of other tools, as functions from an image to 0..1."""
+
+    def between(ends):
+        return lambda x: np.interp(x, ends, (0, 1))
+
+    unit, opencv = between(np.percentile(image, (0, 100))), cv2.createCLAHE(3, (8, 8))
+    return {
+        "min to max": unit,
+        "0.35% saturated": between(np.percentile(image, (0.175, 99.825))),
+        "scikit-image CLAHE": lambda x: exposure.equalize_adapthist(unit(x)),
+        "OpenCV CLAHE": lambda x: opencv.apply(np.rint(255 * unit(x)).astype(np.uint8)) / 255,
+    }
