@@ -90,7 +90,8 @@ def test_noise_is_what_two_exposures_differ_by(shots):
 
 
 def test_the_ends_of_the_scale():
-    assert seen(NOISE, 0.5 + 0.1 * NOISE)["clarity"] == pytest.approx(-0.45, abs=0.06)
+    truth = true_clarity(0.5 + 0.1 * NOISE, 0.5 + 0.1 * NOISE[::-1, ::-1])
+    assert seen(NOISE, 0.5 + 0.1 * NOISE)["clarity"] == pytest.approx(truth, abs=0.06)
     assert seen(NOISE, np.full(NOISE.shape, 0.5))["clarity"] == pytest.approx(0, abs=1e-6)
     assert np.isnan(nh.measure(np.arange(9.0), np.arange(9.0))["clarity"])
 

@@ -36,15 +36,19 @@ def plain_metrics(original, result, low, high, counted=None):
     }
 
 
+def papers(measured):
+    return {key: x for key, x in measured.items() if key not in ("clarity", "noise")}
+
+
 @pytest.mark.parametrize("block_size", [10**6, 500, 90])
 @pytest.mark.parametrize("masked", [False, True])
-def test_all_nine_metrics(block_size, masked, tiny_blocks):
+def test_the_papers_metrics(block_size, masked, tiny_blocks):
     image = picture(70, 85)
     result = nh.enhance(image, "bbhe")
     mask = ~np.eye(70, 85, 30, bool) if masked else None
     tiny_blocks(block_size)
     expected = plain_metrics(image, result, 0, 255, mask)
-    assert nh.measure(image, result, mask=mask) == pytest.approx(expected, rel=1e-9)
+    assert papers(nh.measure(image, result, mask=mask)) == pytest.approx(expected, rel=1e-9)
 
 
 def test_ignored_pixels_leave_the_range_and_the_metrics():
@@ -52,7 +56,7 @@ def test_ignored_pixels_leave_the_range_and_the_metrics():
     image[:7] = -2000
     result = nh.enhance(image, ignore=-2000)
     expected = plain_metrics(image, result, int(image[7:].min()), int(image.max()), image > -2000)
-    assert nh.measure(image, result, ignore=-2000) == pytest.approx(expected, rel=1e-9)
+    assert papers(nh.measure(image, result, ignore=-2000)) == pytest.approx(expected, rel=1e-9)
 
 
 def test_floats_are_measured_in_their_own_units():
@@ -82,7 +86,8 @@ def test_equal_images(image):
 def test_window_metrics_are_nan_without_a_window(shape):
     image = np.arange(math.prod(shape)).reshape(shape)
     measured = nh.measure(image, image)
-    assert [key for key, value in measured.items() if math.isnan(value)] == ["ssim", "eme", "ccp"]
+    unknown = [key for key, value in measured.items() if math.isnan(value)]
+    assert unknown == ["ssim", "eme", "ccp", "clarity", "noise"]
 
 
 def test_a_stack_is_measured_plane_by_plane():

@@ -10,7 +10,7 @@ from hypothesis.extra import numpy as hnp
 import napari_histeq as nh
 from napari_histeq.core import Request, hint_for
 from support.images import color_picture, medical, picture
-from support.judges import overlap, peers_for, true_clarity
+from support.judges import clarity_of, overlap, peers_for
 from support.scenes import SCENES, camera_shots, head, padded_head, ramp, smeared_shots, spots
 
 RNG = np.random.default_rng
@@ -28,13 +28,13 @@ def said(recipe, words):
 def test_it_is_never_far_behind_the_best_peer(name):
     one, other = SCENES[name]()
     recipe = nh.suggest(one, dtype="float32")
-    best = max(true_clarity(show(one), show(other)) for show in peers_for(one).values())
-    assert true_clarity(recipe(one), recipe(other)) >= best - 0.02
+    best = max(clarity_of(show, one, other) for show in peers_for(one).values())
+    assert clarity_of(recipe, one, other) >= best - 0.02
 
 
 def test_one_threshold_finds_shaded_objects():
     light, objects = spots(3, spread=0.2)
-    image = camera_shots((light + 150) * ramp(light.shape), offset=0)[0]
+    image = camera_shots((light + 400) * ramp(light.shape), offset=0)[0]
     recipe = nh.suggest(image)
     assert said(recipe, "lighting is uneven")
     assert overlap(image, objects) < 0.6

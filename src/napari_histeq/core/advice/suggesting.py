@@ -10,7 +10,7 @@ from napari_histeq.core.advice.findings import HotPixels, Padding, find_hot_pixe
 from napari_histeq.core.advice.glimpse import Glimpse, glimpses_of
 from napari_histeq.core.advice.shading import find_shading
 from napari_histeq.core.advice.trying import Bench
-from napari_histeq.core.counting.survey import NothingToCountError
+from napari_histeq.core.counting.survey import NothingToCountError, Survey
 from napari_histeq.core.image.pyramids import Pyramid
 from napari_histeq.core.noise.bands import CELL
 from napari_histeq.core.pipeline.request import Request
@@ -38,6 +38,8 @@ class _Inspection:
         pyramid = Pyramid(image, replace(options, mask=None), request.mask)
         self.finest = pyramid.resolutions[0]
         request.split_axes(self.finest.shape)  # this checks the axes
+        if options.value_range:
+            Survey(self.finest, Options(options.value_range)).level_range  # noqa: B018 - a check
         every = glimpses_of(pyramid, options)
         self.glimpses = [glimpse for glimpse in every if glimpse.values.size]
         if every and not self.glimpses and not any(x.is_reduced for x in every):

@@ -26,12 +26,17 @@ def plane_axes(shape: Shape, options: Options) -> Shape:
     return tuple(sorted([axis for axis in others if shape[axis] > 1][-2:]))
 
 
+def _offset(k: int) -> float:
+    """From 0 to 1, and in step with no period that an image may have."""
+    return (0.5 + k * GOLDEN_RATIO) % 1
+
+
 def spread_planes(region: Region, axes: Shape, most: int) -> list[Region]:
-    """Some planes of a region, evenly spread, at offsets that line up with no axis."""
+    """Some planes of a region, evenly spread."""
     lengths = [1 if a in axes else span.stop - span.start for a, span in enumerate(region)]
     total = math.prod(lengths)
     count = min(max(most, 1), total)
-    picked = {int((k + (0.5 + k * GOLDEN_RATIO) % 1) * total / count) for k in range(count)}
+    picked = {int((k + _offset(k)) * total / count) for k in range(count)}
     return [
         tuple(
             span if axis in axes else slice(span.start + int(at), span.start + int(at) + 1)
@@ -53,15 +58,11 @@ def spread_patches(planes: Sequence[Region], axes: Shape, pixels: int) -> list[R
     across = count // down
     patches = []
     for k, (i, j) in enumerate(np.ndindex(down, across)):
-        patch = list(planes[int(k * GOLDEN_RATIO % 1 * len(planes))])
-        for axis, at, length, whole in zip(
-            axes,
-            ((i + 0.5) / down, (j + 0.5) / across),
-            (height, width),
-            (rows, columns),
-            strict=True,
-        ):
-            start = patch[axis].start + min(max(int(at * whole - length / 2), 0), whole - length)
+        patch = list(planes[int(_offset(k) * len(planes))])
+        places = (i + _offset(2 * k)) / down, (j + _offset(3 * k)) / across
+        for axis, place, length in zip(axes, places, (height, width), strict=True):
+            room = patch[axis].stop - patch[axis].start - length
+            start = patch[axis].start + round(place * room)
             patch[axis] = slice(start, start + length)
         patches.append(tuple(patch))
     return patches

@@ -116,7 +116,7 @@ _METRICS = [
     Metric(
         "clarity",
         "Clarity",
-        "How much real structure can be seen, less half of the noise that can: from −0.5 for "
+        "How much real structure can be seen, less half of the noise that can: from about −0.4 for "
         "nothing but noise, over 0 for a blank picture, to 1.",
         "higher",
         lambda seen: seen.clarity,

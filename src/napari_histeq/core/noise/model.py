@@ -115,5 +115,17 @@ def _excess_over_white(finest: Array, bands: list[Band]) -> Array:
         excess = np.median(np.array(own)[:, is_noise] / fine[is_noise].mean(axis=1), axis=1)
         if excess[-1] < USUAL_GAIN * excess[-2]:
             return np.asarray(excess)
-    gained = bands[1].energy / WHITE_ENERGY[1] - AREA_GAIN * bands[0].energy[:, ::2, ::2]
-    return np.full(BANDS, 1 if np.mean(gained < 0) >= LEAST_WHITE else SHARE_IN_TEXTURE)
+    return _excess_in_cells(finest, bands)
+
+
+def _excess_in_cells(finest: Array, bands: list[Band]) -> Array:
+    """The same from small cells and two bands, where no large area is free of structure."""
+    fine = finest[:, ::2, ::2]
+    first, second = (
+        bands[0].energy[:, ::2, ::2] / WHITE_ENERGY[0],
+        bands[1].energy / WHITE_ENERGY[1],
+    )
+    is_noise = (second < AREA_GAIN * first) & (fine > FLAT)
+    if is_noise.mean() < LEAST_WHITE:
+        return np.full(BANDS, SHARE_IN_TEXTURE)
+    return np.full(BANDS, np.median(first[is_noise] / fine[is_noise]))

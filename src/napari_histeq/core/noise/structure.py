@@ -29,8 +29,8 @@ class EmptyField:
     share: float
     is_dark: bool
 
-    def holds(self, smooth: Array) -> Array:
-        beyond = (smooth - self.level) * (1 if self.is_dark else -1)
+    def holds(self, values: Array) -> Array:
+        beyond = (values - self.level) * (1 if self.is_dark else -1)
         return np.asarray(beyond <= FIELD_DEVIATIONS * self.deviation)
 
 
@@ -61,7 +61,10 @@ class StructureRule:
         if not self.finds_any:
             return np.ones(planes.shape, bool)
         smooth, is_structure = self._look(planes, has_data & ~_in_flat_areas(planes))
-        return is_structure & ~self.field.holds(smooth) if self.field else is_structure
+        if self.field:  # beside an object, the field itself passes for structure
+            own = self.units.scaled(planes, has_data)
+            is_structure &= ~(self.field.holds(smooth) | self.field.holds(own))
+        return is_structure
 
     def _look(self, planes: Array, has_data: Array) -> tuple[Array, Array]:
         """The smoothed values, and where the middle band stands out from the noise."""
@@ -85,9 +88,15 @@ def _in_flat_areas(planes: Array) -> Array:
 def _empty_field(
     smooth: Array, is_structure: Array, noise: NoiseModel, pixels: int
 ) -> EmptyField | None:
+    quiet = smooth[~is_structure]
+    if len(quiet) < FIELD_SHARE * pixels:
+        return None
+    # A few pixels may lie beyond the field, such as those at the rim of padding.
     low, high = np.quantile(smooth, (0.001, 0.999))
-    quiet, margin = smooth[~is_structure], FIELD_END * (high - low)
-    dark, bright = quiet[quiet <= low + margin], quiet[quiet >= high - margin]
+    inner, calm = np.quantile(smooth, (0.02, 0.98)), np.quantile(quiet, (0.001, 0.999))
+    darkest, brightest = max(low, min(inner[0], calm[0])), min(high, max(inner[1], calm[1]))
+    dark = quiet[quiet <= darkest + FIELD_END * (high - darkest)]
+    bright = quiet[quiet >= brightest - FIELD_END * (brightest - low)]
     field = max(dark, bright, key=len)
     if len(field) < FIELD_SHARE * pixels:
         return None
