@@ -66,7 +66,8 @@ PARAMETERS = {
 }
 
 FLAGS = {
-    "enhance": "-o --output --method --recipe --curve --overwrite --one-curve --save-curve --csv",
+    "enhance": "-o --output --method --recipe --curve --overwrite --one-curve --save-curve --csv "
+    "--auto --recursive",
     "compare": "--methods --csv --sheet --overwrite",
 }
 
@@ -100,9 +101,9 @@ def test_the_options_and_parameters():
 
 
 def test_the_flags():
-    assert set(main.commands) == {"enhance", "compare", "methods"}
+    assert set(main.commands) == {"enhance", "suggest", "compare", "methods"}
     shared = {"mask", *OPTIONS, *(key for defaults in PARAMETERS.values() for key in defaults)}
-    shared.remove("reference_mask")
+    shared.add("channel_axis")
     for command, own in FLAGS.items():
         flags = {flag for parameter in main.commands[command].params for flag in parameter.opts}
         assert flags >= {*own.split(), *(f"--{name.replace('_', '-')}" for name in shared)}

@@ -14,7 +14,8 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 import napari_histeq as nh
-from napari_histeq.io.formats import streaming, tiff
+from napari_histeq.io.formats import streaming
+from napari_histeq.io.formats.tiff import writing
 from support.images import color_picture, picture
 
 
@@ -31,7 +32,7 @@ def _stack():
 
 
 def _by_channel(stack, method="he"):
-    return nh.enhance(stack, method, independent_axes=1)
+    return nh.enhance(stack, method, channel_axis=1)
 
 
 @pytest.mark.parametrize(
@@ -72,7 +73,7 @@ def test_imagej_tiff(cli, either_way):
 def test_an_imagej_stack_too_large_for_it_becomes_ome(cli, monkeypatch):
     metadata = {"axes": "ZCYX", "unit": "micron", "spacing": 2.5}
     tifffile.imwrite("a.tif", _stack(), imagej=True, resolution=(4, 4), metadata=metadata)
-    monkeypatch.setattr(tiff, "BIG_ABOVE_BYTES", 1000)
+    monkeypatch.setattr(writing, "BIG_ABOVE_BYTES", 1000)
     cli("enhance a.tif -o b.tif --method he")
     with tifffile.TiffFile("b.tif") as file:
         pixels = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]

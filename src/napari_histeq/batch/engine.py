@@ -3,23 +3,25 @@
 import os
 from collections.abc import Generator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
 from napari_histeq.batch.digests import source_digest
+from napari_histeq.batch.file_options import Beside
 from napari_histeq.batch.planning import Job, PathLike, check_jobs, plan
-from napari_histeq.batch.treatments import Treatment, with_one_curve
+from napari_histeq.batch.treatments import Auto, Treatment, with_one_curve
+from napari_histeq.core import Request
 from napari_histeq.core.util import progress
 from napari_histeq.io import formats
 from napari_histeq.io.failures import cause_of
 from napari_histeq.io.picture import Picture
 from napari_histeq.io.staging import remove_abandoned, write_output
 from napari_histeq.recipes.curve import Curve, encode_curve, fitted_of
-from napari_histeq.recipes.recipe import Recipe, request_of
+from napari_histeq.recipes.recipe import Recipe, recipe_from_request, request_of
 
-__all__ = ["Job", "Outcome", "Status", "plan", "run"]
+__all__ = ["Auto", "Job", "Outcome", "Status", "plan", "run"]
 
 
 class Status(StrEnum):
@@ -48,25 +50,27 @@ class Outcome:
 
 def run(
     jobs: Sequence[Job],
-    recipe: Recipe | Curve,
+    recipe: Recipe | Curve | Auto,
     *,
     overwrite: bool = False,
     one_curve: bool = False,
     mask: Any = None,
     reference: Any = None,
+    reference_mask: Any = None,
     save_curve: PathLike | None = None,
     measure: bool = False,
 ) -> Generator[Outcome, None, None]:
     """Do the jobs in order, and yield the outcome of each.
 
-    `mask` and `reference` are paths or arrays. `save_curve` implies `one_curve`. What is wrong
-    with the run as a whole raises `ValueError` before the first outcome. `progress.Cancelled`
-    passes through, and leaves no part of an output.
+    The masks are paths or arrays, and `reference` may be a list of those. `save_curve` implies
+    `one_curve`. What is wrong with the run as a whole raises `ValueError` before the first
+    outcome. `progress.Cancelled` passes through, and leaves no part of an output.
     """
-    files = [given for given in (mask, reference) if isinstance(given, str | os.PathLike)]
+    references = reference if isinstance(reference, list | tuple) else [reference]
+    files = filter(_is_path, (mask, reference_mask, *references))
     check_jobs(jobs, files, [save_curve] if save_curve else [])
     with ExitStack() as stack:
-        treatment = _treatment(recipe, mask, reference, stack)
+        treatment = treatment_of(recipe, *open_beside(stack, mask, reference, reference_mask))
         failures: dict[Job, str] = {}
         if (one_curve or save_curve) and not treatment.curve:
             treatment, failures = with_one_curve(treatment, jobs)
@@ -83,29 +87,49 @@ def run(
                 yield _attempt(job, treatment, overwrite, measure)
 
 
-def open_beside(given: Any, name: str, stack: ExitStack) -> tuple[Any, Picture | None]:
-    """A mask or reference as an array, and as a picture too if it is a file."""
-    if not isinstance(given, str | os.PathLike):
-        return given, None
+def _is_path(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def _opened(path: PathLike, name: str, stack: ExitStack) -> Picture:
     try:
-        picture = stack.enter_context(formats.opened([Path(given)]))
+        return stack.enter_context(formats.opened([Path(path)]))
     except progress.Cancelled:
         raise
     except Exception as error:
-        raise ValueError(f"the {name} {os.fspath(given)}: {cause_of(error)}") from error
-    return picture.data, picture
+        raise ValueError(f"the {name} {os.fspath(path)}: {cause_of(error)}") from error
 
 
-def _treatment(recipe: Recipe | Curve, mask: Any, reference: Any, stack: ExitStack) -> Treatment:
-    mask, mask_picture = open_beside(mask, "mask", stack)
+def open_beside(
+    stack: ExitStack, mask: Any = None, reference: Any = None, reference_mask: Any = None
+) -> tuple[dict[str, Any], Beside]:
+    """The arrays by their names as arguments, and the pictures of those that are files."""
+    given = {"mask": mask, "reference": reference, "reference_mask": reference_mask}
+    arrays, pictures = dict(given), {}
+    for name, own in given.items():
+        paths = list(filter(_is_path, own if isinstance(own, list | tuple) else [own]))
+        pictures[name] = [_opened(path, name.replace("_", " "), stack) for path in paths]
+        if data := [picture.data for picture in pictures[name]]:
+            arrays[name] = data if len(data) > 1 else data[0]
+    masks = (next(iter(pictures[name]), None) for name in ("mask", "reference_mask"))
+    return arrays, Beside(next(masks), pictures["reference"], next(masks))
+
+
+def treatment_of(
+    recipe: Recipe | Curve | Auto, arrays: dict[str, Any], beside: Beside
+) -> Treatment:
     if isinstance(recipe, Recipe):
-        reference, _ = open_beside(reference, "reference", stack)
-        return Treatment(request_of(recipe, mask, reference), mask_picture)
-    if reference is not None:
-        raise ValueError("a fitted curve takes no reference image")
+        return Treatment(request_of(recipe, **arrays), beside)
+    mask = arrays["mask"]
+    if arrays["reference"] is not None or arrays["reference_mask"] is not None:
+        raise ValueError(
+            f"{'Auto' if isinstance(recipe, Auto) else 'a fitted curve'} takes no reference image"
+        )
+    if isinstance(recipe, Auto):
+        request = Request.checked("window", **recipe.options).given(mask=mask)
+        return Treatment(request, beside, is_auto=True)
     curve = fitted_of(recipe, mask)
-    request = curve.request if mask is None else replace(curve.request, mask=mask)
-    return Treatment(request, mask_picture, curve)
+    return Treatment(curve.request.given(mask=mask), beside, curve)
 
 
 def _attempt(job: Job, treatment: Treatment, overwrite: bool, measure: bool) -> Outcome:
@@ -131,7 +155,8 @@ def _do(job: Job, treatment: Treatment, overwrite: bool, measure: bool) -> Outco
             return Outcome(job, Status.ALREADY_DONE, metrics=metrics)
         record = result.record | {"batch": stamp}
         notes = formats.save(job.destination, result.picture, record, overwrite)
-    return Outcome(job, Status.DONE, "; ".join(notes), metrics)
+    chosen = [repr(recipe_from_request(result.request))] * treatment.is_auto
+    return Outcome(job, Status.DONE, "; ".join(chosen + notes), metrics)
 
 
 def _difference(job: Job, stamp: dict[str, Any]) -> str | None:
@@ -147,6 +172,7 @@ def _difference(job: Job, stamp: dict[str, Any]) -> str | None:
         "recipe": "with a different recipe",
         "mask_sha256": "with a different mask",
         "reference_sha256": "with a different reference",
+        "reference_mask_sha256": "with a different mask for the reference",
         "curve_sha256": "with a different curve",
         "source_digest": "from another input of this name, or before the input changed",
     }

@@ -1,12 +1,15 @@
 """From inputs and an output to jobs, with every check that can be made before any work."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from napari_histeq.io import formats
+from napari_histeq.io.search import folders_under, is_folder, sources_in_folder
+from napari_histeq.io.source import Source
 
 PathLike = str | os.PathLike[str]
 
@@ -15,107 +18,126 @@ PathLike = str | os.PathLike[str]
 class Job:
     """One image to enhance, and where its result goes."""
 
-    source: Path
-    """A file, a Zarr store, or the first file of a DICOM series."""
+    files: Source
     destination: Path
-    series: tuple[Path, ...] = ()
-    """All files of a DICOM series."""
-
-    @property
-    def files(self) -> tuple[Path, ...]:
-        return self.series or (self.source,)
+    folder: str = ""
+    """Where it lies below the folder that was searched."""
 
     @property
     def name(self) -> str:
         """What to call the input."""
-        more = f" and {len(self.series) - 1} more" if self.series else ""
-        return f"{self.source.name}{more}"
+        return f"{self.folder}/{self.files.name}" if self.folder else self.files.name
 
 
 def plan(
     inputs: Iterable[PathLike],
     output: PathLike,
     *,
+    recursive: bool = False,
     also_read: Iterable[PathLike] = (),
     also_written: Iterable[PathLike] = (),
 ) -> list[Job]:
     """A job for each image; `ValueError` if they cannot all be run safely. Nothing is written.
 
-    `inputs` are files or folders. `output` is a folder, or a file name for a single image.
+    `inputs` are files or folders. `output` is a folder, or a file name for a single input.
     `also_read` (a mask, a recipe) are guarded like inputs; `also_written` (a table) are checked
     like outputs.
     """
-    images = find_images(inputs)
     output = Path(output)
-    is_folder = output.is_dir() and not formats.is_store(output)
-    if not is_folder and formats.format_of_name(output):
+    jobs = find_images(inputs, output if recursive else None)
+    if not is_folder(output) and formats.format_of_name(output):
         formats.check_writable(output)
-        if len(images) > 1:
+        if len({job.files.files for job in jobs}) > 1:
             raise ValueError(
-                f"the output {output} is a file name, but there are {len(images)} inputs; "
+                f"the output {output} is a file name, but there are {len(jobs)} inputs; "
                 "give a folder"
             )
-        destinations = [output]
+        names = [formats.labelled(output.name, job.files.label) for job in jobs]
+        jobs = [
+            replace(job, destination=output.with_name(x))
+            for job, x in zip(jobs, names, strict=True)
+        ]
     else:
-        destinations = [output / name for _, name in images]
-    jobs = [
-        Job(files[0], destination, files if len(files) > 1 else ())
-        for (files, _), destination in zip(images, destinations, strict=True)
-    ]
+        jobs = [replace(job, destination=output / job.folder / job.destination) for job in jobs]
     check_jobs(jobs, also_read, also_written)
     return jobs
 
 
-def find_images(inputs: Iterable[PathLike]) -> list[tuple[tuple[Path, ...], str]]:
-    """The files of each image, with the name that its output gets."""
-    images: dict[tuple[Path, ...], str] = {}
+def find_images(inputs: Iterable[PathLike], recursive_into: Path | None = None) -> list[Job]:
+    """Each image, with the bare name of its output. Given an output, subfolders are searched."""
+    jobs: dict[Source, Job] = {}
     for path in (Path(given).absolute() for given in inputs):
-        if path.is_dir() and not formats.is_store(path):
-            found = dict(_images_in(path))
+        if is_folder(path):
+            found = list(_in_tree(path, recursive_into) if recursive_into else _in_folder(path))
             if not found:
-                raise ValueError(
-                    f"the folder {path} holds no images (subfolders are not searched); "
-                    f"{formats.READABLE}"
-                )
-            images |= found
+                hint = "" if recursive_into else " (subfolders are searched with --recursive)"
+                raise ValueError(f"the folder {path} holds no images{hint}; {formats.READABLE}")
         else:  # one that is missing or no image fails in its turn, and the others are done
-            images[path,] = formats.output_name(path)
-    if not images:
+            sources = formats.sources_in([path]) or [Source((path,))]
+            found = [Job(source, Path(formats.output_name(source))) for source in sources]
+        jobs |= {job.files: job for job in found}
+    if not jobs:
         raise ValueError("there are no inputs; give at least one file or folder")
-    return list(images.items())
+    return list(jobs.values())
 
 
-def _images_in(folder: Path) -> Iterator[tuple[tuple[Path, ...], str]]:
-    try:
-        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
-    except OSError as error:
-        raise ValueError(f"the folder {folder} cannot be read: {error.strerror}") from None
-    kinds = {
-        path: formats.format_of(path)
-        for path in paths
-        if not path.is_dir() or formats.is_store(path)
-    }
-    groups: list[tuple[Path, ...]] = [
-        (path,) for path, kind in kinds.items() if kind and kind is not formats.DICOM
-    ]
-    groups += formats.dicom_series([path for path, kind in kinds.items() if kind is formats.DICOM])
-    series = sum(len(files) > 1 for files in groups)
-    for files in sorted(groups):
-        name = formats.output_name(files[0])
-        if len(files) > 1:
+def only_image(path: Path) -> Source:
+    first, *others = find_images([path])
+    if others:
+        raise ValueError(f"{path} holds {len(others) + 1} images, and this takes one")
+    return first.files
+
+
+def _in_folder(folder: Path) -> Iterator[Job]:
+    """A DICOM series is named after its folder."""
+    sources = sources_in_folder(folder)
+    series = [x for x in sources if len(x) > 1 and formats.format_of(x[0]) is formats.DICOM]
+    for source in sources:
+        name = formats.output_name(source)
+        if source in series:
             stem = folder.resolve().name
-            name = f"{stem}.tif" if series == 1 else f"{stem}_{name}"
-        yield files, name
+            name = f"{stem}.tif" if len(series) == 1 else f"{stem}_{name}"
+        yield Job(source, Path(name))
+
+
+def _in_tree(top: Path, output: Path) -> Iterator[Job]:
+    """The output's folder is left out, and so is what any earlier run wrote."""
+
+    def is_output(folder: Path) -> bool:
+        return _identity(folder) == _identity(output)
+
+    for folder in folders_under(top, is_output):
+        below = "/".join(folder.relative_to(top).parts)
+        for job in _in_folder(folder):
+            if not _is_result_within(job.files[0], top):
+                yield replace(job, folder=below)
+
+
+def _is_result_within(path: Path, top: Path) -> bool:
+    """Whether a run on this tree wrote it. A tree of nothing but results can be enhanced again."""
+    try:
+        source = str(formats.read_record(path)["source"])
+    except Exception:  # no output of ours
+        return False
+    original = top / re.sub(r"( and \d+ more)?( \[.*\])?$", "", source)
+    return original.exists() and _identity(original) != _identity(path)
 
 
 def check_jobs(
     jobs: Sequence[Job], also_read: Iterable[PathLike] = (), also_written: Iterable[PathLike] = ()
 ) -> None:
-    read = [*(file for job in jobs for file in job.files), *map(Path, also_read)]
+    read = [file for job in jobs for file in (*job.files, *job.files.companions)]
+    read += [file for path in map(Path, also_read) for file in _files_read_with(path)]
     written = [
-        (path, str(job.source)) for job in jobs for path in formats.files_of(job.destination)
+        (path, str(job.files[0])) for job in jobs for path in formats.files_of(job.destination)
     ]
     check_outputs(read, written + [(Path(path), Path(path).name) for path in also_written])
+
+
+def _files_read_with(path: Path) -> list[Path]:
+    """A mask or a reference may be one of a pair, or of an OME set."""
+    sources = formats.sources_in([path]) if formats.format_of(path) else []
+    return [path, *(file for source in sources for file in (*source, *source.companions))]
 
 
 def check_outputs(read: Iterable[Path], written: Iterable[tuple[Path, str]]) -> None:

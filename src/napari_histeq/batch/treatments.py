@@ -2,13 +2,13 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
 from napari_histeq.batch.digests import array_digest
-from napari_histeq.batch.file_options import request_for
+from napari_histeq.batch.file_options import Beside, options_for, request_for
 from napari_histeq.batch.planning import Job
 from napari_histeq.core import (
     FittedCurve,
@@ -17,13 +17,22 @@ from napari_histeq.core import (
     fit_pooled,
     measure_as_recorded,
     pooling_kind,
+    suggest_request,
 )
+from napari_histeq.core.spec.options import AUTO
 from napari_histeq.core.util import progress
 from napari_histeq.io import formats
 from napari_histeq.io.failures import cause_of
 from napari_histeq.io.picture import Picture
 from napari_histeq.recipes.curve import Curve, encode_curve
 from napari_histeq.recipes.recipe import document_of, recipe_from_request
+
+
+@dataclass(frozen=True)
+class Auto:
+    """In place of a recipe: choose one for each file, keeping these options."""
+
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,19 +53,22 @@ class Treatment:
     """What is done to each file."""
 
     request: Request
-    mask: Picture | None = None
-    """Set where the request's mask comes from a file, whose axes say how it lies on an image."""
+    beside: Beside = field(default_factory=Beside)
     curve: FittedCurve | None = None
+    is_auto: bool = False
+    """If so, only the options and the mask of the request count."""
 
     @cached_property
     def description(self) -> dict[str, Any]:
         """All that decides a result, besides the image."""
-        arrays = {"mask": self.request.mask, "reference": self.request.reference}
-        description = {"recipe": document_of(recipe_from_request(self.request))} | {
-            f"{name}_sha256": array_digest(array)
-            for name, array in arrays.items()
-            if array is not None
+        recipe = document_of(recipe_from_request(self.request))
+        description: dict[str, Any] = {
+            "recipe": recipe | {"method": AUTO} if self.is_auto else recipe
         }
+        for name in ("mask", "reference", "reference_mask"):
+            if (given := getattr(self.request, name)) is not None:
+                arrays = given if isinstance(given, list) else [given]
+                description[f"{name}_sha256"] = " ".join(map(array_digest, arrays))
         if self.curve:
             # The mask is left out, so that a curve has one digest before and after it is saved.
             bare = Curve(replace(self.curve, request=replace(self.curve.request, mask=None)))
@@ -64,7 +76,9 @@ class Treatment:
         return dict(json.loads(json.dumps(description)))
 
     def apply(self, picture: Picture, source: str) -> Result:
-        request = request_for(picture, self.request, self.mask)
+        request, told = request_for(picture, self.request, self.beside), {}
+        if self.is_auto:
+            request, told["reasons"] = suggested_for(picture, self.request, self.beside)
         if self.curve:
             request = _for_curve(self.curve, request, picture)
             curve = replace(self.curve, request=request)
@@ -72,7 +86,15 @@ class Treatment:
         else:
             fit = fit_image(picture.image, request)
             image, record = fit.result(), fit.record(source)
-        return Result(picture, picture.holding(image, request.options.rgb), request, record)
+        return Result(picture, picture.holding(image, request.options.rgb), request, record | told)
+
+
+def suggested_for(picture: Picture, asked: Request, beside: Beside) -> tuple[Request, list[str]]:
+    request = request_for(picture, asked, beside)
+    given = options_for(picture, asked.options, is_spatial=True).changed()
+    if request.mask is not None:
+        given["mask"] = request.mask
+    return suggest_request(picture.image, given)
 
 
 def _for_curve(curve: FittedCurve, request: Request, picture: Picture) -> Request:
@@ -87,14 +109,20 @@ def _for_curve(curve: FittedCurve, request: Request, picture: Picture) -> Reques
             f"the curve differs along axes {list(curve.fitted_lengths)}, and this image has its "
             f"channels along axis {channel}"
         )
-    color = fitted.color if fitted.rgb else "luminance"
-    options = replace(options, color=color, independent_axes=fitted.independent_axes)
+    options = replace(
+        options,
+        color=fitted.color if fitted.rgb else "luminance",
+        independent_axes=fitted.independent_axes,
+        channel_axis=fitted.channel_axis,
+    )
     return replace(request, options=options)
 
 
 def with_one_curve(treatment: Treatment, jobs: Sequence[Job]) -> tuple[Treatment, dict[Job, str]]:
     """The treatment with a curve fitted over all inputs, and why some had to be left out."""
     method = treatment.request.method
+    if treatment.is_auto:
+        raise ValueError("Auto chooses for each file, so it has no curve to share; choose a method")
     if not method.is_curve:
         raise ValueError(
             f"{method.name} depends on each pixel's surroundings, so it has no curve to share; "
@@ -108,7 +136,7 @@ def with_one_curve(treatment: Treatment, jobs: Sequence[Job]) -> tuple[Treatment
             return
         try:
             with formats.opened(job.files) as picture:
-                request = request_for(picture, treatment.request, treatment.mask)
+                request = request_for(picture, treatment.request, treatment.beside)
                 kind = pooling_kind(picture.data, request)
                 if not first:
                     first.append((job, picture.data, request))
@@ -128,5 +156,5 @@ def with_one_curve(treatment: Treatment, jobs: Sequence[Job]) -> tuple[Treatment
         if first:
             curve = fit_pooled(*first[0][1:], [partial(visit, each) for each in jobs])
             request = replace(curve.request, mask=treatment.request.mask)
-            return Treatment(request, treatment.mask, curve), failures
+            return Treatment(request, treatment.beside, curve), failures
     return treatment, failures

@@ -9,6 +9,7 @@ from napari_histeq._version import __version__
 from napari_histeq.cli.compare import compare
 from napari_histeq.cli.enhance import enhance
 from napari_histeq.cli.methods import methods
+from napari_histeq.cli.suggest import suggest
 
 
 class _Commands(click.Group):
@@ -25,7 +26,7 @@ class _Commands(click.Group):
 @click.group(
     "napari-histeq",
     cls=_Commands,
-    commands=[enhance, compare, methods],
+    commands=[enhance, suggest, compare, methods],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="napari-histeq")

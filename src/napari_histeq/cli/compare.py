@@ -11,8 +11,15 @@ import click
 from napari_histeq.batch.contact_sheet import contact_sheet, thumbnail
 from napari_histeq.batch.engine import open_beside
 from napari_histeq.batch.file_options import request_for
-from napari_histeq.batch.planning import check_outputs, find_images
-from napari_histeq.cli.flags import PATH, parse_arguments, with_arguments
+from napari_histeq.batch.planning import check_outputs, only_image
+from napari_histeq.cli.flags import (
+    PATH,
+    parse_arguments,
+    paths_in,
+    take_files,
+    with_options,
+    with_parameters,
+)
 from napari_histeq.cli.terminal import plain_errors, progress_bars, say
 from napari_histeq.core import (
     METHODS,
@@ -37,31 +44,28 @@ from napari_histeq.recipes.recipe import recipe_from_request, request_of
 @click.option("--csv", "table", type=PATH, help="Write the table to this CSV file too.")
 @click.option("--sheet", type=PATH, help="Write a labelled contact sheet to this PNG file.")
 @click.option("--overwrite", is_flag=True, help="Replace existing outputs; never an input.")
-@with_arguments
+@with_options
+@with_parameters
 def compare(
     source: Path,
     methods: str | None,
     table: Path | None,
     sheet: Path | None,
     overwrite: bool,
-    mask: Path | None,
-    reference: Path | None,
     **given: Any,
 ) -> None:
     """Measure several methods on one image."""
     with plain_errors(), ExitStack() as stack:
-        (files, _), *others = find_images([source])
-        if others:
-            raise ValueError(f"{source} holds {len(others) + 1} images; compare takes one")
+        image, files = only_image(source), take_files(given)
         if sheet and sheet.suffix.lower() != ".png":
             raise ValueError(f"the contact sheet is a PNG file; name it {sheet.stem}.png")
         written = [(path, path.name) for path in (table, sheet) if path]
-        check_outputs([*files, *filter(None, (mask, reference))], written)
-        requests = _requests(methods, open_beside(reference, "reference", stack)[0], given)
-        mask_picture = open_beside(mask, "mask", stack)[1]
+        check_outputs([*image, *image.companions, *paths_in(files)], written)
+        arrays, beside = open_beside(stack, **files)
+        requests = _requests(methods, arrays, given)
         try:
-            picture = stack.enter_context(formats.opened(files))
-            requests = [request_for(picture, request, mask_picture) for request in requests]
+            picture = stack.enter_context(formats.opened(image))
+            requests = [request_for(picture, request, beside) for request in requests]
             with progress_bars("Methods", len(requests)) as step:
                 rows, tiles = _compared(picture, requests, bool(sheet), step)
         except Exception as error:  # whatever a damaged file makes its reader raise
@@ -73,11 +77,10 @@ def compare(
             write_output(sheet, contact_sheet(tiles), overwrite)
 
 
-def _requests(methods: str | None, reference: Any, given: dict[str, Any]) -> list[Request]:
+def _requests(methods: str | None, arrays: dict[str, Any], given: dict[str, Any]) -> list[Request]:
     names = None if methods is None else methods.replace(",", " ").split()
     arguments = parse_arguments(map(find_method, names or METHODS), given)
-    if reference is not None:
-        arguments["reference"] = reference
+    arguments |= {name: x for name, x in arrays.items() if x is not None and name != "mask"}
     return [request_of(recipe_from_request(x)) for x in requests_for(names, **arguments)]
 
 

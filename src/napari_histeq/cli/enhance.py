@@ -1,14 +1,22 @@
 """`napari-histeq enhance`."""
 
 from collections import Counter
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import click
 
 from napari_histeq.batch import engine
 from napari_histeq.batch.engine import Outcome, Status
-from napari_histeq.cli.flags import PATH, flag_of, parse_arguments, with_arguments
+from napari_histeq.cli.flags import (
+    PATH,
+    flag_of,
+    parse_arguments,
+    paths_in,
+    take_files,
+    with_options,
+    with_parameters,
+)
 from napari_histeq.cli.terminal import plain_errors, progress_bars, say
 from napari_histeq.core import METRICS, find_method
 from napari_histeq.io.staging import write_output
@@ -20,39 +28,47 @@ from napari_histeq.recipes.recipe import Recipe
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
 @click.option("-o", "--output", type=PATH, required=True, help="A folder, or one file's name.")
+@click.option("--auto", is_flag=True, help="Choose a method and its settings for each file.")
 @click.option("--method", metavar="NAME", help="See: napari-histeq methods")
 @click.option("--recipe", type=PATH, help="A saved recipe, or an earlier output.")
 @click.option("--curve", type=PATH, help="A saved curve, applied as it is.")
+@click.option("-r", "--recursive", is_flag=True, help="Search subfolders too, and mirror them.")
 @click.option("--overwrite", is_flag=True, help="Replace existing outputs; never an input.")
 @click.option("--one-curve", is_flag=True, help="Fit a single curve over all the inputs.")
 @click.option("--save-curve", type=PATH, help="Fit a single curve, and save it here too.")
 @click.option("--csv", "table", type=PATH, help="Write each file's metrics to this CSV file.")
-@with_arguments
+@with_options
+@with_parameters
 def enhance(
     inputs: tuple[Path, ...],
     output: Path,
+    auto: bool,
     method: str | None,
     recipe: Path | None,
     curve: Path | None,
+    recursive: bool,
     overwrite: bool,
     one_curve: bool,
     save_curve: Path | None,
     table: Path | None,
-    mask: Path | None,
-    reference: Path | None,
     **given: Any,
 ) -> None:
     """Enhance image files, or all the images in folders.
 
-    Give one of --method, --recipe and --curve. Existing outputs are kept, so running again
-    resumes. The exit status is 1 if any file is left undone.
+    Give one of --auto, --method, --recipe and --curve. Existing outputs are kept, so running
+    again resumes. The exit status is 1 if any file is left undone.
     """
     with plain_errors():
-        chosen = _chosen(method, recipe, curve, given)
+        files = take_files(given)
+        chosen = _chosen(auto, method, recipe, curve, given)
         # An earlier output may serve as the recipe, but is then an input like any other.
-        read, written = (recipe, curve, mask, reference), (save_curve, table)
+        read, written = (recipe, curve, *paths_in(files)), (save_curve, table)
         jobs = engine.plan(
-            inputs, output, also_read=filter(None, read), also_written=filter(None, written)
+            inputs,
+            output,
+            recursive=recursive,
+            also_read=filter(None, read),
+            also_written=filter(None, written),
         )
         outcomes = []
         with progress_bars("Files", len(jobs)) as step:
@@ -61,10 +77,9 @@ def enhance(
                 chosen,
                 overwrite=overwrite,
                 one_curve=one_curve,
-                mask=mask,
-                reference=reference,
                 save_curve=save_curve,
                 measure=bool(table),
+                **files,
             ):
                 outcomes.append(outcome)
                 _report(outcome)
@@ -80,10 +95,12 @@ def enhance(
 
 
 def _chosen(
-    method: str | None, recipe: Path | None, curve: Path | None, given: dict[str, Any]
-) -> Recipe | Curve:
-    if sum(choice is not None for choice in (method, recipe, curve)) != 1:
-        raise ValueError("give exactly one of --method, --recipe and --curve")
+    auto: bool, method: str | None, recipe: Path | None, curve: Path | None, given: dict[str, Any]
+) -> Recipe | Curve | engine.Auto:
+    if auto + sum(choice is not None for choice in (method, recipe, curve)) != 1:
+        raise ValueError("give exactly one of --method, --recipe and --curve, or --auto")
+    if auto:
+        return engine.Auto(parse_arguments([], given))
     if method is not None:
         return Recipe(method, **parse_arguments([find_method(method)], given))
     if extra := [flag_of(name) for name, value in given.items() if value is not None]:
@@ -101,7 +118,11 @@ def _report(outcome: Outcome) -> None:
 
 def _write_metrics(path: Path, outcomes: list[Outcome], overwrite: bool) -> None:
     rows = [
-        [outcome.job.name, outcome.job.destination.name, *outcome.metrics.values()]
+        [
+            outcome.job.name,
+            str(PurePosixPath(outcome.job.folder, outcome.job.destination.name)),
+            *outcome.metrics.values(),
+        ]
         for outcome in outcomes
         if outcome.metrics
     ]

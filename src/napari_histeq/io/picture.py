@@ -1,17 +1,64 @@
-"""An image as a file holds it: the pixels, and what the file says about them."""
+"""The one description of an image, which every reader fills and every writer uses."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
-from napari_histeq.core.util.arrays import Interval, Shape
+import numpy as np
+
+from napari_histeq.core import sliceable
+from napari_histeq.core.util.arrays import Array, Interval, Shape, convert, full_range, native
+
+Color = tuple[int, int, int]
+WHITE: Color = (255, 255, 255)
+GREY_AS_RGBA, GREY_AND_ALPHA = [0, 0, 0, 1], [0, 3]
 
 
 class Step(NamedTuple):
-    """The distance between pixels, in a unit named as in `units`, or in none."""
+    """A distance, in a unit named as in `units`, or in none."""
 
     size: float
     unit: str = ""
+
+
+class Window(NamedTuple):
+    """The values that a file wants shown as black and as white."""
+
+    name: str
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """What one channel is called, and how it is shown."""
+
+    name: str = ""
+    lut: Array | None = None
+    """256 rows of red, green and blue, as uint8, from the lowest value to the highest."""
+    windows: Sequence[Window] = ()
+
+    @property
+    def color(self) -> Color | None:
+        """The colour that the table rises to from black, if that is all it does."""
+        if self.lut is None:
+            return None
+        red, green, blue = map(int, self.lut[-1])
+        is_ramp = np.abs(ramp_to((red, green, blue)).astype(int) - self.lut).max() <= 2
+        return (red, green, blue) if is_ramp else None
+
+    @property
+    def nearest_color(self) -> Color | None:
+        """What stands for the table in a format that holds one colour for each channel."""
+        if self.lut is None:
+            return None
+        red, green, blue = map(int, max(self.lut[::-1], key=lambda row: int(row.sum())))
+        return self.color or (red, green, blue)
+
+
+def ramp_to(color: Sequence[float]) -> Array:
+    return np.rint(np.linspace((0, 0, 0), color, 256)).astype(np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +72,24 @@ class Picture:
     spacing: Mapping[str, Step] = field(default_factory=dict)
     names_axes: bool = True
     """False where the format cannot say what the axes are, so that `axes` is only the default."""
+    origin: Mapping[str, float] = field(default_factory=dict)
+    """Where the first pixel lies along X, Y and Z, in the units of `spacing`."""
+    placement: Array | None = None
+    """Of a scan: the matrix from (X, Y, Z, 1) to mm towards the patient's right, front and head."""
+    orientation: int = 1
+    """How the stored plane is turned for showing, from 1 to 8 as in TIFF and EXIF."""
+    title: str = ""
+    """What to call a scan, whose file is often named after the patient."""
+    channels: Sequence[Channel] = ()
+    """One for each index along C, or one for an image without C; or none."""
     padding: Interval | None = None
     is_inverted: bool = False
     """Low values are shown white."""
+    is_grey: bool = False
+    """Grey with alpha, held as RGBA so that its alpha is left alone."""
+    bands: Any = None
+    """Further samples of each pixel, along a last axis, which are never enhanced."""
+    icc_profile: bytes | None = None
     coarser: Sequence[Any] = ()
     """The other resolutions of a pyramid."""
     headers: Mapping[str, Any] = field(default_factory=dict)
@@ -44,17 +106,44 @@ class Picture:
         """What the core takes: an array, or a pyramid."""
         return [self.data, *self.coarser] if self.coarser else self.data
 
+    def length(self, letter: str) -> int:
+        return int(self.data.shape[self.axes.index(letter)]) if letter in self.axes else 1
+
     def holding(self, image: Any, rgb: bool) -> "Picture":
-        """This picture with other pixels."""
+        """This picture with other values, to which its windows do not apply."""
         data, *coarser = image if isinstance(image, list) else [image]
         axes = self.axes if self.names_axes else default_axes(data.shape, rgb)
-        return replace(self, data=data, coarser=coarser, axes=axes)
+        channels = [replace(channel, windows=()) for channel in self.channels]
+        return replace(self, data=data, coarser=coarser, axes=axes, channels=channels)
+
+    def mapped(self, change: Callable[[Any], Any]) -> "Picture":
+        """With the same change of layout made to each resolution."""
+        data, *coarser = (change(sliceable(level)) for level in (self.data, *self.coarser))
+        return replace(self, data=data, coarser=coarser)
+
+    def transposed(self, moves: Sequence[int]) -> "Picture":
+        axes, bands = "".join(self.axes[axis] for axis in moves), self.bands
+        if bands is not None:
+            last = bands.ndim - 1
+            bands = bands.transpose([*(axis for axis in moves if axis != last), last])
+        return replace(self.mapped(lambda level: level.transpose(moves)), axes=axes, bands=bands)
 
     def ordered(self, order: str) -> "Picture":
         """With the axes in this order, after any that it does not name."""
-        moves = sorted(range(len(self.axes)), key=lambda axis: order.find(self.axes[axis]))
-        axes = "".join(self.axes[axis] for axis in moves)
-        return replace(self, data=self.data.transpose(moves), axes=axes, coarser=())
+        return self.transposed(
+            sorted(range(len(self.axes)), key=lambda axis: order.find(self.axes[axis]))
+        )
+
+    def with_bands(self) -> "Picture":
+        """With the further samples behind the others, in the type that those have now."""
+        if self.bands is None:
+            return self
+        bands, dtype = self.bands, native(self.data.dtype)
+        if native(bands.dtype) != dtype:
+            gain = full_range(dtype)[1] / full_range(bands.dtype)[1]
+            bands = blockwise(partial(convert, dtype=dtype), bands * gain, dtype)
+        data = np.concatenate([sliceable(self.data), bands], axis=-1)
+        return replace(self, data=data, bands=None, coarser=())
 
     def named(self, format_name: str) -> "Picture":
         """With unknown axes taken for Z, T and C, for a format that knows no others."""
@@ -69,3 +158,9 @@ class Picture:
 def default_axes(shape: Shape, rgb: bool = False) -> str:
     ndim = len(shape) - rgb
     return ("Q" * ndim + "YX")[-ndim or ndim + 2 :] + "S" * rgb
+
+
+def blockwise(change: Callable[[Array], Array], array: Any, dtype: Any) -> Any:
+    """A change of each pixel's value, made lazily if the array is lazy."""
+    array = sliceable(array)
+    return array.map_blocks(change, dtype=dtype) if hasattr(array, "dask") else change(array)

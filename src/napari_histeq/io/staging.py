@@ -2,8 +2,8 @@
 
 import os
 import platform
+import secrets
 import shutil
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,9 +18,11 @@ def staged(destination: Path) -> Iterator[Path]:
     """A path of the same name in a hidden folder. What is not published from there is removed."""
     if not destination.parent.is_dir():
         raise FileNotFoundError(f"there is no folder {destination.parent}")
-    folder = tempfile.mkdtemp(prefix=f"{_PREFIX}{os.getpid()}-", dir=destination.parent)
+    # Not `mkdtemp`: on Windows, what is made in its folder stays readable by the owner alone.
+    folder = destination.with_name(f"{_PREFIX}{os.getpid()}-{secrets.token_hex(4)}")
+    folder.mkdir()
     try:
-        yield Path(folder, destination.name)
+        yield folder / destination.name
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
@@ -40,6 +42,29 @@ def publish(draft: Path, destination: Path) -> None:
     except BaseException:
         old.rename(destination)
         raise
+
+
+def publish_with_record(draft: Path, destination: Path, record: Path) -> None:
+    """Move an image and its record into place, or leave the old pair as it is.
+
+    At no moment does an image lie beside the record of another.
+    """
+    new, old = draft.with_name(record.name), draft.with_name("old-record")
+    had_record = os.path.lexists(record)
+    if had_record:
+        record.rename(old)
+    is_new = not os.path.lexists(destination)
+    try:
+        if is_new:
+            publish(new, record)
+        publish(draft, destination)
+    except BaseException:
+        record.unlink(missing_ok=True)
+        if had_record:
+            old.rename(record)
+        raise
+    if not is_new:
+        publish(new, record)
 
 
 def write_whole(path: str | os.PathLike[str], content: bytes) -> None:

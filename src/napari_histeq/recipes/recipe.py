@@ -16,7 +16,7 @@ _RECIPE_KEYS = ("format", "method", "parameters", "options", "needs")
 # A record tells what came of a recipe too, which has no bearing on running it again.
 _RECORD_KEYS = (
     *("version", "source", "parameters_per_slice", "fit", "working_range", "result_range"),
-    *("channels", "layer", "batch"),
+    *("channels", "reasons", "layer", "batch"),
 )
 
 

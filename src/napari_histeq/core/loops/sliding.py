@@ -62,11 +62,11 @@ def rank_in_windows(
 
         # A limit between two whole counts clips as a blend of those two does.
         for step in range(row.size):
-            i, x = np.uint64(step), corner[1] + step
+            at, x = np.uint64(step), corner[1] + step
             right = np.uint64(min(x + radii[1], width))
             left = np.uint64(x - radii[1] - 1 if step and x > radii[1] else width)
             total += totals[right] - totals[left]
-            own, limit = sums[6, i], count(np.int64(limit_share * total))
+            own, limit = sums[6, at], count(np.int64(limit_share * total))
             next_limit, mask_start = count(limit + 1), np.uint64(size - own)
             low = high = low_before = high_before = count(0)
             for g in range(size):
@@ -76,8 +76,8 @@ def rank_in_windows(
                 low, high = count(low + lower), count(high + higher)
                 low_before = count(low_before + (lower & is_before))
                 high_before = count(high_before + (higher & is_before))
-            sums[0, i], sums[1, i], sums[2, i], sums[3, i] = low, high, low_before, high_before
-            sums[4, i], sums[5, i] = window[own], total
+            sums[0, at], sums[1, at], sums[2, at], sums[3, at] = low, high, low_before, high_before
+            sums[4, at], sums[5, at] = window[own], total
 
         for i in range(row.size):
             whole, position = np.float64(sums[5, i]), (row[i] + 1) * groups_per_level

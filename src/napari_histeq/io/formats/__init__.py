@@ -1,13 +1,17 @@
-"""The file formats. Each module has `read`; if it can be written, `write` and `read_record` too.
+"""The file formats, and what is the same for all of them.
 
-A module is imported when it is first needed, since its library may be an extra.
+Each format's module has `read`. If it can be written, it has `write`, which returns notes of what
+was left out, and `read_record`. If files and images are not one to one, it has `find`.
+A module is imported when it is first needed, since its library may be slow to load, or an extra.
 """
 
 import importlib
 import json
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+import re
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +20,8 @@ from napari_histeq.core.util.progress import Cancelled
 from napari_histeq.io import json_files
 from napari_histeq.io.failures import cause_of
 from napari_histeq.io.picture import Picture
-from napari_histeq.io.staging import publish, staged
+from napari_histeq.io.source import Source
+from napari_histeq.io.staging import publish, publish_with_record, staged
 
 
 @dataclass(frozen=True)
@@ -26,10 +31,11 @@ class Format:
     title: str
     module_name: str
     suffixes: tuple[str, ...]
+    signature: bytes = b""
+    """A pattern that the start of such a file matches."""
     extra: str = ""
     written_as: str = ""
     """The suffix that outputs get, if this format is only read."""
-    keeps_polarity: bool = False
     has_sidecar: bool = False
 
     @property
@@ -40,18 +46,26 @@ class Format:
             raise missing_extra(self.title, self.extra, error) from error
 
 
-DICOM = Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"), "dicom", written_as=".tif")
-ZARR = Format("OME-Zarr", "ome_zarr", (".zarr",), "zarr")
+# With no preamble, a DICOM file starts with a tag of group 2 or 8, in either byte order.
+_DICOM_START = rb".{128}DICM|([\x02\x08]\0[\0-\x20]\0|\0\x08\0[\0-\x20])([A-Z]{2}|.\0\0\0)"
+DICOM = Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"), _DICOM_START, written_as=".tif")
+NIFTI = Format("NIfTI", "nifti", (".nii", ".nii.gz"), rb".{344}n\+1\0|.{4}n\+2\0")
+TIFF = Format("TIFF", "tiff", (".tif", ".tiff", ".btf", ".tf8"), rb"II[*+]\0|MM\0[*+]")
+ZARR = Format("OME-Zarr", "ome_zarr", (".zarr",), extra="zarr")
 FORMATS = (
-    Format("TIFF", "tiff", (".tif", ".tiff", ".btf", ".tf8"), keeps_polarity=True),
-    Format("PNG", "png", (".png",)),
-    Format("JPEG", "jpeg", (".jpg", ".jpeg"), written_as=".png"),
-    Format("NumPy", "npy", (".npy",), has_sidecar=True),
+    TIFF,
+    Format("PNG", "png", (".png",), rb"\x89PNG\r\n"),
+    Format("JPEG", "jpeg", (".jpg", ".jpeg"), rb"\xff\xd8\xff", written_as=".png"),
+    Format("NumPy", "npy", (".npy",), rb"\x93NUMPY", has_sidecar=True),
     ZARR,
-    Format("NIfTI", "nifti", (".nii", ".nii.gz"), "nifti"),
+    NIFTI,
     DICOM,
 )
 READABLE = f"these can be read: {', '.join(kind.title for kind in FORMATS)}"
+PAIR_SUFFIX = re.compile(r"\.(hdr|img)(\.gz)?$", re.I)
+_PAIR_START = rb"\x5c\x01\0\0|\0\0\x01\x5c|.{4}ni2\0"
+# These start like a TIFF, but its first image is only a preview.
+_CAMERA_RAW = (".arw", ".cr2", ".dng", ".nef", ".nrw", ".pef", ".sr2", ".srw")
 
 
 def missing_extra(purpose: str, extra: str, error: ModuleNotFoundError) -> ImportError:
@@ -64,29 +78,85 @@ def format_of_name(path: Path) -> Format | None:
 
 
 def format_of(path: Path) -> Format | None:
-    """By name; failing that by content, since scanners often name DICOM files with numbers."""
-    if kind := format_of_name(path):
-        return kind
+    """By content, since scanners name files as they like; failing that by name."""
     if is_store(path):
         return ZARR
-    try:
-        if not path.is_file() or path.name.upper() == "DICOMDIR":
-            return None
-        with path.open("rb") as stream:
-            return DICOM if stream.read(132)[128:] == b"DICM" else None
-    except OSError:
+    if (pair := pair_of(path)) and _starts_like(_start_of(pair[0]), _PAIR_START):
+        return NIFTI
+    start, named = _start_of(path), format_of_name(path)
+    if path.name.upper() == "DICOMDIR" or path.suffix.lower() in _CAMERA_RAW:
         return None
+    # A DICOM file's preamble may be the header of a TIFF.
+    candidates = filter(None, (named, DICOM, *FORMATS))
+    return next((kind for kind in candidates if _starts_like(start, kind.signature)), named)
+
+
+def _starts_like(start: bytes, signature: bytes) -> bool:
+    return bool(signature and re.match(signature, start, re.S))
+
+
+def _start_of(path: Path) -> bytes:
+    with suppress(OSError, zlib.error):
+        if path.is_file():  # opening a pipe would wait for ever
+            with path.open("rb") as stream:
+                start = stream.read(1024)
+            is_zipped = path.name.lower().endswith(".hdr.gz")
+            return zlib.decompressobj(wbits=31).decompress(start) if is_zipped else start
+    return b""
+
+
+def pair_of(path: Path) -> tuple[Path, Path] | None:
+    """The header and the pixels, if this is named like one of a .hdr and .img pair."""
+    if not (match := PAIR_SUFFIX.search(path.name)):
+        return None
+
+    def member(suffix: str) -> Path:
+        name = path.name[: match.start()] + (suffix.upper() if match[1].isupper() else suffix)
+        paths = [path.with_name(name + end) for end in (match[2] or "", "", ".gz")]
+        return next(filter(os.path.lexists, paths), paths[0])
+
+    return member(".hdr"), member(".img")
 
 
 def is_store(path: Path) -> bool:
     return any(os.path.lexists(path / name) for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
-def output_name(source: Path) -> str:
-    kind = format_of(source)
-    if kind is None or not format_of_name(source):
-        return source.name + ((kind.written_as or kind.suffixes[0]) if kind else ".tif")
-    return source.stem + kind.written_as if kind.written_as else source.name
+def sources_in(paths: Iterable[Path]) -> list[Source]:
+    """The images in these files. One that cannot be read says why when it is opened."""
+    by_format: dict[Format | None, list[Path]] = {}
+    for path in paths:
+        by_format.setdefault(format_of(path), []).append(path)
+    found: list[Source] = []
+    for kind, own in by_format.items():
+        try:
+            find = getattr(kind.module, "find", None) if kind else None
+        except ImportError:
+            find = None
+        found += find(own) if find else [Source((path,)) for path in own]
+    return sorted(dict.fromkeys(found), key=lambda source: (source[0], source.part))
+
+
+def output_name(source: Source) -> str:
+    path, kind = source[0], format_of(source[0])
+    if PAIR_SUFFIX.search(path.name) and kind is NIFTI:
+        name = PAIR_SUFFIX.sub(".nii", path.name)
+    elif kind and kind is format_of_name(path):
+        name = path.stem + kind.written_as if kind.written_as else path.name
+    else:
+        name = path.name + ((kind.written_as or kind.suffixes[0]) if kind else ".tif")
+    return labelled(name, source.label)
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """The stem and the suffix, which may be a double one."""
+    match = re.search(r"(\.ome\.\w+|\.\w+\.gz|\.\w+)$", name, re.I)
+    return (name[: match.start()], match[0]) if match else (name, "")
+
+
+def labelled(name: str, label: str) -> str:
+    stem, suffix = split_name(name)
+    return f"{stem}_{label}{suffix}" if label else name
 
 
 def check_writable(path: Path) -> Format:
@@ -104,24 +174,19 @@ def files_of(destination: Path) -> list[Path]:
     return [destination, destination.with_name(f"{destination.name}.histeq.json")]
 
 
-def dicom_series(files: Sequence[Path]) -> list[tuple[Path, ...]]:
-    try:
-        return list(DICOM.module.group_series(files)) if files else []
-    except ImportError:  # each will say so when it is read
-        return [(file,) for file in files]
-
-
 @contextmanager
 def opened(files: Sequence[Path]) -> Iterator[Picture]:
-    """The image in a file, or in the files of a DICOM series. Lazy data is valid until exit."""
+    """The image of a `Source`, or the only one in some files. Lazy data is valid until exit."""
     is_empty = files[0].stat().st_size == 0 and files[0].is_file()
     kind = format_of(files[0])
-    if kind is None or is_empty:
-        raise ValueError("the file is empty" if is_empty else f"it is not an image; {READABLE}")
-    read = kind.module.read
+    if is_empty:
+        raise ValueError("the file is empty")
+    if kind is None:
+        raise ValueError(f"it is not an image of a known format; {READABLE}")
+    read, source = kind.module.read, files if isinstance(files, Source) else _only_source(files)
     with ExitStack() as stack:
         try:
-            picture = read(files if kind is DICOM else files[0], stack)
+            picture = read(source, stack)
         except (Cancelled, ImportError):
             raise
         except Exception as error:
@@ -129,7 +194,16 @@ def opened(files: Sequence[Path]) -> Iterator[Picture]:
         yield picture
 
 
-def save(destination: Path, picture: Picture, record: dict[str, Any], overwrite: bool) -> list[str]:
+def _only_source(files: Sequence[Path]) -> Source:
+    found = sources_in(files)
+    if len(found) > 1:
+        raise ValueError(f"it holds {len(found)} separate images, and one is needed")
+    return found[0] if found else Source(tuple(files))
+
+
+def save(
+    destination: Path, picture: Picture, record: dict[str, Any] | None, overwrite: bool
+) -> list[str]:
     """Write an output with its record, whole or not at all. Returns what had to be left out."""
     kind, sidecars = check_writable(destination), files_of(destination)[1:]
     write = kind.module.write
@@ -138,27 +212,19 @@ def save(destination: Path, picture: Picture, record: dict[str, Any], overwrite:
     try:
         destination.parent.mkdir(parents=True, exist_ok=True)
         with staged(destination) as draft:
-            write(draft, picture, json.dumps(record))
-            for sidecar in sidecars:
-                draft.with_name(sidecar.name).write_bytes(json_files.encode(record))
-            is_new = not os.path.lexists(destination)
-            if not (is_new or overwrite):
+            losses = write(draft, picture, json.dumps(record) if record else "")
+            if os.path.lexists(destination) and not overwrite:
                 raise ValueError(f"{destination} has appeared in the meantime, and is kept")
-            # At no moment may an image lie beside the record of another.
-            for sidecar in sidecars:
-                sidecar.unlink(missing_ok=True)
-            for path in [*sidecars, destination] if is_new else [destination, *sidecars]:
-                publish(draft.with_name(path.name), path)
+            if sidecars:
+                draft.with_name(sidecars[0].name).write_bytes(json_files.encode(record or {}))
+                publish_with_record(draft, destination, sidecars[0])
+            else:
+                publish(draft, destination)
     except OSError as error:
         if not error.strerror:  # a chunk of the input, not the system
             raise
         raise OSError(f"{destination} cannot be written: {error.strerror}") from error
-    notes = list(picture.notes)
-    if picture.coarser and kind is not ZARR:
-        notes.append("only the finest level is written")
-    if picture.is_inverted and not kind.keeps_polarity:
-        notes.append(f"{kind.title} cannot say that low values are white")
-    return notes
+    return [*picture.notes, *losses]
 
 
 def read_record(path: Path) -> Any:

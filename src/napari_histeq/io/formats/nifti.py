@@ -1,6 +1,8 @@
-"""NIfTI-1 and -2. Axes stay in the file's order, X first, as nibabel gives them."""
+"""NIfTI-1 and -2, and .hdr and .img pairs. Axes stay in the file's order, X first."""
 
 import gzip
+import tempfile
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -8,12 +10,33 @@ from typing import Any
 import nibabel
 import numpy as np
 
-from napari_histeq.io.formats.streaming import check_size, pieces, should_stream
-from napari_histeq.io.formats.units import size_in, step_of
-from napari_histeq.io.picture import Picture, Step
+from napari_histeq.core.util import progress
+from napari_histeq.core.util.arrays import Array
+from napari_histeq.io.formats import pair_of
+from napari_histeq.io.formats.losses import STEPS, Fact, left_out
+from napari_histeq.io.formats.streaming import PIECE_BYTES, check_size, pieces, should_stream
+from napari_histeq.io.formats.units import is_length, is_time, size_in, step_of
+from napari_histeq.io.orientation import upright
+from napari_histeq.io.picture import Channel, Picture, Step, Window
+from napari_histeq.io.source import Source
 
 RECORD_PREFIX = b"napari-histeq "
 _AXES = "XYZTCQQ"
+_SINGLES = (nibabel.Nifti1Image, nibabel.Nifti2Image)
+_PAIRS = (nibabel.Nifti1Pair, nibabel.Nifti2Pair, nibabel.Spm2AnalyzeImage)
+_CIFTI_INTENTS = range(3000, 3100)
+_COLOR_TYPES = {3: "RGB", 4: "RGBA"}
+
+
+def find(paths: Sequence[Path]) -> list[Source]:
+    return [_source_of(path) for path in paths]
+
+
+def _source_of(path: Path) -> Source:
+    if not (pair := pair_of(path)):
+        return Source((path,))
+    matrix = pair[0].with_suffix(".mat")  # where SPM keeps the placement of an Analyze image
+    return Source(tuple(filter(Path.exists, (*pair, matrix))) or (path,))
 
 
 def _is_zipped(path: Path) -> bool:
@@ -25,72 +48,147 @@ def _open(path: Path, mode: str) -> Any:
     return gzip.open(path, mode, compresslevel=1) if _is_zipped(path) else path.open(mode)
 
 
-def _image(stream: Any) -> Any:
+def _image(streams: dict[str, Any]) -> Any:
+    stream = streams.get("header", streams["image"])
     start = stream.read(nibabel.Nifti2Header.sizeof_hdr)
-    for kind in (nibabel.Nifti1Image, nibabel.Nifti2Image):
+    kinds: Any = _PAIRS if "header" in streams else _SINGLES
+    for kind in kinds:
         if kind.header_class.may_contain_header(start):
             stream.seek(0)
-            return kind.from_file_map(kind.make_file_map({"image": stream}), mmap=False)
+            files = kind.make_file_map(streams)
+            if "mat" in files and "mat" not in streams:
+                files["mat"].filename = ""
+            return kind.from_file_map(files, mmap=False)
     raise ValueError("it does not start with a NIfTI header")
 
 
-def read(path: Path, stack: ExitStack) -> Picture:
-    stream = stack.enter_context(_open(path, "rb"))
-    image = _image(stream)
-    proxy, header = image.dataobj, image.header
-    if _is_zipped(path) or not should_stream(proxy.shape, proxy.dtype):
-        check_size(proxy.shape)
-        data = np.asarray(proxy)
-        stream.read(1)  # gzip checks its sum only at the end
-    else:
-        import dask.array as da
-
-        # A plane at a time, as they lie in the file.
-        chunks = (-1, "auto", *(1,) * proxy.ndim)[: proxy.ndim]
-        data = da.from_array(proxy, chunks, name=False, meta=np.ndarray, fancy=False)
-        # The proxy tells the stored type, but scaling decides the type of what it gives.
-        data = data.astype(proxy[(slice(1),) * proxy.ndim].dtype)
-    length, time = header.get_xyzt_units()
+def read(source: Source, stack: ExitStack) -> Picture:
+    paths = {"image": source[0]}
+    if pair := pair_of(source[0]):
+        if not pair[1].exists():
+            raise ValueError(f"it is only a header, and there is no {pair[1].name} beside it")
+        paths = dict(zip(("header", "image", "mat"), source, strict=False))
+    streams = {role: stack.enter_context(_open(path, "rb")) for role, path in paths.items()}
+    image = _image(streams)
+    header, is_nifti = image.header, isinstance(image, nibabel.Nifti1Pair)
+    if is_nifti and header["intent_code"] in _CIFTI_INTENTS:
+        raise ValueError("it is a CIFTI table of brain locations, and no image")
+    data = _pixels(image.dataobj, streams["image"], stack)
+    axes = _AXES[: len(image.shape)] + "S" * (data.ndim > len(image.shape))
+    length, time = header.get_xyzt_units() if is_nifti else ("mm", "")
     spacing = {
         letter: step_of(size, time if letter == "T" else length)
         for letter, size in zip("XYZT", header.get_zooms(), strict=False)
-        if size > 0
+        if 0 < size < np.inf
     }
-    return Picture(data, _AXES[: data.ndim], spacing, headers={"nifti": header})
-
-
-def write(path: Path, picture: Picture, record: str) -> None:
-    data, header = picture.data, picture.headers.get("nifti")
-    if header is None:
-        data, header = _converted(picture)
-    header = header.copy()
-    header.set_data_dtype(data.dtype.name.replace("float16", "float32"))  # it has no half floats
-    header.set_slope_inter(1, 0)
-    header["cal_min"] = header["cal_max"] = 0  # the display range was the old values'
-    header.extensions[:] = [x for x in header.extensions if not _is_record(x)]
-    header.extensions.append(
-        nibabel.nifti1.Nifti1Extension("comment", RECORD_PREFIX + record.encode())
+    is_placed = not is_nifti or header["sform_code"] or header["qform_code"]
+    window = Window("", float(header["cal_min"]), float(header["cal_max"]))
+    return Picture(
+        data,
+        axes,
+        spacing,
+        placement=_in_millimetres(image.affine, length) if is_placed else None,
+        channels=[Channel(windows=[window])]
+        if window.low < window.high and "C" not in axes
+        else [],
+        headers={"nifti": header} if is_nifti else {},
     )
+
+
+def _in_millimetres(affine: Array, unit: str) -> Array | None:
+    if not (np.isfinite(affine).all() and np.linalg.det(affine)):
+        return None
+    return np.diag([*[size_in(step_of(1, unit), "millimeter")] * 3, 1]) @ affine
+
+
+def _pixels(proxy: Any, stream: Any, stack: ExitStack) -> Any:
+    if proxy.dtype.names or not should_stream(proxy.shape, proxy.dtype):
+        check_size(proxy.shape)
+        data = np.asarray(proxy)
+        stream.read(1)  # gzip checks its sum only at the end
+        return np.stack([data[x] for x in data.dtype.names], axis=-1) if data.dtype.names else data
+    import dask.array as da
+
+    if isinstance(stream, gzip.GzipFile):  # which would start anew for each step back
+        proxy.file_like = stream = _unzipped(stream, stack)
+    promised = int(np.prod(proxy.shape, dtype=np.int64)) * proxy.dtype.itemsize
+    if stream.seek(0, 2) < proxy.offset + promised:
+        raise ValueError(f"the file is cut short: its header promises {promised:,} bytes of pixels")
+    # A plane at a time, as they lie in the file.
+    chunks = (-1, "auto", *(1,) * proxy.ndim)[: proxy.ndim]
+    lazy = da.from_array(proxy, chunks, name=False, meta=np.ndarray, fancy=False)
+    # The proxy tells the stored type, but scaling decides the type of what it gives.
+    return lazy.astype(proxy[(slice(1),) * proxy.ndim].dtype)
+
+
+def _unzipped(stream: Any, stack: ExitStack) -> Any:
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115 - the stack closes it
+    stream.seek(0)
+    while piece := stream.read(PIECE_BYTES):
+        progress.checkpoint()
+        copy.write(piece)
+    return copy
+
+
+def write(path: Path, picture: Picture, record: str) -> list[str]:
+    held = [Fact.AXES, Fact.PLACEMENT, *STEPS.values()]
+    if own := picture.headers.get("nifti"):
+        data, header, notes = picture.data, own.copy(), []
+    else:
+        data, header, notes = _converted(upright(picture))
+    # The bytes go out with X fastest, but for the samples of a colour.
+    stored = np.moveaxis(data.T, 0, -1) if picture.is_rgb else data.T
+    if picture.is_rgb and data.dtype != np.uint8:
+        raise ValueError(f"NIfTI holds colour as uint8, not {data.dtype}; write a .tif instead")
+    name = _COLOR_TYPES[data.shape[-1]] if picture.is_rgb else data.dtype.name
+    header.set_data_dtype(name.replace("float16", "float32"))  # it has no half floats
+    header.set_slope_inter(1, 0)
+    windows = picture.channels[0].windows if len(picture.channels) == 1 else ()
+    header["cal_min"], header["cal_max"] = windows[0][1:] if windows else (0, 0)
+    header.extensions[:] = [x for x in header.extensions if not _is_record(x)]
+    if record:
+        header.set_intent("none", name="")  # the values are no statistic any more
+        content = RECORD_PREFIX + record.encode()
+        header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", content))
+    header.is_single, header["magic"] = True, header.single_magic
     header.set_data_offset(0)
     with _open(path, "wb") as stream:
         header.write_to(stream)
         stream.write(bytes(header.get_data_offset() - stream.tell()))
-        stream.writelines(piece.data for piece in pieces(data.T, header.get_data_dtype()))
+        dtype = data.dtype if picture.is_rgb else header.get_data_dtype()
+        stream.writelines(piece.data for piece in pieces(stored, dtype))
+    return notes + left_out(picture, "NIfTI", held)
 
 
-def _converted(picture: Picture) -> tuple[Any, Any]:
-    if picture.is_rgb:
-        raise ValueError("colour is not written as NIfTI; write a .tif instead")
-    picture = picture.named("NIfTI").ordered(_AXES)
-    letters = _AXES[: _AXES.index(picture.axes[-1]) + 1]
+def _converted(picture: Picture) -> tuple[Any, Any, list[str]]:
+    """The pixels in NIfTI's order, a header for them, and notes."""
+    picture = picture.named("NIfTI").ordered(f"{_AXES}S")
+    letters = _AXES[: _AXES.index(picture.axes.removesuffix("S")[-1]) + 1]
     data = picture.data[tuple(slice(None) if x in picture.axes else np.newaxis for x in letters)]
-    steps = [picture.spacing.get(letter, Step(1.0)) for letter in _AXES[:5]]
+    steps = [picture.spacing.get(letter, Step(1.0)) for letter in "XYZT"]
     sizes = [size_in(step, "millimeter") for step in steps[:3]] + [size_in(steps[3], "second"), 1]
     header: Any = nibabel.Nifti1Header() if max(data.shape) < 2**15 else nibabel.Nifti2Header()
-    header.set_data_shape(data.shape)
-    header.set_zooms(sizes[: data.ndim])
-    header.set_xyzt_units("mm" if steps[0].unit else None, "sec" if steps[3].unit else None)
-    return data, header
+    header.set_data_shape(data.shape[: len(letters)])
+    header.set_zooms(sizes[: len(letters)])
+    is_measured = is_length(steps[0]) or picture.placement is not None
+    header.set_xyzt_units("mm" if is_measured else None, "sec" if is_time(steps[3]) else None)
+    notes = [] if picture.placement is None else _place(header, picture.placement)
+    if is_measured and picture.placement is None:
+        odd = [x for x, step in zip("XYZ", steps, strict=False) if not is_length(step)]
+        if odd := [x for x in odd if picture.length(x) > 1]:
+            notes.append(f"the step along {' and '.join(odd)} is not known to be in mm")
+    return data, header, notes
+
+
+def _place(header: Any, placement: Array) -> list[str]:
+    """The qform cannot shear, so it gets the slices of a tilted gantry stacked squarely."""
+    normal = np.cross(placement[:3, 0], placement[:3, 1])
+    square = placement.copy()
+    square[:3, 2] = normal * (normal @ placement[:3, 2]) / (normal @ normal)
+    header.set_sform(placement, "scanner")
+    header.set_qform(square, "scanner")
+    is_tilted = not np.allclose(square, placement, atol=0.01)
+    return ["the tilt of its slices is in the sform, which some programs ignore"] * is_tilted
 
 
 def _is_record(extension: Any) -> bool:
@@ -99,5 +197,5 @@ def _is_record(extension: Any) -> bool:
 
 def read_record(path: Path) -> bytes | None:
     with _open(path, "rb") as stream:
-        records = filter(_is_record, _image(stream).header.extensions)
+        records = filter(_is_record, _image({"image": stream}).header.extensions)
         return next((x.content.removeprefix(RECORD_PREFIX).rstrip(b"\0") for x in records), None)

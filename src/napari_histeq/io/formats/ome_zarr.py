@@ -2,58 +2,121 @@
 
 import copy
 import json
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zarr
 from dask.array.core import normalize_chunks, slices_from_chunks
 
+from napari_histeq.core.util.arrays import full_range, limits
 from napari_histeq.io.formats import streaming
+from napari_histeq.io.formats.losses import STEPS, Fact, left_out
 from napari_histeq.io.formats.units import step_of
-from napari_histeq.io.picture import Picture, Step, default_axes
+from napari_histeq.io.orientation import upright
+from napari_histeq.io.picture import WHITE, Channel, Picture, Step, Window, default_axes, ramp_to
+from napari_histeq.io.source import Source
 
 RECORD_KEY = "napari-histeq"
 CHUNK_EDGE = 1024
+VERSIONS = ("0.1", "0.2", "0.3", "0.4", "0.5")
 _KINDS = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
+_HELD = (
+    *(Fact.AXES, *STEPS.values(), Fact.ORIGIN, Fact.NAMES, Fact.COLORS),
+    *(Fact.POLARITY, Fact.BANDS, Fact.RESOLUTIONS),
+)
 
 
-def read(path: Path, _stack: ExitStack) -> Picture:
-    root = zarr.open(path, mode="r")
+def find(paths: Sequence[Path]) -> Iterator[Source]:
+    """A plate, a well or a collection holds several images. Each is labelled with its path."""
+    for path in paths:
+        inner = []
+        with suppress(Exception):  # it will say what is wrong with it when it is read
+            inner = _images_in(zarr.open(path, mode="r"))
+        for part, name in enumerate(inner or [""]):
+            yield Source((path,), part, name.replace("/", "_") if len(inner) > 1 else "")
+
+
+def _images_in(node: Any) -> list[str]:
+    ome = _ome(node.attrs.asdict())
+    if isinstance(node, zarr.Array) or "multiscales" in ome:
+        return [node.path]
+    listed = ome.get("plate", {}).get("wells") or ome.get("well", {}).get("images") or ()
+    names = [entry["path"] for entry in listed]
+    if not names and "bioformats2raw.layout" in ome:
+        names = sorted(filter(str.isdecimal, node.group_keys()), key=int)
+    return [image for name in names for image in _images_in(node[name])]
+
+
+def read(source: Source, _stack: ExitStack) -> Picture:
+    root: Any = zarr.open(source[0], mode="r")
+    _check_version(_ome(root.attrs.asdict()))
+    if not (images := _images_in(root)):
+        raise ValueError("it is a group with no 'multiscales'; give one of the arrays in it")
+    root = root[images[source.part]] if images[source.part] else root
     attributes: dict[str, Any] = root.attrs.asdict()
     header: dict[str, Any] = {"attributes": attributes, "format": root.metadata.zarr_format}
     if isinstance(root, zarr.Array):
-        header["chunks"] = [root.chunks]
+        header["layouts"] = [_layout_of(root)]
         axes = default_axes(root.shape)
         return Picture(_pixels(root), axes, names_axes=False, headers={"zarr": header})
-    multiscales = _ome(attributes).get("multiscales")
-    if not multiscales:
-        raise ValueError("it has no 'multiscales'; of a plate or a collection, give one image")
-    del multiscales[1:]
-    datasets = multiscales[0]["datasets"]
-    arrays: list[Any] = [root[dataset["path"]] for dataset in datasets]
-    header["chunks"] = [array.chunks for array in arrays]
-    entries = [
-        {"name": axis} if isinstance(axis, str) else axis
-        for axis in multiscales[0].get("axes", "tczyx")
-    ]
-    if len(entries) != arrays[0].ndim:
-        raise ValueError(f"it names {len(entries)} axes, but has {arrays[0].ndim}")
-    axes = "".join(map(_letter, entries))
-    sizes = zip(_scale(datasets[0], axes), _scale(multiscales[0], axes), strict=True)
-    spacing = {
-        letter: step_of(own * shared, entry.get("unit"))
-        for letter, entry, (own, shared) in zip(axes, entries, sizes, strict=True)
-        if letter in "TZYX"
-    }
-    data, *coarser = map(_pixels, arrays)
+    multiscales = _ome(attributes)["multiscales"]
     notes = ["its labels are not copied"] * ("labels" in root)
-    return Picture(data, axes, spacing, coarser=coarser, headers={"zarr": header}, notes=notes)
+    notes += ["only its first pyramid is read"] * (len(multiscales) > 1)
+    del multiscales[1:]
+    arrays: list[Any] = [root[dataset["path"]] for dataset in multiscales[0]["datasets"]]
+    header["layouts"] = list(map(_layout_of, arrays))
+    data, *coarser = map(_pixels, arrays)
+    picture = Picture(data, "", coarser=coarser, headers={"zarr": header}, notes=notes)
+    picture = _with_geometry(picture, multiscales[0])
+    shown = _ome(attributes).get("omero", {}).get("channels", ())
+    if len(shown) != picture.length("C"):
+        return picture
+    is_inverted = all(entry.get("inverted") for entry in shown)
+    return replace(picture, channels=list(map(_channel, shown)), is_inverted=is_inverted)
 
 
 def _ome(attributes: dict[str, Any]) -> Any:
     return attributes.get("ome", attributes)
+
+
+def _check_version(ome: dict[str, Any]) -> None:
+    version = ome.get("version") if ome.keys() & {"multiscales", "scene", "plate"} else None
+    version = version or next(iter(ome.get("multiscales") or [{}])).get("version")
+    if version and str(version).partition("-")[0] not in VERSIONS:
+        raise ValueError(
+            f"it is of version {version}, and versions {VERSIONS[0]} to {VERSIONS[-1]} can be read"
+        )
+
+
+def _layout_of(array: Any) -> dict[str, Any]:
+    layout = {"chunks": array.chunks, "compressors": array.compressors}
+    if array.metadata.zarr_format == 2:
+        separator = array.metadata.dimension_separator
+        return layout | {"chunk_key_encoding": {"name": "v2", "separator": separator}}
+    return layout | {"shards": array.shards, "dimension_names": array.metadata.dimension_names}
+
+
+def _with_geometry(picture: Picture, pyramid: dict[str, Any]) -> Picture:
+    entries = [{"name": x} if isinstance(x, str) else x for x in pyramid.get("axes", "tczyx")]
+    if len(entries) != picture.data.ndim:
+        raise ValueError(f"it names {len(entries)} axes, but has {picture.data.ndim}")
+    axes = "".join(map(_letter, entries))
+    sizes, origin = np.ones(len(axes)), np.zeros(len(axes))
+    for owner in (pyramid["datasets"][0], pyramid):
+        for change in owner.get("coordinateTransformations", ()):
+            scale = change.get("scale", 1)
+            sizes, origin = sizes * scale, origin * scale + change.get("translation", 0)
+    spacing = {
+        letter: step_of(size, entry.get("unit"))
+        for letter, entry, size in zip(axes, entries, sizes, strict=True)
+        if letter in "TZYX" and size > 0
+    }
+    places = {x: float(at) for x, at in zip(axes, origin, strict=True) if x in "ZYX" and at}
+    return replace(picture, axes=axes, spacing=spacing, origin=places)
 
 
 def _letter(axis: dict[str, Any]) -> str:
@@ -61,9 +124,13 @@ def _letter(axis: dict[str, Any]) -> str:
     return by_kind or (axis["name"].upper() if axis["name"].upper() in _KINDS else "Q")
 
 
-def _scale(owner: dict[str, Any], axes: str) -> list[float]:
-    scales = (t["scale"] for t in owner.get("coordinateTransformations", ()) if "scale" in t)
-    return next(scales, [1.0] * len(axes))
+def _channel(entry: dict[str, Any]) -> Channel:
+    lut, windows = None, []
+    with suppress(KeyError, ValueError, TypeError, AttributeError):
+        lut = ramp_to(list(bytes.fromhex(entry["color"].lstrip("#"))[:3]))
+    with suppress(KeyError, ValueError, TypeError):
+        windows = [Window("", float(entry["window"]["start"]), float(entry["window"]["end"]))]
+    return Channel(str(entry.get("label") or ""), lut, windows)
 
 
 def _pixels(array: Any) -> Any:
@@ -72,39 +139,56 @@ def _pixels(array: Any) -> Any:
     return array if is_streamed else array[...]
 
 
-def write(path: Path, picture: Picture, record: str) -> None:
+def write(path: Path, picture: Picture, record: str) -> list[str]:
+    notes = left_out(picture, "OME-Zarr", _HELD)
     header = picture.headers.get("zarr")
     if header is None:
-        picture, header = _converted(picture)
-    attributes = copy.deepcopy(header["attributes"]) | {RECORD_KEY: json.loads(record)}
-    low, high = attributes[RECORD_KEY]["result_range"]
-    for channel in _ome(attributes).get("omero", {}).get("channels", ()):
-        channel["window"] = {"min": low, "max": high, "start": low, "end": high}
+        picture, header = _converted(upright(picture).with_bands())
+    attributes = copy.deepcopy(header["attributes"])
+    attributes.pop(RECORD_KEY, None)
+    if record:
+        attributes[RECORD_KEY] = json.loads(record)
+    _show_channels(_ome(attributes), picture, attributes.get(RECORD_KEY, {}))
     names, version = [""], header["format"]
     if multiscales := _ome(attributes).get("multiscales"):
         zarr.create_group(path, zarr_format=version, attributes=attributes)
         names, attributes = [dataset["path"] for dataset in multiscales[0]["datasets"]], {}
-    layout: dict[str, Any] = {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
-    if version == 3:
-        axes = multiscales[0]["axes"] if multiscales else None
-        layout = {"dimension_names": axes and [axis["name"] for axis in axes]}
     levels = picture.data, *picture.coarser
-    for name, level, chunks in zip(names, levels, header["chunks"], strict=True):
+    for name, level, layout in zip(names, levels, header["layouts"], strict=True):
+        if version == 3 and multiscales:
+            layout = layout | {"dimension_names": [x["name"] for x in multiscales[0]["axes"]]}
         target = zarr.create_array(
             path,
             name=name or None,
             shape=level.shape,
             dtype=level.dtype.name,
-            chunks=chunks,
             zarr_format=version,
             attributes=attributes,
             **layout,
         )
         _fill(target, level)
+    return notes
+
+
+def _show_channels(ome: dict[str, Any], picture: Picture, record: dict[str, Any]) -> None:
+    """Bring the settings for viewers in line with the channels, and with their new values."""
+    channels = picture.channels or [Channel()] * picture.is_inverted * picture.length("C")
+    if not (channels and "multiscales" in ome):
+        return
+    entries = ome.setdefault("omero", {}).setdefault("channels", [{} for _ in channels])
+    dtype = picture.data.dtype
+    whole = record.get("result_range") or (full_range if dtype.kind == "f" else limits)(dtype)
+    for entry, channel in zip(entries, channels, strict=False):
+        low, high = channel.windows[0][1:] if channel.windows else whole
+        entry["window"] = {"min": low, "max": high, "start": low, "end": high}
+        entry["color"] = bytes(channel.nearest_color or WHITE).hex().upper()
+        entry.setdefault("active", True)
+        entry |= {"label": channel.name} if channel.name else {}
+        entry |= {"inverted": True} if picture.is_inverted else {}
 
 
 def _fill(target: Any, data: Any) -> None:
-    own = tuple(map(min, target.chunks, data.shape))
+    own = tuple(map(min, target.shards or target.chunks, data.shape))
     batches = normalize_chunks("auto", data.shape, streaming.PIECE_BYTES, data.dtype, own)
     regions = slices_from_chunks(batches)
     for region, part in zip(regions, streaming.parts(data, regions), strict=True):
@@ -113,23 +197,30 @@ def _fill(target: Any, data: Any) -> None:
 
 def _converted(picture: Picture) -> tuple[Picture, dict[str, Any]]:
     """An image from another format, as version 0.4, which most readers know."""
-    if picture.is_rgb and "C" in picture.axes:
-        raise ValueError("OME-Zarr cannot hold both colour and channels; write a .tif instead")
-    picture = replace(picture, axes=picture.axes.replace("S", "C"))
+    if picture.is_rgb:
+        if "C" in picture.axes:
+            raise ValueError("OME-Zarr cannot hold both colour and channels; write a .tif instead")
+        colors = [Channel(x, ramp_to(255 * row)) for x, row in zip("RGB", np.eye(3), strict=True)]
+        others = [Channel(lut=ramp_to((0, 0, 0)))] * (picture.length("S") - 3)
+        picture = replace(picture, axes=picture.axes.replace("S", "C"), channels=colors + others)
     picture = picture.named("OME-Zarr").ordered("TCZYX")
     steps = [picture.spacing.get(letter, Step(1.0)) for letter in picture.axes]
     axes = [
         {"name": letter.lower(), "type": _KINDS[letter]} | ({"unit": unit} if unit else {})
         for letter, (_, unit) in zip(picture.axes, steps, strict=True)
     ]
-    scale = {"type": "scale", "scale": [step.size for step in steps]}
-    datasets = [{"path": "0", "coordinateTransformations": [scale]}]
-    lengths = zip(picture.axes, picture.data.shape, strict=True)
-    return picture, {
-        "attributes": {"multiscales": [{"version": "0.4", "axes": axes, "datasets": datasets}]},
-        "format": 2,
-        "chunks": [tuple(min(n, CHUNK_EDGE) if letter in "YX" else 1 for letter, n in lengths)],
-    }
+    datasets, layouts = [], []
+    for index, level in enumerate([picture.data, *picture.coarser]):
+        sizes = np.divide(picture.data.shape, level.shape) * [step.size for step in steps]
+        changes = [{"type": "scale", "scale": sizes.tolist()}]
+        if any(origin := [picture.origin.get(letter, 0.0) for letter in picture.axes]):
+            changes.append({"type": "translation", "translation": origin})
+        datasets.append({"path": str(index), "coordinateTransformations": changes})
+        lengths = zip(picture.axes, level.shape, strict=True)
+        chunks = tuple(min(n, CHUNK_EDGE) if letter in "YX" else 1 for letter, n in lengths)
+        layouts.append({"chunks": chunks, "chunk_key_encoding": {"name": "v2", "separator": "/"}})
+    pyramid = {"version": "0.4", "axes": axes, "datasets": datasets}
+    return picture, {"attributes": {"multiscales": [pyramid]}, "format": 2, "layouts": layouts}
 
 
 def read_record(path: Path) -> str | None:

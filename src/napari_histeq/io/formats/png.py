@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -9,26 +10,48 @@ import imagecodecs
 from PIL import ExifTags, Image
 from PIL.PngImagePlugin import PngImageFile
 
+from napari_histeq.io.formats.losses import Fact, left_out
 from napari_histeq.io.formats.streaming import check_size, loaded
-from napari_histeq.io.formats.units import size_in
-from napari_histeq.io.picture import Picture, Step
+from napari_histeq.io.formats.units import is_length, size_in
+from napari_histeq.io.picture import GREY_AND_ALPHA, GREY_AS_RGBA, Picture, Step
+from napari_histeq.io.source import Source
 
 KEYWORD = "napari-histeq"
-HEADER_BYTES = 33
-GREY_AND_ALPHA = [0, 3]
+SIGNATURE_BYTES, HEADER_BYTES = 8, 33
+# These say how the stored values are to be shown, as a colour profile does.
+_COLOR_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 
 
-def read(path: Path, _stack: ExitStack) -> Picture:
-    with PngImageFile(path) as header:
+def read(source: Source, _stack: ExitStack) -> Picture:
+    with PngImageFile(source[0]) as header:
         check_size(header_shape(header))
         if header.n_frames > 1:
             raise ValueError(f"it is an animation of {header.n_frames} frames; save it as TIFF")
-        spacing, kept = spacing_in(header), {"orientation": orientation_in(header)}
         header.verify()
-    data = imagecodecs.png_decode(path.read_bytes())
-    if data.shape[2:] == (2,):  # as RGBA, so that alpha is left alone
-        data, kept["is_grey"] = data[..., [0, 0, 0, 1]], True
-    return Picture(data, "YXS"[: data.ndim], spacing, headers={"png": kept})
+    content = source[0].read_bytes()
+    chunks = dict(_chunks_in(content))
+    if b"eXIf" in chunks:  # Pillow sees one behind the pixels only if it decodes them
+        header.info["exif"] = chunks[b"eXIf"]
+    data = imagecodecs.png_decode(content)
+    is_grey = data.shape[2:] == (2,)
+    return Picture(
+        data[..., GREY_AS_RGBA] if is_grey else data,
+        "YXS"[: data.ndim],
+        spacing_in(header),
+        orientation=orientation_in(header),
+        is_grey=is_grey,
+        icc_profile=header.info.get("icc_profile"),
+        headers={"png": {kind: chunks[kind] for kind in _COLOR_CHUNKS if kind in chunks}},
+    )
+
+
+def _chunks_in(content: bytes) -> Iterator[tuple[bytes, bytes]]:
+    at = SIGNATURE_BYTES
+    while at + 8 <= len(content):
+        length, kind = struct.unpack_from(">I4s", content, at)
+        if kind != b"IDAT":
+            yield kind, content[at + 8 : at + 8 + length]
+        at += length + 12
 
 
 def header_shape(header: Image.Image) -> tuple[int, ...]:
@@ -41,32 +64,43 @@ def spacing_in(header: Image.Image) -> dict[str, Step]:
     return {axis: Step(25.4 / float(dots), "millimeter") for axis, dots in per_inch if dots > 0}
 
 
-def orientation_in(header: Image.Image) -> int | None:
+def orientation_in(header: Image.Image) -> int:
     """How a camera wants the pixels turned. No other EXIF field is carried over."""
-    return header.getexif().get(ExifTags.Base.Orientation) if "exif" in header.info else None
+    exif = Image.Exif()
+    exif.load(header.info.get("exif", b""))
+    orientation = exif.get(ExifTags.Base.Orientation)
+    return int(orientation) if orientation in range(1, 9) else 1
 
 
-def write(path: Path, picture: Picture, record: str) -> None:
-    picture = picture.ordered("YXS")
-    data, kept = picture.data, picture.headers.get("png", {})
+def write(path: Path, picture: Picture, record: str) -> list[str]:
+    data = picture.ordered("YXS").data
+    outer = data.shape[: max(data.ndim - picture.is_rgb - 2, 0)]
+    data = data[(0,) * len(outer)] if set(outer) == {1} else data
     if data.ndim - picture.is_rgb != 2 or data.dtype.name not in ("uint8", "uint16"):
         raise ValueError(
             f"PNG holds one plane of uint8 or uint16, and the result is {data.dtype.name} of "
             f"shape {data.shape}; write a .tif instead"
         )
     check_size(data.shape)
-    data = loaded(data[..., GREY_AND_ALPHA] if kept.get("is_grey") else data)
-    chunks = _chunk(b"tEXt", f"{KEYWORD}\0{record}".encode("ascii"))
+    data = loaded(data[..., GREY_AND_ALPHA] if picture.is_grey else data)
+    chunks, held = dict(picture.headers.get("png", {})), [Fact.PROFILE]
+    if record:
+        chunks[b"tEXt"] = f"{KEYWORD}\0{record}".encode("ascii")
+    if picture.icc_profile:
+        chunks[b"iCCP"] = b"ICC profile\0\0" + zlib.compress(picture.icc_profile)
     steps = [picture.spacing.get(axis) for axis in "XY"]
-    per_metre = [round(1 / size_in(step, "meter")) for step in steps if step and step.unit]
+    per_metre = [round(1 / size_in(step, "meter")) for step in steps if step and is_length(step)]
     if len(per_metre) == 2 and all(0 < count < 2**31 for count in per_metre):
-        chunks += _chunk(b"pHYs", struct.pack(">IIB", *per_metre, 1))
-    if kept.get("orientation"):
+        chunks[b"pHYs"] = struct.pack(">IIB", *per_metre, 1)
+        held.append(Fact.PIXEL_SIZE)
+    if picture.orientation != 1:
         exif = Image.Exif()
-        exif[ExifTags.Base.Orientation] = kept["orientation"]
-        chunks += _chunk(b"eXIf", exif.tobytes().removeprefix(b"Exif\0\0"))
+        exif[ExifTags.Base.Orientation] = picture.orientation
+        chunks[b"eXIf"] = exif.tobytes().removeprefix(b"Exif\0\0")
     content = bytes(imagecodecs.png_encode(data.astype(data.dtype.name, order="C")))
-    path.write_bytes(content[:HEADER_BYTES] + chunks + content[HEADER_BYTES:])
+    added = b"".join(_chunk(kind, body) for kind, body in chunks.items())
+    path.write_bytes(content[:HEADER_BYTES] + added + content[HEADER_BYTES:])
+    return left_out(picture, "PNG", held)
 
 
 def _chunk(kind: bytes, body: bytes) -> bytes:

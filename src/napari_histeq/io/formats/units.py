@@ -4,24 +4,32 @@ from napari_histeq.io.picture import Step
 
 # name: (size in metres or seconds, the symbol in OME-XML, other spellings)
 _UNITS: dict[str, tuple[float, str, *tuple[str, ...]]] = {
-    "angstrom": (1e-10, "Å"),
+    "picometer": (1e-12, "pm"),
+    "angstrom": (1e-10, "Å", "\u212b", "A"),
     "nanometer": (1e-9, "nm"),
-    "micrometer": (1e-6, "µm", "μm", "um", "micron", "microns", "\\u00B5m"),
+    "micrometer": (1e-6, "µm", "μm", "um", "micron"),
     "millimeter": (1e-3, "mm"),
     "centimeter": (1e-2, "cm"),
-    "inch": (0.0254, "in"),
+    "inch": (0.0254, "in", "inches"),
     "meter": (1.0, "m"),
-    "microsecond": (1e-6, "µs", "usec"),
+    "kilometer": (1e3, "km"),
+    "nanosecond": (1e-9, "ns", "nsec"),
+    "microsecond": (1e-6, "µs", "μs", "us", "usec"),
     "millisecond": (1e-3, "ms", "msec"),
     "second": (1.0, "s", "sec"),
     "minute": (60.0, "min"),
-    "hour": (3600.0, "h"),
+    "hour": (3600.0, "h", "hr"),
+    "day": (86400.0, "d"),
 }
+_TIMES = ("second", "minute", "hour", "day")
 
 
 def step_of(size: float, unit: object) -> Step:
     """A step in a unit as some file spells it. One that is not known is dropped."""
-    names = (name for name, entry in _UNITS.items() if unit == name or unit in entry[1:])
+    word = str(unit).strip()
+    plain = word.lower().replace("metre", "meter") if len(word) > 2 else word
+    spellings = {plain, plain.removesuffix("s")} if len(word) > 3 else {plain}
+    names = (name for name, entry in _UNITS.items() if spellings & {name, *entry[1:]})
     return Step(float(size), next(names, ""))
 
 
@@ -29,7 +37,16 @@ def symbol_of(step: Step) -> str | None:
     return _UNITS[step.unit][1] if step.unit else None
 
 
+def is_time(step: Step | None) -> bool:
+    return step is not None and step.unit.endswith(_TIMES)
+
+
+def is_length(step: Step | None) -> bool:
+    return step is not None and bool(step.unit) and not is_time(step)
+
+
 def size_in(step: Step, unit: str) -> float:
-    if not step.unit or step.unit == unit:
+    """A step in no unit, or in one of the other kind, keeps its number."""
+    if not (step.unit and unit) or step.unit == unit or is_time(step) != is_time(Step(1, unit)):
         return step.size
     return step.size * _UNITS[step.unit][0] / _UNITS[unit][0]

@@ -1,0 +1,138 @@
+"""DICOM, one file or a series. Pixels, geometry and windows are taken, and no patient's details."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from napari_histeq.core.util import progress
+from napari_histeq.io.formats import streaming
+from napari_histeq.io.formats.dicom import geometry, pixels
+from napari_histeq.io.formats.dicom.frames import (
+    Frame,
+    as_list,
+    dataset_of,
+    frame_count,
+    frames_of,
+    lenient,
+    other_content,
+)
+from napari_histeq.io.formats.dicom.stacks import Stack, grouped, stacks_of
+from napari_histeq.io.picture import Channel, Picture, Window
+from napari_histeq.io.source import Source
+
+_PATIENT_TAGS = (
+    *("PatientName", "PatientID", "OtherPatientIDs", "OtherPatientNames", "PatientBirthDate"),
+    "AccessionNumber",
+)
+
+
+def find(paths: Sequence[Path]) -> list[Source]:
+    """An index or a report is passed over. A damaged file stands alone, and will say why."""
+    frames, found = [], []
+    with lenient(), progress.stage("Sorting DICOM files", len(paths)) as step:
+        for path in paths:
+            step(1)
+            try:
+                if not other_content(header := dataset_of(path)):
+                    frames += frames_of(path, header)
+            except Exception:
+                found.append(Source((path,)))
+        for series in grouped(frames, lambda frame: frame.get("SeriesInstanceUID")):
+            try:
+                found += list(_sources(series))
+            except Exception:
+                found.append(Source(_files(series)))
+    return found
+
+
+def _files(frames: Sequence[Frame]) -> tuple[Path, ...]:
+    return tuple(sorted({frame.path for frame in frames}))
+
+
+def _sources(series: list[Frame]) -> Iterator[Source]:
+    """Each image has only its own files, unless it shares one with another image."""
+    stacks = stacks_of(series)
+    if all(len(x.frames) == _frames_in_files(x) and not x.notes for x in stacks):
+        yield from (Source(_files(stack.frames)) for stack in stacks)
+        return
+    for part in range(len(stacks)):
+        yield Source(_files(series), part, str(part + 1) if len(stacks) > 1 else "")
+
+
+def _frames_in_files(stack: Stack) -> int:
+    return sum({frame.path: frame_count(frame.header) for frame in stack.frames}.values())
+
+
+def read(source: Source, _stack: ExitStack) -> Picture:
+    with lenient():
+        frames = []
+        for path in source:
+            progress.checkpoint()
+            frames += frames_of(path, dataset_of(path))
+        return _picture(stacks_of(frames)[source.part], source.is_for_viewing)
+
+
+def _picture(stack: Stack, is_for_viewing: bool) -> Picture:
+    frames = stack.frames
+    first, is_color = frames[0], pixels.is_color(frames[0])
+    shape = (len(frames), first.header.Rows, first.header.Columns, *[3] * is_color)
+    is_large = streaming.should_stream(shape, np.dtype(np.int16))
+    streaming.check_size(shape[1:])
+    # Decoding is slow, and a fit reads the pixels more than once, so a run loads what it can.
+    is_lazy = is_large and (is_for_viewing or math.prod(shape) > streaming.MOST_LOADED_PIXELS)
+    planes, padding = (pixels.lazy_planes if is_lazy else pixels.loaded_planes)(frames)
+    lengths = {x: n for x, n in zip("TCZ", stack.grid.shape, strict=True) if n > 1}
+    axes = "".join(lengths) + "YX" + "S" * is_color
+    middles = stack.grid[0, :, stack.grid.shape[2] // 2]
+    return Picture(
+        planes.reshape(*lengths.values(), *planes.shape[1:]),
+        axes,
+        {x: step for x, step in geometry.spacing_of(stack).items() if x in axes},
+        placement=geometry.placement_of(stack),
+        title=_title(first),
+        channels=[
+            Channel(_without_patient(name, frame), windows=[] if is_color else _windows(frame))
+            for name, frame in zip(stack.kinds, middles, strict=True)
+        ],
+        padding=padding,
+        is_inverted=not is_color and _is_inverted(first),
+        icc_profile=first.header.get("ICCProfile") if is_color else None,
+        notes=[*stack.notes, *geometry.geometry_notes(stack)],
+    )
+
+
+def _is_inverted(frame: Frame) -> bool:
+    signs = frame.get("PhotometricInterpretation"), frame.get("PresentationLUTShape")
+    return "MONOCHROME1" in signs or "INVERSE" in signs
+
+
+def _windows(frame: Frame) -> list[Window]:
+    centres, widths, names = (
+        as_list(frame.get(f"Window{tag}")) for tag in ("Center", "Width", "CenterWidthExplanation")
+    )
+    found: dict[tuple[float, float], str] = {}
+    for centre, width, name in zip(centres, widths, names + [""] * len(centres), strict=False):
+        if isinstance(centre, float) and isinstance(width, float) and width > 0:
+            found.setdefault((centre - width / 2, centre + width / 2), str(name))
+    return [Window(_without_patient(name, frame), *ends) for ends, name in found.items()]
+
+
+def _title(frame: Frame) -> str:
+    number = frame.number("SeriesNumber")
+    description = _without_patient(str(frame.get("SeriesDescription") or ""), frame)
+    words = frame.get("Modality") or "DICOM", number and f"{number:.0f}", description
+    return " ".join(str(word) for word in words if word)
+
+
+def _without_patient(text: str, frame: Frame) -> str:
+    """Free text, or nothing if someone has typed the patient's name or number into it."""
+    details = " ".join(str(frame.header.get(tag) or "") for tag in _PATIENT_TAGS).casefold()
+    own = re.findall(r"[^\W_]+", text.casefold())
+    for word in re.findall(r"[^\W_]{2,}", details):
+        if word in own or (len(word) > 3 and word in text.casefold()):
+            return ""
+    return text

@@ -1,0 +1,197 @@
+"""What the tags say about each frame of a file: where and when it was taken, and of what kind."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydicom
+from pydicom import uid
+
+from napari_histeq.core.util.arrays import Array
+from napari_histeq.io.formats.streaming import check_size
+
+# Where a multi-frame file keeps the tags that a single slice has at its top.
+_GROUPS = {
+    "PlanePositionSequence": ("ImagePositionPatient",),
+    "PlaneOrientationSequence": ("ImageOrientationPatient",),
+    "PixelMeasuresSequence": ("PixelSpacing", "SliceThickness", "SpacingBetweenSlices"),
+    "FramePixelDataPropertiesSequence": ("ImagerPixelSpacing",),
+    "PixelValueTransformationSequence": ("RescaleSlope", "RescaleIntercept", "ModalityLUTSequence"),
+    "FrameVOILUTSequence": ("WindowCenter", "WindowWidth", "WindowCenterWidthExplanation"),
+    "FrameContentSequence": (
+        *("TemporalPositionIndex", "DimensionIndexValues", "StackID"),
+        *("FrameAcquisitionNumber", "FrameAcquisitionDateTime"),
+    ),
+    "CardiacSynchronizationSequence": ("NominalCardiacTriggerDelayTime",),
+    "MREchoSequence": ("EffectiveEchoTime",),
+    "MRImageFrameTypeSequence": ("FrameType", "ComplexImageComponent"),
+    "CTImageFrameTypeSequence": ("FrameType",),
+    "MRTimingAndRelatedParametersSequence": ("RepetitionTime",),
+    "SegmentIdentificationSequence": ("ReferencedSegmentNumber",),
+    "OpticalPathIdentificationSequence": ("OpticalPathIdentifier",),
+}
+_GROUPS_OF = {
+    tag: [group for group, tags in _GROUPS.items() if tag in tags]
+    for tags in _GROUPS.values()
+    for tag in tags
+}
+_NUMBERS = int | float | str
+
+
+@contextmanager
+def lenient() -> Iterator[None]:
+    """Few files keep to the standard in every tag, and pydicom warns of each."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="pydicom")
+        yield
+
+
+def dataset_of(path: Path, *, with_pixels: bool = False) -> Any:
+    dataset = pydicom.dcmread(path, stop_before_pixels=not with_pixels, force=True)
+    if not dataset.file_meta.get("TransferSyntaxUID"):  # old files have no header to say it
+        is_implicit, is_little = dataset.original_encoding
+        explicit = uid.ExplicitVRLittleEndian if is_little else uid.ExplicitVRBigEndian
+        dataset.file_meta.TransferSyntaxUID = (
+            uid.ImplicitVRLittleEndian if is_implicit else explicit
+        )
+    return dataset
+
+
+def other_content(header: Any) -> str | None:
+    """What a file is, if it is an index, a report or the like, and so no damaged image."""
+    kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
+    if not kind or "Image Storage" in kind.name:
+        return None
+    return str(kind.name) if "Rows" not in header or "Spectroscopy" in kind.name else None
+
+
+def frame_count(header: Any) -> int:
+    return int(header.get("NumberOfFrames") or 1)
+
+
+def as_list(value: Any) -> list[Any]:
+    return [] if value is None else [value] if isinstance(value, _NUMBERS) else list(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One plane of a file."""
+
+    path: Path
+    header: Any
+    index: int = 0
+
+    def holder(self, tag: str) -> Any:
+        """The part of the header that has this tag for this frame."""
+        for groups in self._functional_groups:
+            for name in _GROUPS_OF.get(tag, ()):
+                if (items := groups.get(name)) and tag in items[0]:
+                    return items[0]
+        if tag not in self.header and (detectors := self.header.get("DetectorInformationSequence")):
+            return detectors[0]
+        return self.header
+
+    @cached_property
+    def _functional_groups(self) -> list[Any]:
+        own = self.header.get("PerFrameFunctionalGroupsSequence") or ()
+        shared = self.header.get("SharedFunctionalGroupsSequence") or ()
+        return [*([own[self.index]] if self.index < len(own) else []), *shared]
+
+    def get(self, tag: str) -> Any:
+        """A tag's value in a form that can be compared and hashed, or None."""
+        try:
+            values = as_list(self.holder(tag).get(tag))
+        except (ValueError, TypeError):  # it is malformed
+            return None
+        if tag.endswith("Vector"):  # which has an entry for each frame
+            values = values[self.index : self.index + 1]
+        plain = [
+            float(x) if isinstance(x, int | float) else x for x in values if x not in ("", None)
+        ]
+        return tuple(plain) if len(plain) > 1 else next(iter(plain), None)
+
+    def numbers(self, tag: str, count: int) -> Array | None:
+        values = as_list(self.get(tag))
+        is_valid = len(values) == count and all(isinstance(x, float) for x in values)
+        return np.array(values) if is_valid and np.isfinite(values).all() else None
+
+    def number(self, *tags: str) -> float | None:
+        """The first of these tags that is a number other than 0."""
+        return next((x for x in map(self.get, tags) if isinstance(x, float) and x), None)
+
+    @cached_property
+    def directions(self) -> Array | None:
+        """As rows: along a row, down a column, and the normal; to the left, back and head."""
+        facing = self.numbers("ImageOrientationPatient", 6)
+        if facing is None or np.linalg.norm(normal := np.cross(facing[:3], facing[3:])) < 0.5:
+            return None
+        rows = np.array([facing[:3], facing[3:], normal])
+        return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+
+    @property
+    def has_own_position(self) -> bool:
+        own = self.header.get("PerFrameFunctionalGroupsSequence") or ()
+        return self.index < len(own) and bool(own[self.index].get("PlanePositionSequence"))
+
+    @cached_property
+    def position(self) -> Array | None:
+        """Of its first pixel in the patient, in mm."""
+        corner = self.numbers("ImagePositionPatient", 3)
+        if corner is None or self.directions is None:
+            return None
+        return np.asarray(corner + self.directions[2] * self._offset)
+
+    @cached_property
+    def height(self) -> float:
+        """How far along the stack it lies: in mm if the file says, or else in frames."""
+        if self.position is not None and self.directions is not None:
+            return float(self.directions[2] @ self.position)
+        corner = self.numbers("ImagePositionPatient", 3)
+        return float(corner[2]) if corner is not None and self.has_own_position else self._offset
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the difference of two heights is in mm."""
+        is_listed = self.has_own_position or "GridFrameOffsetVector" in self.header
+        return is_listed or frame_count(self.header) == 1 or self.slice_step is not None
+
+    @property
+    def slice_step(self) -> float | None:
+        return self.number("SpacingBetweenSlices", "SliceThickness")
+
+    @property
+    def _offset(self) -> float:
+        """From the file's one position, where its frames have none of their own."""
+        if self.has_own_position or frame_count(self.header) == 1:
+            return 0.0
+        if offsets := as_list(self.header.get("GridFrameOffsetVector")):
+            return float(offsets[self.index]) - float(offsets[0])
+        if (number := self.get("SliceVector")) is not None:
+            return float(number - 1) * (self.slice_step or 1)
+        return 0.0 if self._is_movie else self.index * (self.slice_step or 1)
+
+    @property
+    def _is_movie(self) -> bool:
+        signs = ("FrameTime", "FrameTimeVector", "DetectorVector", "TimeSliceVector")
+        # Frames that each say when they were taken, but not where, are all at one place.
+        is_timed = any(map(self.get, ("TemporalPositionIndex", "NominalCardiacTriggerDelayTime")))
+        return is_timed or any(tag in self.header for tag in signs)
+
+
+def frames_of(path: Path, header: Any) -> list[Frame]:
+    if content := other_content(header):
+        raise ValueError(f"it holds no image, but is of the kind '{content}'")
+    if not (header.get("Rows") and header.get("Columns")):
+        raise ValueError("it holds no image; it may be cut short")
+    check_size([frame_count(header), header.Rows, header.Columns], is_streamed=True)
+    if frame_count(header) > path.stat().st_size:
+        raise ValueError(f"it is too short for the {frame_count(header):,} frames that it promises")
+    whole = header.get("TotalPixelMatrixRows") or 0, header.get("TotalPixelMatrixColumns") or 0
+    if whole[0] > header.Rows or whole[1] > header.Columns:
+        raise ValueError("its frames are the tiles of a slide; convert it to OME-TIFF or OME-Zarr")
+    return [Frame(path, header, index) for index in range(frame_count(header))]

@@ -1,0 +1,163 @@
+"""The pixels of a stack in the modality's units, such as Hounsfield's, and their padding."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from pydicom.pixels import pixel_array
+from pydicom.pixels.processing import apply_color_lut, apply_modality_lut
+
+from napari_histeq.core.util import progress
+from napari_histeq.core.util.arrays import Array, DType, Interval, limits, native
+from napari_histeq.io.failures import cause_of
+from napari_histeq.io.formats.dicom.codecs import decoders_for
+from napari_histeq.io.formats.dicom.frames import Frame, dataset_of, frame_count, lenient
+from napari_histeq.io.formats.dicom.stacks import grouped
+
+_PIXEL_TAGS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
+
+
+def is_color(frame: Frame) -> bool:
+    return bool(frame.header.get("SamplesPerPixel", 1) > 1 or _is_palette(frame))
+
+
+def _is_palette(frame: Frame) -> bool:
+    return bool(frame.header.get("PhotometricInterpretation") == "PALETTE COLOR")
+
+
+def loaded_planes(frames: Sequence[Frame]) -> tuple[Array, Interval | None]:
+    """All frames along one axis, and the values that are padding."""
+    files = grouped(frames, lambda frame: frame.path)
+    planes, paddings = {}, {}
+    with progress.stage("Reading", len(files)) as step:
+        for own in files:
+            with _naming(own[0], is_needed=len(files) > 1):
+                stored = _decoded(dataset_of(own[0].path, with_pixels=True))
+                stored = stored if frame_count(own[0].header) > 1 else stored[np.newaxis]
+                for frame in own:
+                    planes[frame] = _real(stored[frame.index], frame)
+                    paddings[frame] = _padding(frame, stored.dtype)
+            step(1)
+    padding = min(filter(None, paddings.values()), default=None)
+    dtype = reduce(np.promote_types, {plane.dtype for plane in planes.values()})
+    data = np.empty((len(frames), *planes[frames[0]].shape), dtype)
+    for target, frame in zip(data, frames, strict=True):
+        target[...] = planes.pop(frame)
+        _pad_alike(target, paddings[frame], padding)
+    return data, padding
+
+
+def lazy_planes(frames: Sequence[Frame]) -> tuple[Any, Interval | None]:
+    """The same, read on demand. The type holds whatever the frames could store."""
+    import dask.array as da
+
+    planes = _Planes(frames)
+    chunks, meta = (1, *planes.shape[1:]), np.empty((0,) * planes.ndim, planes.dtype)
+    return da.from_array(planes, chunks, name=False, meta=meta, fancy=False), planes.padding
+
+
+class _Planes:
+    """Frames as an array that decodes those which are asked for."""
+
+    def __init__(self, frames: Sequence[Frame]) -> None:
+        self._frames = frames
+        self._last: tuple[Any, Any] = None, None
+        stored = self._stored(frames[0])
+        self._paddings = [_padding(frame, stored.dtype) for frame in frames]
+        self.padding = min(filter(None, self._paddings), default=None)
+        first = _real(stored, frames[0])
+        types = {first.dtype} if is_color(frames[0]) else {_widest(x, stored.dtype) for x in frames}
+        self.dtype = native(reduce(np.promote_types, types))
+        self.shape, self.ndim = (len(frames), *first.shape), first.ndim + 1
+
+    def _stored(self, frame: Frame) -> Array:
+        syntax, is_one = frame.header.file_meta.TransferSyntaxUID, frame_count(frame.header) == 1
+        if not (is_one or syntax.is_compressed or syntax.is_deflated) and frame.header.preamble:
+            return pixel_array(frame.path, index=frame.index)
+        path, dataset = self._last
+        if path != frame.path:
+            dataset = dataset_of(frame.path, with_pixels=True)
+            self._last = frame.path, dataset
+        return _decoded(dataset, frame.index)
+
+    def __getitem__(self, index: tuple[Any, ...]) -> Array:
+        numbers = np.arange(len(self._frames))[index[0]]
+        data = np.empty((numbers.size, *self.shape[1:]), self.dtype)
+        for target, number in zip(data, numbers.flat, strict=True):
+            frame = self._frames[number]
+            with lenient(), _naming(frame, is_needed=True):
+                target[...] = _real(self._stored(frame), frame)
+            _pad_alike(target, self._paddings[number], self.padding)
+        return data[(slice(None) if numbers.ndim else 0, *index[1:])]
+
+
+@contextmanager
+def _naming(frame: Frame, is_needed: bool) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise ValueError(f"{frame.path.name}: " * is_needed + cause_of(error)) from error
+
+
+def _decoded(dataset: Any, index: int | None = None) -> Array:
+    if not any(tag in dataset for tag in _PIXEL_TAGS):
+        raise ValueError("it holds no pixels; it may be cut short")
+    *firsts, last = decoders_for(dataset.file_meta.TransferSyntaxUID)
+    for decoder in firsts:
+        with suppress(RuntimeError):
+            return decoder.as_array(dataset, index=index)[0]
+    try:
+        return last.as_array(dataset, index=index)[0]
+    except RuntimeError as error:
+        reason = str(error).rpartition("plugins:")[2].strip()
+        raise ValueError(f"its compressed pixels cannot be decoded ({reason})") from error
+
+
+def _real(stored: Array, frame: Frame) -> Array:
+    if _is_palette(frame):
+        return apply_color_lut(stored, frame.header)
+    return stored if is_color(frame) else _rescaled(stored, frame)
+
+
+def _rescaled(stored: Array, frame: Frame) -> Array:
+    if (tags := frame.holder("ModalityLUTSequence")).get("ModalityLUTSequence"):
+        return np.asarray(apply_modality_lut(stored, tags))
+    slope, intercept = frame.number("RescaleSlope") or 1.0, frame.number("RescaleIntercept") or 0.0
+    if (slope, intercept) == (1, 0):
+        return stored
+    values = stored * np.float64(slope) + intercept
+    if stored.dtype.kind != "f" and slope.is_integer() and intercept.is_integer():
+        for dtype in map(np.dtype, ("int16", "int32")):
+            if limits(dtype)[0] <= values.min() and values.max() <= limits(dtype)[1]:
+                return values.astype(dtype)
+    return values.astype(np.float32)
+
+
+def _widest(frame: Frame, stored: DType) -> DType:
+    """The type that the frame's least and greatest possible values are rescaled into."""
+    if stored.kind == "f":
+        return _rescaled(np.zeros(1, stored), frame).dtype
+    count = 2 ** int(frame.number("BitsStored") or 8 * stored.itemsize)
+    least = -count // 2 if frame.number("PixelRepresentation") else 0
+    own = np.dtype(f"{'i' if least else 'u'}{max(frame.header.BitsAllocated // 8, 1)}")
+    return _rescaled(np.array([least, least + count - 1], own), frame).dtype
+
+
+def _padding(frame: Frame, stored: DType) -> Interval | None:
+    prefix = "" if stored.kind != "f" else "Float" if stored.itemsize == 4 else "DoubleFloat"
+    ends = [frame.get(f"{prefix}PixelPadding{tag}") for tag in ("Value", "RangeLimit")]
+    given = np.array([end for end in ends if isinstance(end, float) and np.isfinite(end)])
+    if ends[0] is None or not given.size or is_color(frame):
+        return None
+    # Files often give a negative value as an unsigned one; the cast wraps it back.
+    given = given if stored.kind == "f" else given.astype(np.int64)
+    values = _rescaled(given.astype(stored), frame)
+    return values.min().item(), values.max().item()
+
+
+def _pad_alike(plane: Array, own: Interval | None, shared: Interval | None) -> None:
+    """Frames that are rescaled differently have different padding, and get the lowest."""
+    if own and shared and own != shared:
+        plane[(plane >= own[0]) & (plane <= own[1])] = shared[0]

@@ -1,0 +1,198 @@
+"""Sorting frames into images: Z has each position once, kinds of image are C, and repeats are T."""
+
+import filecmp
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from operator import methodcaller
+from typing import Any, TypeVar
+
+import numpy as np
+
+from napari_histeq.io.formats.dicom.frames import Frame, as_list
+
+Item = TypeVar("Item")
+Volume = list[Frame]
+
+SAME_PLACE_MM = 0.01
+SAME_DIRECTION = 0.005
+_SHARED_TAGS = (
+    *("SeriesInstanceUID", "Rows", "Columns", "SamplesPerPixel", "PhotometricInterpretation"),
+    "StackID",
+)
+# What tells kinds of image apart, and how a channel is named after it.
+_KIND_TAGS = {
+    "EchoNumbers": "echo {:g}",
+    "EchoTime": "TE {:g} ms",
+    "EffectiveEchoTime": "TE {:g} ms",
+    "ComplexImageComponent": "{}",
+    "FrameType": "{}",
+    "ImageType": "{}",
+    "ConvolutionKernel": "{}",
+    "EnergyWindowVector": "energy window {:g}",
+    "DetectorVector": "detector {:g}",
+    "ReferencedSegmentNumber": "segment {:g}",
+    "OpticalPathIdentifier": "path {}",
+}
+# What puts the repeats at one position in order, the surest first.
+_TIME_TAGS = (
+    *("TemporalPositionIndex", "TemporalPositionIdentifier", "NominalCardiacTriggerDelayTime"),
+    *("TriggerTime", "FrameReferenceTime", "DimensionIndexValues", "AcquisitionNumber"),
+    *("FrameAcquisitionNumber", "InstanceNumber", "FrameAcquisitionDateTime", "AcquisitionTime"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """The frames of one image."""
+
+    grid: Any
+    """An array of frames, along T, C and Z."""
+    kinds: Sequence[str]
+    """The name of each channel, where the series has several kinds of image."""
+    notes: Sequence[str] = ()
+
+    @property
+    def frames(self) -> list[Frame]:
+        return list(self.grid.flat)
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return list(groups.values())
+
+
+def stacks_of(frames: Iterable[Frame]) -> list[Stack]:
+    return [
+        stack
+        for alike in grouped(frames, _what_is_shared)
+        for parallel in _by_direction(alike)
+        for stack in _arranged(parallel)
+    ]
+
+
+def _what_is_shared(frame: Frame) -> Hashable:
+    """A file that says nothing of its place, like a radiograph or a movie, stands alone."""
+    is_slice = frame.has_own_position or frame.get("NumberOfFrames") in (None, 1)
+    joins = is_slice and frame.directions is not None and frame.get("SeriesInstanceUID")
+    size = frame.numbers("PixelSpacing", 2)
+    return (
+        None if joins else frame.path,
+        "LOCALIZER" in as_list(frame.get("ImageType")),
+        None if size is None else tuple(size.round(3)),
+        *map(frame.get, _SHARED_TAGS),
+    )
+
+
+def _by_direction(frames: list[Frame]) -> list[list[Frame]]:
+    seen: list[Any] = []
+
+    def direction(frame: Frame) -> int:
+        if frame.directions is None:
+            return -1
+        for index, known in enumerate(seen):
+            if np.abs(known - frame.directions).max() < SAME_DIRECTION:
+                return index
+        seen.append(frame.directions)
+        return len(seen) - 1
+
+    return grouped(frames, direction)
+
+
+def _arranged(frames: list[Frame]) -> list[Stack]:
+    """Volumes that do not fill one grid together become images of their own."""
+    places = _places(frames)
+    frames, copies = _without_copies(frames, places)
+    notes = [f"{copies} of its frames are copies of others, and are left out"] * bool(copies)
+    runs = [
+        (name, run)
+        for name, of_kind in _by_kind(frames, places)
+        for run in grouped(_volumes(of_kind, places), lambda x: tuple(map(places.get, x)))
+    ]
+    sets = grouped(runs, lambda x: (len(x[1]), *map(places.get, x[1][0])))
+    if len(sets) > 1:
+        notes.append(f"its series fills no regular grid, so it is taken as {len(sets)} images")
+    return [
+        Stack(np.array([run for _, run in own]).swapaxes(0, 1), [name for name, _ in own], notes)
+        for own in sets
+    ]
+
+
+def _places(frames: list[Frame]) -> dict[Frame, int]:
+    """The number of each frame's position, counted along the normal."""
+    if all(frame.position is None and frame.get("NumberOfFrames") in (None, 1) for frame in frames):
+        # Slices that give no position: all that is known is their order.
+        return {frame: at for at, frame in enumerate(sorted(frames, key=_when))}
+    ordered = sorted(frames, key=lambda frame: frame.height)
+    is_next = (
+        np.diff([frame.height for frame in ordered], prepend=ordered[0].height) > SAME_PLACE_MM
+    )
+    return dict(zip(ordered, np.cumsum(is_next).tolist(), strict=True))
+
+
+def _without_copies(frames: list[Frame], places: dict[Frame, int]) -> tuple[list[Frame], int]:
+    kept = [
+        frame
+        for first, *others in grouped(
+            frames, lambda x: (x.get("SOPInstanceUID"), x.index, places[x])
+        )
+        for frame in (first, *(x for x in others if not filecmp.cmp(first.path, x.path, False)))
+    ]
+    return kept, len(frames) - len(kept)
+
+
+def _by_kind(frames: list[Frame], places: dict[Frame, int]) -> list[tuple[str, list[Frame]]]:
+    """Only a tag that differs at one position makes a kind; others may drift along the stack."""
+    repeats = [there for there in grouped(frames, places.get) if len(there) > 1]
+    tags = [
+        tag for tag in _KIND_TAGS if any(len({x.get(tag) for x in there}) > 1 for there in repeats)
+    ]
+
+    def order(kind: list[Frame]) -> Any:
+        return [kind[0].number(tag) or 0 for tag in tags], min(map(_when, kind))
+
+    kinds = sorted(grouped(frames, lambda frame: tuple(map(frame.get, tags))), key=order)
+    return list(zip(_kind_names([kind[0] for kind in kinds], tags), kinds, strict=True))
+
+
+def _kind_names(examples: list[Frame], tags: list[str]) -> list[str]:
+    words: list[list[str]] = [[] for _ in examples]
+    for tag in tags:
+        values = [as_list(frame.get(tag)) for frame in examples]
+        for own, named in zip(values, words, strict=True):
+            telling = [x for x in own if x and not all(x in other for other in values)]
+            form = _KIND_TAGS[tag]
+            named += [
+                x.lower().replace("_", " ") if isinstance(x, str) else form.format(x)
+                for x in telling
+            ]
+    return [", ".join(dict.fromkeys(named)) for named in words]
+
+
+def _when(frame: Frame) -> tuple[Any, ...]:
+    values = (as_list(frame.get(tag)) for tag in _TIME_TAGS)
+    return (*([(isinstance(x, str), x) for x in own] for own in values), frame.path, frame.index)
+
+
+def _volumes(frames: list[Frame], places: dict[Frame, int]) -> list[Volume]:
+    """Frames of one kind, as volumes in the order of taking."""
+    columns = grouped(sorted(frames, key=places.__getitem__), places.get)
+    columns = [sorted(column, key=_when) if len(column) > 1 else column for column in columns]
+    count = max(map(len, columns))
+    if min(map(len, columns)) < count:  # counting would put later frames into the gaps
+        for volumes in _ways_to_split(sorted(frames, key=_when), places):
+            if len(volumes) == count and all(len({*map(places.get, x)}) == len(x) for x in volumes):
+                return [sorted(volume, key=places.__getitem__) for volume in volumes]
+    return [[column[at] for column in columns if at < len(column)] for at in range(count)]
+
+
+def _ways_to_split(frames: list[Frame], places: dict[Frame, int]) -> Iterable[list[Volume]]:
+    for tag in _TIME_TAGS:
+        yield grouped(frames, methodcaller("get", tag))
+    numbers = [int(frame.number("InstanceNumber") or 0) for frame in frames]
+    volume_of = dict(
+        zip(frames, (np.array(numbers) - min(numbers)) // (max(places.values()) + 1), strict=True)
+    )
+    yield grouped(frames, volume_of.get)

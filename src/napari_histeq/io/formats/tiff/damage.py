@@ -1,0 +1,85 @@
+"""Finding out that a TIFF is cut short. tifffile only logs it, and goes on with what there is."""
+
+import logging
+import math
+import struct
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tifffile import TIFF
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    reader, logger = threading.get_ident(), logging.getLogger("tifffile")
+
+    def is_others(entry: logging.LogRecord) -> bool:
+        return entry.thread != reader
+
+    logger.addFilter(is_others)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_others)
+
+
+def check_whole(file: Any, series: Any) -> None:
+    if damage := _in_chain(file) or _in_tags(file) or _in_series(file, series):
+        raise ValueError(f"the file is damaged or cut short ({damage})")
+
+
+def _number_at(file: Any, offset: int, form: str) -> int | None:
+    file.filehandle.seek(offset)
+    content = file.filehandle.read(struct.calcsize(form))
+    return struct.unpack(form, content)[0] if len(content) == struct.calcsize(form) else None
+
+
+def _in_chain(file: Any) -> str | None:
+    count = len(file.pages)
+    if file.is_scanimage or file.is_ndpi or file.is_lsm:  # their chains end in their own ways
+        return None
+    following = _number_at(file, file.pages.next_page_offset, file.tiff.offsetformat)
+    is_cut = following is None or following + file.tiff.tagnosize >= file.filehandle.size
+    is_cut = is_cut or bool(following and _runs_over(file, following))
+    return f"a page is missing after page {count}" if is_cut else None
+
+
+def _runs_over(file: Any, page: int) -> bool:
+    tags = _number_at(file, page, file.tiff.tagnoformat) or 0
+    return bool(page + file.tiff.tagnosize + tags * file.tiff.tagsize > file.filehandle.size)
+
+
+def _in_tags(file: Any) -> str | None:
+    """The description, which says what the pages are, often lies at the very end."""
+    form, start = file.tiff, file.pages.first.offset
+    for index in range(_number_at(file, start, form.tagnoformat) or 0):
+        file.filehandle.seek(start + form.tagnosize + index * form.tagsize)
+        entry = file.filehandle.read(form.tagsize)
+        code, _ = struct.unpack(form.tagformat1, entry[:4])
+        length, value = struct.unpack(form.tagformat2, entry[4:])
+        if code == TIFF.TAGS["ImageDescription"] and length > len(value):
+            end = struct.unpack(form.offsetformat, value.ljust(form.offsetsize, b"\0"))[0] + length
+            if end > file.filehandle.size:
+                return "its description is missing"
+    return None
+
+
+def _in_series(file: Any, series: Any) -> str | None:
+    planes = math.prod(series.shape) // math.prod(series.keyframe.shape)
+    if file.is_imagej and not file.is_ome:
+        promised = (file.imagej_metadata or {}).get("images", 1)
+        held = planes * series.keyframe.samplesperpixel
+        if isinstance(promised, int) and promised > max(held, len(file.pages)):
+            return f"it has {planes} of its {promised} planes"
+    if series.dataoffset is not None:
+        is_short = series.dataoffset + series.nbytes > series.parent.filehandle.size
+        return f"its header promises {series.nbytes:,} bytes of pixels" if is_short else None
+    if missing := sum(page is None for page in series):
+        return f"{missing} of its {len(series)} planes are missing, or in a file that is"
+    for page in series:
+        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        if page.keyframe.compression != 1 and max(ends, default=0) > page.parent.filehandle.size:
+            return "the pixels of a page lie beyond its end"
+    return None

@@ -1,0 +1,136 @@
+"""Writing a TIFF, of the kind that the picture came from if that can hold it."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import RESUNIT
+
+from napari_histeq.core import is_lazy, sliceable
+from napari_histeq.core.util.arrays import native
+from napari_histeq.io.formats.losses import Fact, facts_of, left_out
+from napari_histeq.io.formats.streaming import pieces
+from napari_histeq.io.formats.tiff import imagej, ome
+from napari_histeq.io.formats.tiff.samples import is_premultiplied, times_alpha
+from napari_histeq.io.formats.units import is_length, size_in
+from napari_histeq.io.picture import GREY_AND_ALPHA, WHITE, Picture
+
+RECORD_TAG = 65117  # among those that TIFF leaves to private use
+# Classic TIFF ends at 4 GiB, tags included.
+BIG_ABOVE_BYTES = 2**32 - 2**26
+STRIP_BYTES = 2**18
+_TITLES = {"plain": "a plain TIFF", "imagej": "an ImageJ TIFF", "ome": "OME-TIFF"}
+
+
+def write(path: Path, picture: Picture, record: str) -> list[str]:
+    """A header with just a "flavor" asks for that kind of TIFF."""
+    header, is_large = picture.headers.get("tiff", {}), picture.data.nbytes > BIG_ABOVE_BYTES
+    flavor = _flavor_for(picture, path, is_large)
+    if picture.data.ndim - picture.is_rgb < 2:
+        shape = picture.data.shape
+        raise ValueError(f"TIFF holds planes, and the result has shape {shape}; write a .npy")
+    stored_axes = header.get("axes", "")
+    if flavor != "plain" and (not stored_axes or header["flavor"] == "plain"):
+        picture, stored_axes = picture.named(_TITLES[flavor]).ordered("TZCYXS"), ""
+    elif not stored_axes:
+        picture = picture.ordered("YXS")
+
+    described, settings, held = _described(picture, flavor)
+    data, axes = _samples_of(described, stored_axes)
+    settings["metadata"] |= {"axes": axes}
+    settings |= _color_settings(described, flavor, axes)
+    if "colormap" in settings:
+        held += [Fact.COLORS, Fact.LUTS]
+    dtype = native(data.dtype)
+    # ImageJ itself opens a hyperstack only if it is not compressed.
+    if header.get("is_compressed") and not is_lazy(data) and flavor != "imagej":
+        settings |= {"compression": "zlib", "data": data.astype(dtype, copy=False)}
+    else:
+        row_bytes = data.shape[axes.rfind("X")] * dtype.itemsize
+        settings |= {"data": map(bytes, pieces(data, dtype)), "shape": data.shape, "dtype": dtype}
+        settings["rowsperstrip"] = None if flavor == "imagej" else max(STRIP_BYTES // row_bytes, 1)
+    tags = [(RECORD_TAG, "s", 0, record, True)] * bool(record)
+    tifffile.imwrite(
+        path,
+        bigtiff=is_large or (header.get("is_big", False) and flavor != "imagej"),
+        imagej=flavor == "imagej",
+        ome=flavor == "ome",
+        iccprofile=picture.icc_profile or None,
+        extratags=[*tags, *[(274, "H", 1, picture.orientation, False)] * (picture.orientation > 1)],
+        **settings,
+    )
+    return left_out(picture, _TITLES[flavor], [*held, Fact.POLARITY, Fact.PROFILE, Fact.BANDS])
+
+
+def _flavor_for(picture: Picture, path: Path, is_large: bool) -> str:
+    own, dtype = picture.headers.get("tiff", {}).get("flavor"), picture.data.dtype.name
+    is_named_ome = ".ome." in path.name.lower()
+    imagej_types = ("uint8",) if picture.is_rgb else ("uint8", "uint16", "int16", "float32")
+    if own == "imagej" and dtype in imagej_types and not (is_large or is_named_ome):
+        return "imagej"
+    needs_ome = own in ("ome", "imagej") or picture.spacing.keys() & {"Z", "T"}
+    needs_ome = needs_ome or (
+        len(picture.channels) > 1 and facts_of(picture) & {Fact.NAMES, Fact.COLORS}
+    )
+    return "ome" if (needs_ome or is_named_ome) and dtype in ome.TYPES else "plain"
+
+
+def _described(picture: Picture, flavor: str) -> tuple[Picture, dict[str, Any], list[Fact]]:
+    """The picture as it is stored, the arguments that describe it, and the facts that they hold."""
+    if flavor == "imagej":
+        is_single = len(picture.channels) == 1
+        lost = (Fact.NAMES, Fact.COLORS, Fact.LUTS) if is_single else ()
+        return *imagej.stored(picture), [fact for fact in imagej.HELD if fact not in lost]
+    header = picture.headers.get("tiff", {})
+    is_same = header.get("flavor") == flavor
+    tags = (header.get("tags") if is_same else None) or _resolution(picture)
+    if flavor == "ome":
+        return picture, {**tags, "metadata": ome.metadata_of(picture)}, list(ome.HELD)
+    metadata = dict(header.get("metadata", {})) if is_same else {}
+    return picture, {**tags, "metadata": metadata}, [Fact.AXES, *[Fact.PIXEL_SIZE] * bool(tags)]
+
+
+def _resolution(picture: Picture) -> dict[str, Any]:
+    steps = [picture.spacing.get(axis) for axis in "XY"]
+    per_centimetre = [1 / size_in(step, "centimeter") for step in steps if step and is_length(step)]
+    if len(per_centimetre) < 2 or max(per_centimetre) >= 2**32:
+        return {}
+    return {"resolution": per_centimetre, "resolutionunit": RESUNIT.CENTIMETER}
+
+
+def _samples_of(picture: Picture, stored_axes: str) -> tuple[Any, str]:
+    """The pixels and their axes, with the samples as and where the input had them."""
+    picture = (times_alpha(picture, 1) if is_premultiplied(picture) else picture).with_bands()
+    data, axes = (
+        picture.data[..., GREY_AND_ALPHA] if picture.is_grey else picture.data,
+        picture.axes,
+    )
+    if "S" not in stored_axes:
+        return data, axes
+    at = stored_axes.index("S")
+    if picture.is_rgb:
+        return np.moveaxis(sliceable(data), -1, at), f"{axes[:at]}S{axes[at:-1]}"
+    return data, f"{axes[:at]}S{axes[at + 1 :]}"
+
+
+def _color_settings(picture: Picture, flavor: str, axes: str) -> dict[str, Any]:
+    header, dtype = picture.headers.get("tiff", {}), picture.data.dtype
+    grey = "miniswhite" if picture.is_inverted else "minisblack"
+    is_color = picture.is_rgb and not picture.is_grey
+    settings: dict[str, Any] = {"photometric": "rgb" if is_color else grey}
+    if "S" in axes:
+        settings["planarconfig"] = "contig" if axes.endswith("S") else "separate"
+    if extras := header.get("extras") or ["unassalpha"] * picture.is_grey:
+        settings["extrasamples"] = extras
+    colormap, channels = header.get("colormap"), picture.channels
+    if colormap is None and flavor == "imagej" and len(channels) == 1:
+        lut = channels[0].lut
+        colormap = None if lut is None or channels[0].color == WHITE else np.uint16(257) * lut.T
+    if colormap is None:
+        return settings
+    if flavor == "imagej" and colormap.shape[-1] == 256 and not picture.is_rgb:
+        return settings | {"colormap": colormap, "photometric": None}
+    if dtype.kind == "u" and colormap.shape[-1] == 256**dtype.itemsize and flavor != "imagej":
+        return settings | {"colormap": colormap, "photometric": "palette"}
+    return settings

@@ -1,0 +1,32 @@
+"""Where an image is kept: one file may hold several images, and one image may fill many files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Source(Sequence[Path]):
+    """The files of one image. The first is the one to open, and names the image."""
+
+    files: tuple[Path, ...]
+    part: int = 0
+    """Which of the images in these files it is."""
+    label: str = ""
+    """What tells it from the other images of the same file, if there are any."""
+    companions: tuple[Path, ...] = ()
+    """Files that are read along with it, but hold none of its pixels."""
+    is_for_viewing: bool = False
+    """A viewer wants a large image at once, and with all its resolutions."""
+
+    def __len__(self) -> int:
+        return len(self.files)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.files[index]
+
+    @property
+    def name(self) -> str:
+        more = f" and {len(self) - 1} more" if len(self) > 1 else ""
+        return self.files[0].name + more + (f" [{self.label}]" if self.label else "")
