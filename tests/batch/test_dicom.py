@@ -1,17 +1,21 @@
-"""On the files that pydicom ships."""
+"""On the files that pydicom and nibabel ship."""
 
+import re
 import shutil
 import warnings
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pydicom
 import pytest
+import SimpleITK as sitk  # noqa: N813
 import tifffile
 from numpy.testing import assert_array_equal
 from pydicom.pixels import apply_color_lut, apply_modality_lut
 
 import napari_histeq as nh
+from napari_histeq.io import formats
 
 SHIPPED = Path(pydicom.__file__).parent / "data" / "test_files"
 
@@ -85,20 +89,61 @@ def test_a_series_is_stacked_by_position(cli):
     assert "some may be missing" in cli("enhance head -o gap --method he")
 
 
-def _is_decodable(path):
+def _as_pydicom_reads(path):
     with warnings.catch_warnings(action="ignore"):
         try:
-            return pydicom.dcmread(path).pixel_array.size > 0
+            dataset = pydicom.dcmread(path)
+            stored = dataset.pixel_array
         except Exception:
-            return False
+            return None
+        if dataset.PhotometricInterpretation == "PALETTE COLOR":
+            return apply_color_lut(stored, dataset)
+        return (
+            stored if dataset.get("SamplesPerPixel", 1) > 1 else apply_modality_lut(stored, dataset)
+        )
 
 
-def test_every_shipped_file_that_pydicom_decodes_is_done_and_the_rest_are_named(cli):
-    files = sorted(SHIPPED.glob("*.dcm"))
-    output = cli("enhance", *files, "-o out --method he", status=1)
-    done = {path.stem for path in Path("out").iterdir()}
-    assert done == {path.stem for path in files if _is_decodable(path)}
-    assert all(f"failed: {path.name}: " in output for path in files if path.stem not in done)
+@pytest.mark.parametrize("path", sorted(SHIPPED.glob("*.dcm")), ids=lambda path: path.name)
+def test_a_shipped_file_opens_as_pydicom_reads_it_or_is_refused_for_what_it_is(path):
+    expected, refusal = _as_pydicom_reads(path), None
+    try:
+        with formats.opened([path]) as picture:
+            data = picture.data
+    except ValueError as error:
+        refusal = str(error)
+    if expected is not None:
+        assert refusal is None
+        np.testing.assert_allclose(data.reshape(expected.shape), expected, rtol=1e-6)
+    elif refusal:
+        causes = "no image|no pixels|be decoded|less than expected|invalid literal|Missing required"
+        assert re.search(causes, refusal)
+
+
+@pytest.mark.parametrize("name", ["MR_small_jpeg_ls_lossless.dcm", "MR_small_jp2klossless.dcm"])
+def test_lossless_codecs_give_the_plain_files_pixels(name):
+    with formats.opened([SHIPPED / name]) as picture:
+        assert_array_equal(picture.data, pydicom.dcmread(SHIPPED / "MR_small.dcm").pixel_array)
+
+
+def test_twelve_bit_jpeg_is_read_as_simpleitk_reads_it():
+    expected = sitk.GetArrayFromImage(sitk.ReadImage(SHIPPED / "JPGExtended.dcm"))[0]
+    with formats.opened([SHIPPED / "JPGExtended.dcm"]) as picture:
+        assert np.abs(picture.data.astype(int) - expected).max() <= 1
+
+
+NIBABEL = Path(nibabel.__file__).parent / "tests" / "data"
+
+
+@pytest.mark.parametrize(
+    "path", sorted([*NIBABEL.glob("*.nii*"), *NIBABEL.glob("*.hdr")]), ids=lambda path: path.name
+)
+def test_a_file_of_nibabels_opens_as_it_reads_it_or_is_refused_for_what_it_is(path):
+    if path.suffix == ".hdr" or ".dconn" in path.name:
+        with pytest.raises(ValueError, match=r"only a header|CIFTI"), formats.opened([path]):
+            pass
+        return
+    with formats.opened([path]) as picture:
+        assert_array_equal(picture.data, np.asarray(nibabel.load(path, mmap=False).dataobj))
 
 
 def test_a_header_that_promises_too_much_is_refused(cli):

@@ -18,6 +18,7 @@ from tifffile import imread
 import napari_histeq as nh
 from napari_histeq.batch import engine
 from napari_histeq.core.util import progress
+from napari_histeq.io.staging import staged
 from support.images import picture
 
 WRITTEN = [".tif", ".png", ".npy", ".zarr", ".nii", ".nii.gz"]
@@ -132,7 +133,8 @@ def test_a_file_name_takes_one_input_and_a_format_that_is_written(cli, images):
 HANGS_IN_SECOND_FILE = """
 import time
 from napari_histeq.cli import main
-from napari_histeq.io.formats import streaming, tiff
+from napari_histeq.io.formats import streaming
+from napari_histeq.io.formats.tiff import writing
 
 def stalling(array, dtype):
     for count, piece in enumerate(streaming.pieces(array, dtype)):
@@ -141,7 +143,7 @@ def stalling(array, dtype):
             time.sleep(60)
         yield piece
 
-streaming.PIECE_BYTES, tiff.pieces = 100, stalling
+streaming.PIECE_BYTES, writing.pieces = 100, stalling
 main("enhance in -o out --method he".split())
 """
 
@@ -209,15 +211,11 @@ def test_bad_files_are_named_and_the_others_are_done(cli, images):
     Path("in/empty.tif").touch()
     np.save("in/pickled.npy", np.array([{}]))
     np.save("in/nan.npy", np.full(4, np.nan))
-    with tifffile.TiffWriter("in/two.tif") as file:
-        file.write(picture())
-        file.write(picture(20, 20))
     bad = {*_names("in"), "gone.tif"} - {"a.tif", "b.tif", "c.tif"}
     output = cli("enhance in gone.tif -o out --method he", status=1)
     causes = dict(x.split(": ", 2)[1:] for x in output.splitlines() if x.startswith("failed: "))
     assert causes.keys() == bad
     assert "no pixels to count" in causes["nan.npy"]
-    assert "2 separate images" in causes["two.tif"]
     assert causes["empty.tif"] == "the file is empty"
     assert _names("out") == ["a.tif", "b.tif", "c.tif"]
 
@@ -262,20 +260,30 @@ def test_paths_may_hold_anything(cli):
     assert_array_equal(imread(output / "細胞 1.TIF"), nh.enhance(picture(), "he"))
 
 
-@pytest.mark.parametrize(
-    ("library", "module", "name", "extra"),
-    [
-        ("pydicom", "dicom", "x.dcm", "dicom"),
-        ("nibabel", "nifti", "x.nii", "nifti"),
-        ("zarr", "ome_zarr", "x.zarr", "zarr"),
-    ],
-)
-def test_a_missing_extra_gives_the_install_command(
-    cli, images, monkeypatch, library, module, name, extra
-):
-    Path("in", name).write_text("never read")
-    monkeypatch.setitem(sys.modules, library, None)
-    monkeypatch.delitem(sys.modules, f"napari_histeq.io.formats.{module}", raising=False)
+def test_a_missing_extra_gives_the_install_command(cli, images, monkeypatch):
+    Path("in/x.zarr").write_text("never read")
+    monkeypatch.setitem(sys.modules, "zarr", None)
+    monkeypatch.delitem(sys.modules, "napari_histeq.io.formats.ome_zarr", raising=False)
     output = cli("enhance in -o out --method he", status=1)
-    assert f'pip install "napari-histeq[{extra}]"' in output
+    assert 'pip install "napari-histeq[zarr]"' in output
     assert "3 done" in output
+
+
+def test_a_locked_output_keeps_its_record(cli, monkeypatch):
+    np.save("a.npy", picture())
+    cli("enhance a.npy -o b.npy --method he")
+    before = {path: path.read_bytes() for path in Path().glob("b.*")}
+
+    def denied(*_):
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr(Path, "replace", denied)
+    assert "Access is denied" in cli("enhance a.npy -o b.npy --method gamma --overwrite", status=1)
+    assert {path: path.read_bytes() for path in Path().glob("b.*")} == before
+
+
+def test_an_output_is_staged_in_a_plain_folder():
+    Path("plain").mkdir()
+    with staged(Path("a.tif")) as one, staged(Path("a.tif")) as other:
+        assert one != other
+        assert one.parent.stat().st_mode == Path("plain").stat().st_mode

@@ -133,7 +133,7 @@ def recipe_from_record(record: Any) -> Recipe:
             raise ValueError('a stored reference can only be "first"; an image is given to the run')
         documents.check_keys(options, OPTION_NAMES, "the options")
         if not isinstance(options.get("mask") or "", str):
-            raise ValueError('a stored mask can only be "auto"; an array is given to the run')
+            raise ValueError("a stored 'mask' can only be 'auto'; an array is given to the run")
         axes = {key: x for key, x in options.items() if key.endswith(("_axes", "_axis"))}
         whole = {key: documents.as_whole(x) for key, x in {**parameters, **axes}.items()}
         recipe = Recipe(method.name, **{**options, **whole})

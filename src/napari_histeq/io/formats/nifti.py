@@ -98,7 +98,7 @@ def read(source: Source, stack: ExitStack) -> Picture:
 def _in_millimetres(affine: Array, unit: str) -> Array | None:
     if not (np.isfinite(affine).all() and np.linalg.det(affine)):
         return None
-    return np.diag([*[size_in(step_of(1, unit), "millimeter")] * 3, 1]) @ affine
+    return np.asarray(np.diag([*[size_in(step_of(1, unit), "millimeter")] * 3, 1]) @ affine)
 
 
 def _pixels(proxy: Any, stream: Any, stack: ExitStack) -> Any:
@@ -132,6 +132,7 @@ def _unzipped(stream: Any, stack: ExitStack) -> Any:
 
 def write(path: Path, picture: Picture, record: str) -> list[str]:
     held = [Fact.AXES, Fact.PLACEMENT, *STEPS.values()]
+    notes: list[str]
     if own := picture.headers.get("nifti"):
         data, header, notes = picture.data, own.copy(), []
     else:

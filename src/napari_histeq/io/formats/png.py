@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 from PIL import ExifTags, Image
@@ -68,7 +69,7 @@ def orientation_in(header: Image.Image) -> int:
     """How a camera wants the pixels turned. No other EXIF field is carried over."""
     exif = Image.Exif()
     exif.load(header.info.get("exif", b""))
-    orientation = exif.get(ExifTags.Base.Orientation)
+    orientation: Any = exif.get(ExifTags.Base.Orientation)
     return int(orientation) if orientation in range(1, 9) else 1
 
 

@@ -5,8 +5,7 @@ from typing import Any
 
 import imagecodecs
 from pydicom import uid
-from pydicom.pixels import get_decoder
-from pydicom.pixels.decoders.base import Decoder
+from pydicom.pixels.decoders.base import Decoder, get_decoder
 
 _DECODE: dict[str, Any] = {
     uid.JPEGExtended12Bit: imagecodecs.jpeg8_decode,

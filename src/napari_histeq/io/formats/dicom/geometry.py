@@ -104,7 +104,7 @@ def placement_of(stack: Stack) -> Array | None:
     if len(slices) > 1:
         steps = np.diff([frame.position for frame in slices], axis=0)
         matrix[:3, 2] = np.median(steps, axis=0) if _is_uneven(slices) else steps.mean(axis=0)
-    return _TO_RIGHT_AND_FRONT @ matrix
+    return np.asarray(_TO_RIGHT_AND_FRONT @ matrix)
 
 
 def _is_uneven(slices: Sequence[Frame]) -> bool:

@@ -6,8 +6,8 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from pydicom.pixels import pixel_array
 from pydicom.pixels.processing import apply_color_lut, apply_modality_lut
+from pydicom.pixels.utils import pixel_array
 
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array, DType, Interval, limits, native

@@ -37,7 +37,7 @@ def described(picture: Picture, metadata: dict[str, Any]) -> Picture:
         notes.append("its calibration of values no longer holds, and is left out")
     header = picture.headers["tiff"] | {"flavor": "imagej", "metadata": kept}
     spacing = dict(picture.spacing) | _spacing(metadata, header["tags"])
-    origins = {x: metadata.get(f"{x.lower()}origin") for x in "XYZ"}
+    origins: dict[str, Any] = {x: metadata.get(f"{x.lower()}origin") for x in "XYZ"}
     return replace(
         picture,
         spacing=spacing,
@@ -73,7 +73,7 @@ def _spacing(metadata: dict[str, Any], tags: dict[str, Any]) -> dict[str, Step]:
     if shared:
         for axis, (pixels, length) in zip("XY", tags.get("resolution", [(1, 1)] * 2), strict=True):
             spacing[axis] = step_of(length / pixels, unit(f"{axis.lower()}unit", shared))
-    if _is_number(depth := metadata.get("spacing")) or (shared and metadata.get("slices")):
+    if _is_number(depth := metadata.get("spacing", 0)) or (shared and metadata.get("slices")):
         spacing["Z"] = step_of(abs(depth) if _is_number(depth) else 1, unit("zunit", shared))
     if _is_number(metadata.get("finterval")):
         spacing["T"] = step_of(metadata["finterval"], unit("tunit", "s"))
@@ -91,7 +91,7 @@ def _channels(
     if len(tables) == count and metadata.get("mode") != "grayscale":
         luts = [table.T.astype(np.uint8) for table in tables]
     ends = metadata.get("Ranges") or [metadata.get("min"), metadata.get("max")] * (count == 1)
-    ranges = [(None, None)] * count if len(ends) != 2 * count else np.reshape(ends, (-1, 2))
+    ranges: Any = [(None, None)] * count if len(ends) != 2 * count else np.reshape(ends, (-1, 2))
     labels = labels if isinstance(labels, list) and count > 1 else []
     names = labels[:count] if len(labels) >= count == len(set(labels)) else [""] * count
     shift = _SIGNED["c0"] * is_signed

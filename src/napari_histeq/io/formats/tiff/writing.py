@@ -69,10 +69,8 @@ def _flavor_for(picture: Picture, path: Path, is_large: bool) -> str:
     imagej_types = ("uint8",) if picture.is_rgb else ("uint8", "uint16", "int16", "float32")
     if own == "imagej" and dtype in imagej_types and not (is_large or is_named_ome):
         return "imagej"
-    needs_ome = own in ("ome", "imagej") or picture.spacing.keys() & {"Z", "T"}
-    needs_ome = needs_ome or (
-        len(picture.channels) > 1 and facts_of(picture) & {Fact.NAMES, Fact.COLORS}
-    )
+    has_channels = len(picture.channels) > 1 and facts_of(picture) & {Fact.NAMES, Fact.COLORS}
+    needs_ome = own in ("ome", "imagej") or picture.spacing.keys() & {"Z", "T"} or has_channels
     return "ome" if (needs_ome or is_named_ome) and dtype in ome.TYPES else "plain"
 
 
