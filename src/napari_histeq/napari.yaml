@@ -89,6 +89,12 @@ contributions:
     - id: "napari-histeq.flatten"
       title: "Flatten uneven lighting (flatten)"
       python_name: "napari_histeq.widgets.methods:flatten"
+    - id: "napari-histeq.sample_fluorescence"
+      title: "Three channels (fluorescence)"
+      python_name: "napari_histeq.samples:fluorescence"
+    - id: "napari-histeq.sample_ct"
+      title: "Padded CT (phantom)"
+      python_name: "napari_histeq.samples:ct"
     - id: "napari-histeq.sample_narrow"
       title: "Narrow peak (moon)"
       python_name: "napari_histeq.samples:narrow"
@@ -104,6 +110,12 @@ contributions:
     - id: "napari-histeq.sample_volume"
       title: "16-bit volume (cells)"
       python_name: "napari_histeq.samples:volume"
+    - id: "napari-histeq.read"
+      title: "Open DICOM and NIfTI"
+      python_name: "napari_histeq.viewer.reader:get_reader"
+    - id: "napari-histeq.write"
+      title: "Save with geometry, channels and record"
+      python_name: "napari_histeq.viewer.writer:write_layers"
   widgets:
     - command: "napari-histeq.enhance"
       display_name: "Enhance"
@@ -162,6 +174,12 @@ contributions:
     - command: "napari-histeq.flatten"
       display_name: "Flatten uneven lighting (flatten)"
   sample_data:
+    - key: "fluorescence"
+      display_name: "Three channels (fluorescence)"
+      command: "napari-histeq.sample_fluorescence"
+    - key: "ct"
+      display_name: "Padded CT (phantom)"
+      command: "napari-histeq.sample_ct"
     - key: "narrow"
       display_name: "Narrow peak (moon)"
       command: "napari-histeq.sample_narrow"
@@ -177,9 +195,28 @@ contributions:
     - key: "volume"
       display_name: "16-bit volume (cells)"
       command: "napari-histeq.sample_volume"
+  readers:
+    - command: "napari-histeq.read"
+      filename_patterns: ["*.dcm", "*.dicom", "*.ima", "*.nii", "*.nii.gz", "*.hdr", "*.img", "*[0-9][0-9]", "[0-9]", "?[0-9]", "??[0-9]", "*.[0-9]"]
+      accepts_directories: true
+  writers:
+    - command: "napari-histeq.write"
+      display_name: "with geometry and channels"
+      layer_types: ["image+"]
+      filename_extensions: [".ome.tif", ".tif", ".nii", ".nii.gz", ".zarr", ".png"]
   submenus:
     - id: "histeq_methods"
       label: "Equalization methods"
+    - id: "histeq_global"
+      label: "Whole histogram"
+    - id: "histeq_brightness"
+      label: "Keeps brightness"
+    - id: "histeq_plateau"
+      label: "Limits the gain"
+    - id: "histeq_weighted"
+      label: "Weighted and gamma"
+    - id: "histeq_spatial"
+      label: "Uses the surroundings"
   menus:
     napari/layers/filter:
       - command: "napari-histeq.enhance"
@@ -191,24 +228,34 @@ contributions:
     napari/layers/measure:
       - command: "napari-histeq.metrics"
     histeq_methods:
+      - submenu: "histeq_global"
+      - submenu: "histeq_brightness"
+      - submenu: "histeq_plateau"
+      - submenu: "histeq_weighted"
+      - submenu: "histeq_spatial"
+    histeq_global:
       - command: "napari-histeq.he"
       - command: "napari-histeq.stretch"
       - command: "napari-histeq.match"
       - command: "napari-histeq.window"
+    histeq_brightness:
       - command: "napari-histeq.bbhe"
       - command: "napari-histeq.dsihe"
       - command: "napari-histeq.rmshe"
       - command: "napari-histeq.rsihe"
       - command: "napari-histeq.mphe"
+    histeq_plateau:
       - command: "napari-histeq.bhepl"
       - command: "napari-histeq.esihe"
       - command: "napari-histeq.mmsiche"
       - command: "napari-histeq.qhecl"
+    histeq_weighted:
       - command: "napari-histeq.wthe"
       - command: "napari-histeq.gamma"
       - command: "napari-histeq.agcwd"
       - command: "napari-histeq.log"
       - command: "napari-histeq.asinh"
+    histeq_spatial:
       - command: "napari-histeq.clahe"
       - command: "napari-histeq.swahe"
       - command: "napari-histeq.gbhe"

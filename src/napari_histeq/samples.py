@@ -9,6 +9,8 @@ from napari_histeq.core.util.arrays import Array
 LayerData: TypeAlias = list[tuple[Array, dict[str, Any], str]]
 
 SAMPLES = {
+    "fluorescence": "Three channels (fluorescence)",
+    "ct": "Padded CT (phantom)",
     "narrow": "Narrow peak (moon)",
     "dark": "Dark (camera)",
     "bright": "Bright (coins)",
@@ -56,3 +58,61 @@ def volume() -> LayerData:
     image = (100 + rng.poisson(light * np.exp(-z / 60 - x / 50))).astype(np.uint16)
     layer = {"name": "cells", "scale": scale, "units": ("um",) * 3, "axis_labels": tuple("zyx")}
     return [(image, layer, "image")]
+
+
+def _blurred(values: Array, sigma: float) -> Array:
+    from scipy import ndimage  # slow to import
+
+    return np.asarray(ndimage.gaussian_filter(values, sigma))
+
+
+def _mottle(rng: np.random.Generator, shape: tuple[int, ...], sigma: float) -> Array:
+    """Smooth noise with a standard deviation of 1."""
+    values = _blurred(rng.normal(size=shape), sigma)
+    return np.asarray(values / values.std())
+
+
+def fluorescence() -> LayerData:
+    """Nuclei, fibres and vesicles, in cells of very different brightness, with a hot pixel."""
+    rng, side = np.random.default_rng(3), 512
+    y, x = np.indices((side, side))
+    nuclei, fibres, vesicles = np.zeros((3, side, side))
+    for centre in np.indices((3, 3)).reshape(2, -1).T * 165 + rng.uniform(55, 125, (9, 2)):
+        gains, tilt = rng.lognormal(0, 0.9, 3), rng.uniform(0, np.pi)
+        across = (y - centre[0]) * np.cos(tilt) + (x - centre[1]) * np.sin(tilt)
+        along = (x - centre[1]) * np.cos(tilt) - (y - centre[0]) * np.sin(tilt)
+        nuclei += gains[0] * np.clip(8 - 8 * np.hypot(across / 19, along / 27), 0, 1)
+        for angle in rng.uniform(0, 2 * np.pi, 46):
+            heading = angle + np.cumsum(rng.normal(0, 0.03, rng.integers(50, 110)))
+            path = centre + np.cumsum(np.stack([np.sin(heading), np.cos(heading)], 1), axis=0)
+            np.add.at(fibres, tuple(path[24:].astype(int).clip(0, side - 1).T), gains[1])
+        spots = (centre + rng.normal(0, 34, (70, 2))).astype(int).clip(0, side - 1)
+        np.add.at(vesicles, tuple(spots.T), gains[2] * rng.lognormal(0, 0.6, 70))
+    lights = {
+        "nuclei": ("cyan", 500 * nuclei * np.exp(0.25 * _mottle(rng, y.shape, 2))),
+        "fibres": ("magenta", 220 * _blurred(fibres, 0.9)),
+        "vesicles": ("yellow", 900 * _blurred(vesicles, 1.3)),
+    }
+    layers: LayerData = []
+    for name, (colormap, light) in lights.items():
+        image = (100 + rng.poisson(light + 2)).astype(np.uint16)
+        limits = int(image.min()), int(image.max())
+        image[40, 470] = 30000 if name == "fibres" else image[40, 470]
+        looks = {"colormap": colormap, "blending": "additive", "contrast_limits": limits}
+        layers.append((image, {"name": name, "scale": (0.2, 0.2), "units": "um", **looks}, "image"))
+    return layers
+
+
+def ct() -> LayerData:
+    """A head in Hounsfield units, with folds, ventricles and a bleed, and padding at −3024."""
+    rng, side = np.random.default_rng(0), 512
+    y, x = np.indices((side, side)) / side - 0.5
+    head = np.hypot(y / 0.39, x / 0.31)
+    is_grey_matter = _mottle(rng, y.shape, 6) + 4 * (head - 0.62) > 0
+    is_ventricle = np.hypot((y + 0.01) / 0.12, (np.abs(x) - 0.03 - 2 * y**2) / 0.018) < 1
+    is_bleed = np.hypot(y - 0.13, x + 0.12) < 0.03
+    parts = [is_ventricle, is_bleed, head < 0.87, head < 0.95, head < 1]
+    values = np.select(parts, [6, 68, 26 + 13 * is_grey_matter, 1200, 30], -1000)
+    scanned = _blurred(values * 1.0, 0.9) + 4 * _mottle(rng, y.shape, 0.6)
+    image = np.where(np.hypot(y, x) < 0.5, np.round(scanned), -3024).astype(np.int16)
+    return [(image, {"name": "head CT", "scale": (0.45, 0.45), "units": "mm"}, "image")]

@@ -5,6 +5,7 @@ import pytest
 from napari.components import Dims
 from napari.settings import get_settings
 
+from napari_histeq.viewer import settings
 from napari_histeq.viewer.canvas import make_canvas_current
 from support.viewer import settle
 
@@ -35,5 +36,6 @@ def viewer(window, qtbot):
     window.canvas.grid.enabled = False
     window.dims.ndisplay = Dims().ndisplay
     window.layers.clear()
+    settings.forget(window)
     window.theme = get_settings().appearance.theme
     settle()

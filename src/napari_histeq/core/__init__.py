@@ -1,6 +1,6 @@
 """Arrays in, arrays out. Other packages use the names here, and those in `spec` and `util`."""
 
-from napari_histeq.core.advice.suggesting import Hint, hint_for, suggest_request
+from napari_histeq.core.advice.suggesting import Hint, hint_for, suggest_for_all, suggest_request
 from napari_histeq.core.counting.parts import Part, PerChannel, parts_in
 from napari_histeq.core.fitting.search import Search
 from napari_histeq.core.fitting.transfer import Transfer
@@ -9,6 +9,7 @@ from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Unchanged
 from napari_histeq.core.measuring.measure import measure_result
 from napari_histeq.core.measuring.metrics import METRICS, Metric, find_metrics
+from napari_histeq.core.measuring.objects import threshold_overlap
 from napari_histeq.core.methods import METHODS, find_method
 from napari_histeq.core.pipeline.comparing import measure_as_recorded, measure_fit, requests_for
 from napari_histeq.core.pipeline.distributions import (
@@ -22,9 +23,10 @@ from napari_histeq.core.pipeline.fit import Fit
 from napari_histeq.core.pipeline.fitted_curve import FittedCurve
 from napari_histeq.core.pipeline.palette import PaletteError, palette_of
 from napari_histeq.core.pipeline.pooling import fit_pooled, pooling_kind
-from napari_histeq.core.pipeline.ranking import AIMS, Aim
+from napari_histeq.core.pipeline.ranking import AIMS, Aim, aim_at_objects, is_noisy
 from napari_histeq.core.pipeline.record import RECORD_FORMAT
 from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.pipeline.slice_means import slice_means
 
 __all__ = [
     "AIMS",
@@ -49,6 +51,7 @@ __all__ = [
     "Search",
     "Transfer",
     "Unchanged",
+    "aim_at_objects",
     "as_array",
     "compute_lazy",
     "distribution",
@@ -59,6 +62,7 @@ __all__ = [
     "fit_pooled",
     "hint_for",
     "is_lazy",
+    "is_noisy",
     "measure_as_recorded",
     "measure_fit",
     "measure_result",
@@ -66,6 +70,9 @@ __all__ = [
     "parts_in",
     "pooling_kind",
     "requests_for",
+    "slice_means",
     "sliceable",
+    "suggest_for_all",
     "suggest_request",
+    "threshold_overlap",
 ]

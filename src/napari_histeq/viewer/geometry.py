@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.util.arrays import Array, Region, Shape, nearest_index
+from napari_histeq.core.util.arrays import Array, Region, Shape, nearest_index, region_of
 
 
 def resolution_shapes(layer: Any) -> list[Shape]:
     """The shape of each level, finest first, without the colour axis."""
     resolutions = layer.data if layer.multiscale else [layer.data]
     return [tuple(map(int, resolution.shape[: layer.ndim])) for resolution in resolutions]
+
+
+def whole_region(layer: Any) -> Region:
+    return region_of(resolution_shapes(layer)[0])
 
 
 def to_world(layer: Any) -> Array:
@@ -21,6 +25,34 @@ def to_world(layer: Any) -> Array:
     for axis, step in enumerate(np.eye(layer.ndim)):
         matrix[:-1, axis] = layer.data_to_world(step) - matrix[:-1, -1]
     return matrix
+
+
+def unit_gains(units: Sequence[Any], wanted: Sequence[Any] | None) -> Array:
+    """What converts each of some units into those wanted; 1s if napari could not convert them."""
+    gains = np.ones(len(units))
+    for axis, (own, other) in enumerate(zip(units[::-1], (wanted or ())[::-1], strict=False)):
+        if own.dimensionality != other.dimensionality:
+            return np.ones(len(units))
+        gains[-1 - axis] = 1 if own == other else (1 * own).to(other).magnitude
+    return gains
+
+
+def _to_viewer(viewer: Any, layer: Any) -> Array:
+    """What the layer's world coordinates are multiplied by, to be the viewer's."""
+    return unit_gains(layer.units, viewer.layers.extent.units and viewer.dims.units)
+
+
+def point_in(viewer: Any, layer: Any) -> Array:
+    """Where the sliders are, in the layer's units along its own axes."""
+    point = np.array(viewer.dims.point, float)
+    point[-layer.ndim :] /= _to_viewer(viewer, layer)
+    return point
+
+
+def is_projected(viewer: Any, layer: Any) -> bool:
+    """Whether napari blends several slices of the layer into the one on screen."""
+    is_thick = any(viewer.dims.thickness[axis] for axis in viewer.dims.not_displayed)
+    return is_thick and layer.projection_mode != "none" and layer.ndim > viewer.dims.ndisplay
 
 
 def axes_by_depth(viewer: Any, layer: Any) -> Shape:
@@ -36,7 +68,7 @@ def displayed_axes(viewer: Any, layer: Any) -> Shape:
 def visible_region(viewer: Any, layer: Any) -> Region:
     """The slice on screen, or in the 3D view the volume, with length 1 along the other axes."""
     displayed, spans = displayed_axes(viewer, layer), []
-    position = np.round(layer.world_to_data(viewer.dims.point)).astype(int).tolist()
+    position = np.round(layer.world_to_data(point_in(viewer, layer))).astype(int).tolist()
     for axis, (at, length) in enumerate(zip(position, resolution_shapes(layer)[0], strict=True)):
         if axis not in displayed and not 0 <= at < length:
             raise ValueError(f"{layer.name} has no slice here; move the sliders onto it")
@@ -44,20 +76,45 @@ def visible_region(viewer: Any, layer: Any) -> Region:
     return tuple(spans)
 
 
+def region_in_view(viewer: Any, layer: Any) -> Region:
+    """The part of the visible slice that the camera shows."""
+    region, camera = list(visible_region(viewer, layer)), viewer.scene.camera
+    if viewer.dims.ndisplay == 3:
+        return tuple(region)
+    corners = np.tile(np.array(viewer.dims.point, float), (4, 1))
+    signs = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
+    reach = np.array(viewer.canvas.size) / camera.zoom / 2
+    corners[:, viewer.dims.displayed] = camera.center[-2:] + signs * reach
+    corners = corners[:, -layer.ndim :] / _to_viewer(viewer, layer)
+    inside = np.array([layer.world_to_data(corner) for corner in corners]) + 0.5
+    for axis in displayed_axes(viewer, layer):
+        start = max(int(inside[:, axis].min()), 0)
+        stop = min(int(np.ceil(inside[:, axis].max())), region[axis].stop)
+        if start >= stop:
+            raise ValueError(f"{layer.name} is not in view")
+        region[axis] = slice(start, stop)
+    return tuple(region)
+
+
+def contains(outer: Region, inner: Region) -> bool:
+    return all(o.start <= i.start and i.stop <= o.stop for o, i in zip(outer, inner, strict=True))
+
+
 def go_to(viewer: Any, layer: Any, region: Region) -> None:
     """Move the sliders to a slice of the layer."""
-    point = layer.data_to_world([span.start for span in region])
+    point = layer.data_to_world([span.start for span in region]) * _to_viewer(viewer, layer)
     sliders = [axis for axis in range(layer.ndim) if axis not in displayed_axes(viewer, layer)]
     for axis in sliders:
         viewer.dims.set_point(axis - layer.ndim, point[axis])
 
 
 def at_resolution(region: Region, finest: Shape, shape: Shape) -> Region:
-    """A region that is whole or one pixel thick along each axis, on a coarser level."""
+    """A region of the finest level, on a coarser one."""
     spans = []
     for span, full, length in zip(region, finest, shape, strict=True):
         at = nearest_index(span.start, full, length)
-        spans.append(slice(0, length) if span.stop - span.start == full else slice(at, at + 1))
+        around = slice(span.start * length // full, -(-span.stop * length // full))
+        spans.append(around if span.stop - span.start > 1 else slice(at, at + 1))
     return tuple(spans)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_histeq.core import is_lazy, sliceable
 from napari_histeq.core.util.arrays import Array, Region, Shape, region_of, shape_of
-from napari_histeq.viewer.geometry import resolution_shapes, to_world
+from napari_histeq.viewer.geometry import resolution_shapes, to_world, unit_gains
 
 ELLIPSE_CORNERS = 96
 
@@ -21,16 +21,22 @@ def layer_mask(mask_layer: Any, image_layer: Any, point: Sequence[float] = ()) -
     position in the world along those.
     """
     shape = resolution_shapes(image_layer)[0]
-    mask = mask_on_grid(mask_layer, to_world(image_layer), shape, point)
+    mask = mask_on_grid(mask_layer, to_world(image_layer), image_layer.units, shape, point)
     data = image_layer.data[0] if image_layer.multiscale else image_layer.data
     mask = sliceable(mask) if is_lazy(data) else np.asarray(mask[region_of(mask.shape)])
     return np.broadcast_to(mask != 0, shape)
 
 
-def mask_on_grid(layer: Any, grid_to_world: Array, shape: Shape, point: Sequence[float]) -> Any:
-    """An array, maybe drawn on demand, that broadcasts to `shape` and is not 0 under the layer."""
+def mask_on_grid(
+    layer: Any, grid_to_world: Array, units: Any, shape: Shape, point: Sequence[float]
+) -> Any:
+    """An array, maybe drawn on demand, that broadcasts to `shape` and is not 0 under the layer.
+
+    `units` are those of the grid's world, or None where napari draws without regard to units.
+    """
     ndim = max(layer.ndim, len(shape))
-    from_grid, from_layer = _widened(grid_to_world, ndim), _widened(to_world(layer), ndim)
+    converted = np.diag([*unit_gains(layer.units, units), 1]) @ to_world(layer)
+    from_grid, from_layer = _widened(grid_to_world, ndim), _widened(converted, ndim)
     if hasattr(layer, "shape_type"):
         return _Outlines(layer, np.linalg.solve(from_grid, from_layer), shape)
     extra = ndim - len(shape)

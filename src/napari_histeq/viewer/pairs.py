@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from napari_histeq.core import Fit, as_array
-from napari_histeq.core.util.arrays import Interval, Region, region_of, relative
+from napari_histeq.core.util.arrays import Interval, region_of, relative
 from napari_histeq.viewer import geometry, layers, tasks
 from napari_histeq.viewer.tasks import Task
 
@@ -29,10 +29,10 @@ class Pair:
 
 
 def view_of(viewer: Any, layer: Any, is_whole: bool) -> Task:
-    """All of a layer, or its visible slice, for counting and measuring exactly."""
+    """A layer's visible channel, or its visible slice, for counting and measuring exactly."""
     if not is_whole:
         return tasks.glance(viewer, layer)
-    whole = region_of(geometry.resolution_shapes(layer)[0])
+    whole = tasks.in_visible_channel(viewer, layer, geometry.whole_region(layer))
     return tasks.prepare(viewer, layer, whole, resolution=0).with_options(quick=False)
 
 
@@ -42,30 +42,21 @@ def pair_of(viewer: Any, original: Any, other: Any, is_whole: bool) -> Pair:
     covered = origin.region if origin else region_of(shapes[0])
     if not origin and shapes[0] != geometry.resolution_shapes(original)[0]:
         raise ValueError(f"{other.name} and {original.name} differ in shape")
-    if not _contains(covered, task.region):  # the result is of one slice
-        task = tasks.prepare(viewer, original, covered, task.resolution)
+    if not geometry.contains(covered, task.region):  # the result is of one slice, or of a part
+        task = tasks.glance(viewer, original, covered)
 
     wanted = as_array(task.image).shape[: original.ndim]
-    cuts = (
-        tasks.cut(other, _within(task.region, covered, shapes[0]), i) for i in range(len(shapes))
-    )
+    within = region_of(shapes[0]) if task.region == covered else relative(task.region, covered)
+    cuts = (tasks.cut(other, within, level) for level in range(len(shapes)))
     data = next((x for x in cuts if x.shape[: original.ndim] == wanted), None)
     if data is None:
         raise ValueError(
             f"{other.name} has no level like that of {original.name}; measure the whole layer"
         )
-
-    fit, record = origin.fit if origin else None, layers.record_of(other) or {}
+    record = layers.record_of(other) or {}
     result_range, is_spread = record.get("result_range"), record.get("options", {}).get("dtype")
-    if fit:
-        result_range, is_spread = fit.result_range, fit.request.options.dtype
-    palette = fit if origin and origin.kind == "palette" else None
+    if origin and origin.fit:
+        result_range = origin.fit.ranges_at(relative(task.region, origin.fitted_region))[1]
+        is_spread = origin.fit.request.options.dtype
+    palette = origin.fit if origin and origin.kind == "palette" else None
     return Pair(task, data, palette, result_range, bool(is_spread))
-
-
-def _contains(outer: Region, inner: Region) -> bool:
-    return all(o.start <= i.start and i.stop <= o.stop for o, i in zip(outer, inner, strict=True))
-
-
-def _within(region: Region, covered: Region, shape: tuple[int, ...]) -> Region:
-    return region_of(shape) if region == covered else relative(region, covered)

@@ -1,103 +1,103 @@
-"""The viewer, borrowed for a comparison: one result, a grid, a flip or a curtain."""
+"""The viewer, borrowed for a comparison: one result in place of its source, or a grid of them."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
-
-import numpy as np
+import weakref
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any, NamedTuple
 
 from napari_histeq.core import Fit
 from napari_histeq.core.util.arrays import Array, Interval, Region
-from napari_histeq.viewer import geometry, preview
+from napari_histeq.viewer import preview
 from napari_histeq.viewer.overlay import Overlay
+from napari_histeq.viewer.stacking import stacking_of
 from napari_histeq.viewer.tasks import Task
 
-FLIP_KEY = "F"
+_in_use: weakref.WeakSet[Any] = weakref.WeakSet()
+
+
+def is_in_use(viewer: Any) -> bool:
+    """Meanwhile there is no preview."""
+    return viewer in _in_use
+
+
+class Shown(NamedTuple):
+    """One slice of one contender."""
+
+    name: str
+    data: Array
+    limits: Interval
+    fit: Fit | None
 
 
 class Stage:
     """Everything that it changes in the viewer is undone by `leave`."""
 
-    def __init__(self, viewer: Any, on_flip: Callable[[], None]) -> None:
-        self._viewer, self._on_flip = viewer, on_flip
-        self._overlays: list[Overlay] = []
-        self._undo: list[Callable[[], None]] = []
-        self._names: list[str] = []
-        self._is_grid = False
+    def __init__(self, viewer: Any) -> None:
+        self._viewer, self._single = viewer, Overlay(viewer, "comparison")
+        self._cells: dict[str, Overlay] = {}
+        self._grid: ExitStack | None = None
+        self.is_active = False
 
-    @property
-    def is_active(self) -> bool:
-        return bool(self._undo)
-
-    def show(
-        self,
-        task: Task,
-        region: Region,
-        limits: Interval,
-        pictures: Sequence[tuple[str, Array, Fit | None]],
-    ) -> None:
-        """One picture in place of the layers, or several in a grid, with equal contrast limits."""
-        viewer, is_grid = self._viewer, len(pictures) > 1
-        if not self.is_active:
-            self._enter()
-        names = [name for name, _, _ in pictures]
-        kept = 0 if is_grid and names != self._names else len(pictures)
-        self._names = names
-        self._keep_overlays(kept)
-        self._overlays += [Overlay(viewer, "comparison") for _ in pictures[len(self._overlays) :]]
-        for overlay, (name, data, fit) in zip(self._overlays, pictures, strict=True):
-            overlay.show(name, data, limits, task, region, fit)
-            overlay.layer.name_overlay.visible = True
-        if is_grid:
-            viewer.canvas.grid.update({"stride": 1, "shape": (-1, -1)})
-        viewer.canvas.grid.enabled = is_grid
-        if is_grid != self._is_grid:
-            self._is_grid = is_grid
-            viewer.fit_to_view()
+    def show(self, task: Task, region: Region, pictures: Sequence[Shown]) -> None:
+        self._set_active(True)
+        if len(pictures) > 1:
+            self._single.remove()
+            self._show_grid(task, region, pictures)
+            return
+        self._leave_grid()
+        [(name, data, limits, fit)] = pictures
+        self._single.show(name, data, limits, task, region, fit)
+        self._single.layer.name_overlay.visible = True
 
     def leave(self) -> None:
-        self._keep_overlays(0)
-        while self._undo:
-            self._undo.pop()()
-        self._is_grid = False
+        self._leave_grid()
+        self._single.remove()
+        self._set_active(False)
 
-    def _keep_overlays(self, count: int) -> None:
-        if len(self._overlays) > count:
-            # Else napari would rebuild its scene, and every cell of the grid, for each layer.
-            self._viewer.canvas.grid.enabled = False
-            with self._viewer.layers.batched_update():
-                while len(self._overlays) > count:
-                    self._overlays.pop().remove()
+    def _set_active(self, is_active: bool) -> None:
+        if is_active != self.is_active:
+            self.is_active = is_active
+            (_in_use.add if is_active else _in_use.discard)(self._viewer)
+            preview.handed_over.emit()
 
-    def _enter(self) -> None:
-        viewer = self._viewer
-        preview.dismissed.emit()  # a preview may be hiding its source, which must not be remembered
-        self._remember(viewer.scene.camera, "center", "zoom", "angles")
-        self._remember(viewer.canvas.grid, "enabled", "stride", "shape")
+    def _show_grid(self, task: Task, region: Region, pictures: Sequence[Shown]) -> None:
+        viewer, is_new = self._viewer, list(self._cells) != [shown.name for shown in pictures]
+        with ExitStack() as batch:
+            if is_new:  # else napari would rebuild its scene, and every cell, for each layer
+                batch.enter_context(viewer.layers.batched_update())
+                self._grid = self._grid or self._enter_grid()
+                self._remove_cells()
+            for name, data, limits, fit in pictures:
+                cell = self._cells.setdefault(name, Overlay(viewer, "cell"))
+                cell.show(name, data, limits, task, region, fit)
+                cell.layer.name_overlay.visible = True
+            viewer.canvas.grid.update({"stride": 1, "shape": (-1, -1), "enabled": True})
+        if is_new:
+            viewer.fit_to_view()
+
+    def _enter_grid(self) -> ExitStack:
+        viewer, undo = self._viewer, ExitStack()
+
+        def remember(model: Any, *names: str) -> None:
+            for name in names:
+                undo.callback(setattr, model, name, getattr(model, name))
+
+        undo.enter_context(stacking_of(viewer).by_hand())
+        remember(viewer.scene.camera, "center", "zoom", "angles")
+        remember(viewer.canvas.grid, "enabled", "stride", "shape")
         for layer in viewer.layers:
-            self._remember(layer, "visible")
+            remember(layer, "visible")
             layer.visible = False
-        keys = dict(viewer.keymap)
-        viewer.bind_key(FLIP_KEY, lambda _: self._on_flip(), overwrite=True)
-        [key] = (key for key, action in viewer.keymap.items() if keys.get(key) is not action)
-        self._undo.append(lambda: viewer.bind_key(key, keys.get(key), overwrite=True))
+        return undo
 
-    def _remember(self, model: Any, *names: str) -> None:
-        values = {name: getattr(model, name) for name in names}
+    def _remove_cells(self) -> None:
+        self._viewer.canvas.grid.enabled = False
+        while self._cells:
+            self._cells.popitem()[1].remove()
 
-        def restore() -> None:
-            for name, value in values.items():
-                setattr(model, name, value)
-
-        self._undo.append(restore)
-
-
-def curtain(viewer: Any, layer: Any, original: Array, result: Array, share: float) -> Array:
-    """The original on the left of the screen, for a share of its width, and then the result."""
-    if share in (0, 1):
-        return original if share else result
-    across = geometry.axes_by_depth(viewer, layer)[-1]
-    edge = round(share * original.shape[across])
-    left = (slice(None),) * across + (slice(edge),)
-    mixed = np.array(result)
-    mixed[left] = original[left]
-    return mixed
+    def _leave_grid(self) -> None:
+        if grid := self._grid:
+            self._grid = None
+            with self._viewer.layers.batched_update():
+                self._remove_cells()
+            grid.close()

@@ -1,17 +1,20 @@
 """Trying many methods, or many values of one parameter, on one count."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from napari_histeq.core import METRICS, CountedImage, Fit, Request, measure_fit
+from napari_histeq.core import METRICS, CountedImage, Fit, Request, threshold_overlap
 from napari_histeq.core.util import progress
-from napari_histeq.core.util.arrays import Array, Region
+from napari_histeq.core.util.arrays import Array, Interval, Region
+from napari_histeq.viewer.automatic import Advice, Subjects
 from napari_histeq.viewer.jobs import plain_message
 from napari_histeq.viewer.tasks import Task
 
 THUMBNAIL_PIXELS = 400
+ORIGINAL, AUTO = "original", "Auto"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +26,13 @@ class Trial:
     """None for the original, and for a method that failed."""
     metrics: dict[str, float] = field(default_factory=dict)
     thumbnail: Array | None = None
-    """In 0..1 over the working range, with the axes of the screen."""
+    """In 0..1, with the axes of the screen."""
+    limits: Interval = (0, 1)
     failure: str = ""
     image: CountedImage | None = None
     """Set for the original alone."""
+    advice: Advice | None = None
+    """Set for Auto's choice alone."""
 
     def slice(self, region: Region) -> Array:
         if self.fit:
@@ -35,41 +41,65 @@ class Trial:
         return self.image.original(region)
 
 
-def run_trials(
-    task: Task, requests: Sequence[tuple[str, Request]], region: Region, screen_axes: Sequence[int]
-) -> Iterator[Trial]:
-    """The original first. `region` is the slice of the task's image that thumbnails show."""
-    first, metrics = requests[0][1], list(METRICS.values())
-    image = CountedImage(task.image, first, in_memory=True)
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """What is compared, put together on the main thread."""
 
-    def thumbnail(data: Array) -> Array:
-        return _thumbnail(data, screen_axes, first.options.rgb, *image.working_range)
+    task: Task
+    requests: Sequence[tuple[str, Request]]
+    automatic: Subjects | None
+    region: Region
+    """The slice of the task's image that thumbnails show, and in which objects are looked for."""
+    screen_axes: Sequence[int]
+    objects: Mapping[str, Any]
+    """Masks of that slice, by the key that their metric gets."""
 
-    with progress.stage("Comparing", len(requests) + 1) as step:
-        measured = image.measure_original(metrics)
-        yield Trial("original", None, measured, thumbnail(image.original(region)), image=image)
-        for label, request in requests:
-            step(1)
-            try:
-                fit = image.fit(request)
-                result = fit.result()
-            except ValueError as error:  # one method's refusal need not end the comparison
-                yield Trial(label, failure=plain_message(error))
-                continue
-            yield Trial(label, fit, measure_fit(fit, metrics, result), thumbnail(result[region]))
+    def run(self) -> Iterator[Trial]:
+        """The original first."""
+        image = CountedImage(self.task.image, self.requests[0][1], in_memory=True)
+        metrics = list(METRICS.values())
+        objects = {key: np.asarray(mask) for key, mask in self.objects.items()}
 
+        def judged(label: str, data: Array, limits: Interval, scores: Any, **more: Any) -> Trial:
+            shown = self._shown(data, limits)
+            grey = shown.mean(axis=-1) if self.task.layer.rgb else shown
+            scores |= {key: threshold_overlap(grey, mask) for key, mask in objects.items()}
+            return Trial(
+                label, metrics=scores, thumbnail=self._thumbnail(shown), limits=limits, **more
+            )
 
-def _thumbnail(
-    data: Array, screen_axes: Sequence[int], rgb: bool, low: float, high: float
-) -> Array:
-    """Of a volume, the middle plane."""
-    plane = list(screen_axes[-2:])
-    step = -(-max(data.shape[axis] for axis in plane) // THUMBNAIL_PIXELS)
-    lengths = data.shape[: data.ndim - rgb]
-    picked = data[
-        tuple(slice(None, None, step) if a in plane else n // 2 for a, n in enumerate(lengths))
-    ]
-    picked = picked.swapaxes(0, 1) if plane != sorted(plane) else picked
-    with np.errstate(all="ignore"):
-        shares = (picked.astype(np.float64) - low) / (high - low)
-    return np.clip(np.nan_to_num(shares[..., :3] if rgb else shares), 0, 1)
+        def tried(label: str, fit: Fit, advice: Advice | None = None) -> Trial:
+            result = fit.result()
+            scores = image.measure(fit, result, metrics)
+            return judged(
+                label, result[self.region], fit.result_range, scores, fit=fit, advice=advice
+            )
+
+        with progress.stage("Comparing", len(self.requests) + 1 + bool(self.automatic)) as step:
+            original, scores = image.original(self.region), image.measure_original(metrics)
+            yield judged(ORIGINAL, original, image.working_range, scores, image=image)
+            if self.automatic:
+                step(1)
+                advice = self.automatic.advise()
+                own = CountedImage(self.task.image, advice.request, in_memory=True)
+                yield tried(AUTO, own.fit(advice.request), advice)
+            for label, request in self.requests:
+                step(1)
+                try:
+                    yield tried(label, image.fit(request))
+                except ValueError as error:  # one method's refusal need not end the comparison
+                    yield Trial(label, failure=plain_message(error))
+
+    def _shown(self, data: Array, limits: Interval) -> Array:
+        with np.errstate(all="ignore"):
+            shares = (data.astype(np.float64) - limits[0]) / (limits[1] - limits[0])
+        return np.clip(np.nan_to_num(shares[..., :3] if self.task.layer.rgb else shares), 0, 1)
+
+    def _thumbnail(self, shown: Array) -> Array:
+        """Of a volume, the middle plane."""
+        plane, lengths = list(self.screen_axes[-2:]), shown.shape[: self.task.layer.ndim]
+        step = -(-max(lengths[axis] for axis in plane) // THUMBNAIL_PIXELS)
+        picked = shown[
+            tuple(slice(None, None, step) if a in plane else n // 2 for a, n in enumerate(lengths))
+        ].copy()
+        return picked.swapaxes(0, 1) if plane != sorted(plane) else picked

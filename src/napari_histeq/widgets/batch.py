@@ -11,12 +11,14 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 
 from napari_histeq.batch import engine
+from napari_histeq.core.spec.options import AUTO
 from napari_histeq.core.util import progress
 from napari_histeq.recipes.curve import Curve
 from napari_histeq.recipes.recipe import Recipe, recipe_from_record
 from napari_histeq.viewer import layers
+from napari_histeq.viewer.stacking import stacking_of
 from napari_histeq.widgets.panel import Panel
-from napari_histeq.widgets.parts import ERROR_COLOR, Form, LayerChooser, Progress, Text, button, row
+from napari_histeq.widgets.parts import ERROR_COLOR, Form, LayerChooser, Text, button, row
 
 WAITING, CANCELLED = "waiting", "cancelled"
 
@@ -52,7 +54,8 @@ class BatchWidget(Panel):
         super().__init__(napari_viewer, "Batch")
         self.settings = LayerChooser(
             "A recipe or curve file",
-            tooltip="Repeat a saved recipe, or how a result layer was made.",
+            ("Auto, for each file", AUTO),
+            tooltip="Repeat a saved recipe or how a result layer was made, or let Auto choose.",
         )
         self.recipe = _picker("r", "A recipe saved from Enhance, or a fitted curve.", "*.json")
         self.inputs = _picker("d", "The folder of images. They are never changed.")
@@ -62,8 +65,11 @@ class BatchWidget(Panel):
         )
         self.reference = _picker("r", "The image to match, if the recipe needs one.")
         self.one_curve = CheckBox(
-            text="One curve for all",
+            text="One curve",
             tooltip="Fit over all the files, so that they stay comparable.",
+        )
+        self.recursive = CheckBox(
+            text="Subfolders", tooltip="Search subfolders too, and mirror them in the outputs."
         )
         self.overwrite = CheckBox(
             text="Overwrite", tooltip="Replace outputs that exist. Otherwise a run resumes."
@@ -76,7 +82,6 @@ class BatchWidget(Panel):
         headers[0].hide()
         headers[1].setStretchLastSection(True)
         self.run_button = button("Run", "Enhance every file.", self.run)
-        self.progress = Progress(self.runner, self.cancel)
         self._form = Form(
             ("Repeat", self.settings),
             ("File", self.recipe),
@@ -93,7 +98,7 @@ class BatchWidget(Panel):
         self.arrange(
             Text("Repeat one setting on every image in a folder."),
             self._form,
-            row(self.one_curve, self.overwrite),
+            row(self.recursive, self.one_curve, self.overwrite),
             self.table,
             self.status,
             self.progress,
@@ -109,14 +114,22 @@ class BatchWidget(Panel):
         self.settings.offer_layers(results)
         if results and not self._is_chosen and _path(self.recipe) is None:
             selected = self.viewer.layers.selection.active
-            self.settings.show_layer(selected if selected in results else results[-1])
-        self._form.show_row(self.recipe, self.settings.layer is None)
+            shown = [
+                layer
+                for layer in (*stacking_of(self.viewer).fronts(), selected)
+                if layer in results
+            ]
+            self.settings.show_layer((results + shown)[-1])
+        self._form.show_row(self.recipe, not self.settings.value)
         self.run_button.enabled = not self.runner.is_busy
 
     def run(self) -> None:
         with self.reporting():
-            if record := layers.record_of(self.settings.layer):
-                recipe: Recipe | Curve = recipe_from_record(record)
+            recipe: Recipe | Curve | engine.Auto
+            if self.settings.value == AUTO:
+                recipe = engine.Auto()
+            elif record := layers.record_of(self.settings.layer):
+                recipe = recipe_from_record(record)
             else:
                 recipe = _load(_path(self.recipe, "a recipe file, or a result layer to repeat"))
             source: Any = _path(self.inputs, "the folder of inputs")
@@ -129,8 +142,10 @@ class BatchWidget(Panel):
                 reference=_path(self.reference),
             )
 
+            plan = partial(engine.plan, [source], destination, recursive=self.recursive.value)
+
             def work() -> Counter[str]:
-                jobs, statuses = engine.plan([source], destination), Counter[str]()
+                jobs, statuses = plan(), Counter[str]()
                 self.runner.post(partial(self._list_jobs, jobs))
                 with progress.stage("Files", len(jobs)) as step:
                     for index, outcome in enumerate(run(jobs, recipe)):

@@ -1,22 +1,38 @@
 """Thumbnails of a comparison, each with its name and figures."""
 
 import html
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtGui import QIcon, QImage, QKeyEvent, QPixmap
+from qtpy.QtGui import QIcon, QImage, QPixmap
 from qtpy.QtWidgets import QAbstractItemView, QListView, QListWidget, QListWidgetItem
 
-from napari_histeq.core import METRICS, Aim
+from napari_histeq.core import METRICS, Aim, is_noisy
+from napari_histeq.core.spec.catalogue import Family
 from napari_histeq.core.util.arrays import Array
-from napari_histeq.viewer.stage import FLIP_KEY
 from napari_histeq.viewer.trials import Trial
-from napari_histeq.widgets.parts import short_number
+from napari_histeq.widgets.parts import BEST_MARK, short_number
 
-SIDE = 96
+SIDE = 92
 SELECTED = "#4760c4"
+_FAMILY_EFFECTS = {
+    Family.GLOBAL: "strong contrast",
+    Family.BRIGHTNESS: "keeps brightness",
+    Family.PLATEAU: "gentle contrast",
+    Family.WEIGHTED: "lifts faint parts",
+    Family.SPATIAL: "local contrast",
+}
+_EFFECTS = {
+    "stretch": "linear",
+    "window": "linear",
+    "wthe": "softer contrast",
+    "flatten": "evens the light",
+    "gbhe": "sharper texture",
+    "mpghe": "sharper texture",
+}
 
 
 class Gallery(QListWidget):
@@ -39,16 +55,20 @@ class Gallery(QListWidget):
     def fill(self, trials: Sequence[Trial], aim: Aim, colormap: Any, aspect: float = 1) -> None:
         """The first trial is the original. `aspect` is a pixel's height over its width."""
         selected, current = self.selected(), self.current()
-        self.trials = [*trials[:1], *aim.rank(trials[1:], trials[0])] if trials else []
+        self.trials = (
+            aim.rank(trials) if aim.ranks_original else [*trials[:1], *aim.rank(trials[1:])]
+        )
         self._icons = {
             x: self._icons.get(x) or _icon(x.thumbnail, colormap, aspect) for x in trials
         }
         self.blockSignals(True)
         self.clear()
         for place, trial in enumerate(self.trials):
-            item = QListWidgetItem(self._icons[trial], _caption(place, trial, trials[0], aim))
+            item = QListWidgetItem(
+                self._icons[trial], _caption(place + aim.ranks_original, trial, aim)
+            )
             item.setToolTip(_tooltip(trial))
-            item.setSizeHint(QSize(SIDE + 6, SIDE + 48))
+            item.setSizeHint(QSize(SIDE + 8, SIDE + 50))
             if trial.failure:
                 item.setFlags(Qt.ItemFlag.NoItemFlags)
             self.addItem(item)
@@ -65,29 +85,26 @@ class Gallery(QListWidget):
     def current(self) -> Trial | None:
         return self.trials[self.currentRow()] if self.currentRow() >= 0 else None
 
-    def keyPressEvent(self, event: QKeyEvent | None) -> None:
-        if event is not None and event.text().upper() == FLIP_KEY:
-            event.ignore()  # it goes on to the viewer
-        else:
-            super().keyPressEvent(event)
 
-
-def _caption(place: int, trial: Trial, original: Trial, aim: Aim) -> str:
+def _caption(place: int, trial: Trial, aim: Aim) -> str:
+    """Its place and name, what it does, and its score. The original may have no place."""
+    name = f"{BEST_MARK if place == 1 else f'{place}.'} {trial.label}" if place else trial.label
     if not trial.metrics:
         return f"{trial.label}\nnot possible"
-    if not place:
-        return trial.label
-    score = f"{aim.short}{aim.score(trial.metrics, original.metrics):.3g}"
-    other = "psnr" if aim.short.startswith("AMBE") else "ambe"
-    also = f"{METRICS[other].title} {short_number(trial.metrics[other])}"
-    return f"{place}. {trial.label}\n{score}\n{also}"
+    method = trial.fit.request.method if trial.fit else None
+    effect = _EFFECTS.get(method.name, _FAMILY_EFFECTS[method.family]) if method else "as it is"
+    score = trial.metrics.get(aim.key, math.nan)
+    told = [aim.caption.format(score)] * (place > 0 and not math.isnan(score))
+    return f"{name}\n{effect}\n{', '.join(told + ['noisy'] * is_noisy(trial))}"
 
 
 def _tooltip(trial: Trial) -> str:
     about = f"{trial.fit.request.method.title}. {trial.fit.request.method.use}" if trial.fit else ""
+    about = " ".join(trial.advice.reasons) if trial.advice else about
     cells = "".join(
         f"<tr><td>{METRICS[key].title}&nbsp;</td><td align=right>{short_number(value)}</td></tr>"
         for key, value in trial.metrics.items()
+        if key in METRICS
     )
     return f"<p>{html.escape(trial.failure or about or 'The original')}</p><table>{cells}</table>"
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox
 
-from napari_histeq.core import Distribution, distribution, distribution_table
-from napari_histeq.core.util.arrays import relative, shape_of
+from napari_histeq.core import Distribution, distribution, distribution_table, slice_means
+from napari_histeq.core.util.arrays import Array, relative, shape_of
 from napari_histeq.io.tables import write_csv
-from napari_histeq.viewer import layers, pairs, preview
+from napari_histeq.viewer import geometry, layers, pairs, preview, stacking, tasks
 from napari_histeq.viewer.choices import Range, choices_of, choose
 from napari_histeq.widgets.histogram_view import HistogramView
 from napari_histeq.widgets.panel import Panel
 from napari_histeq.widgets.parts import (
-    Progress,
+    Chooser,
     Text,
     ask_save_path,
     button,
@@ -33,10 +33,11 @@ class HistogramWidget(Panel):
     """Plots the values of the active layer and of its result."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, "Histogram")
+        super().__init__(napari_viewer, "Histogram", works_unasked=True)
         self.distribution: Distribution | None = None
         self._key: Any = None
-        self.heading, self.readout = Text(style="font-weight: bold"), Text(" ")
+        self.means: Array | None = None
+        self.readout = Text(" ")
         self.readout.setFixedHeight(2 * self.readout.fontMetrics().lineSpacing() + 4)
         self.bar = ViewBar(self.schedule)
         self.log = CheckBox(text="Log scale", tooltip="Show small counts beside large ones.")
@@ -49,7 +50,12 @@ class HistogramWidget(Panel):
             f"{kind}…": partial(self._ask_export, kind) for kind in ("PNG", "SVG", "CSV")
         }
         self.export_button = menu_button("Export", "Save the plots, or their numbers.", exports)
-        self.progress = Progress(self.runner, self.runner.cancel, only_if_slow=True)
+        self.kind = Chooser(
+            [("Values", False), ("Mean of each slice", True)],
+            tooltip="The mean of each frame or slice shows bleaching, and fading with depth.",
+        )
+        self.bar.add("Plot", self.kind)
+        self.kind.changed.connect(lambda _: self._changed())
 
         self.log.changed.connect(self._draw)
         self.runner.failed.connect(lambda _: self._show(None))
@@ -60,6 +66,7 @@ class HistogramWidget(Panel):
             self.readout,
             self.status,
             self.progress,
+            self.flip_bar,
             row(self.log, self.reset_button, self.export_button),
         )
         self.native.layout().setStretchFactor(self._view_holder, 1)
@@ -77,30 +84,27 @@ class HistogramWidget(Panel):
         self._view_holder.layout().addWidget(self.view)  # type: ignore[union-attr]
         self.subscriptions.add(lambda: self.view.recolor(self.viewer), self.viewer.events.theme)
         self.subscriptions.add(self._redo, preview.shown)
+        self.subscriptions.add(self._changed, stacking.changed)
 
     def _subjects(self) -> tuple[Any, Any]:
-        """The original, and the result or preview to draw over it, if there is one."""
+        """The original, and what the canvas shows in its place, if that is something we made."""
         layer = self.follower.layer
-        for other in self.viewer.layers:
-            origin = layers.origin_of(other)
-            if origin and origin.kind == "preview" and origin.source() is layer:
-                return layer, other
-        source = layers.source_of(self.viewer, layer)
-        return (layer, None) if source is None else (source, layer)
+        if layer is None:
+            return None, None
+        front = stacking.stacking_of(self.viewer).front_of(layer)
+        source = layers.source_of(self.viewer, front)
+        return (front, None) if source is None else (source, front)
 
     def refresh(self) -> None:
         original, result = self._subjects()
-        if original is None:
-            self.heading.say(self.follower.need)
-        else:
-            self.heading.say(f"Image: {(result or original).name}")
+        self.say_subject([] if original is None else [result or original])
         self.bar.show_layer(original)
+        is_series = original is not None and bool(tasks.series_axes(self.viewer, original))
+        self.bar.show_row(self.kind, is_series)
+        self.log.enabled = not self._plots_means(original)
         self.reset_button.enabled = (
             original is not None and choices_of(original).range is not Range.AUTOMATIC
         )
-
-    def edited(self) -> None:
-        self._key = None
 
     def _redo(self) -> None:
         self._key = None
@@ -113,6 +117,9 @@ class HistogramWidget(Panel):
             self._key = None
             if original is None:
                 self._show(None)
+            return
+        if self._plots_means(original):
+            self._plot_means(original, result)
             return
         is_whole, origin = self.bar.is_whole, layers.origin_of(result)
         shown_key, self._key = self._key, None  # so that after an error all is drawn anew
@@ -135,13 +142,39 @@ class HistogramWidget(Panel):
                     task.image, request, pair.result(), pair.result_range, fit, fitted_at
                 )
 
-        self._key = (result, task.key)
+        self._key = (origin, task.key)
         if self._key != shown_key:
             caveat = "Of the one slice that is enhanced." if is_whole and not task.is_whole else ""
             self.runner.start(work, lambda shown: self._show(shown, caveat or task.caveat))
 
+    def _plots_means(self, original: Any) -> bool:
+        return bool(self.kind.value and original and tasks.series_axes(self.viewer, original))
+
+    def _plot_means(self, original: Any, result: Any) -> None:
+        """A preview is of one slice, so here its fit is put through all of them."""
+        task, origin = pairs.view_of(self.viewer, original, is_whole=True), layers.origin_of(result)
+        axis, fit = tasks.series_axes(self.viewer, original)[0], origin.fit if origin else None
+        if self._key == (key := ("means", fit, task.key)):
+            return
+        self._key, request = key, task.request()
+        is_covered = origin is not None and geometry.contains(origin.fitted_region, task.region)
+        after = None
+        if fit and origin and is_covered and layers.is_temporary(result):
+            after = partial(fit.result_of, relative(task.region, origin.fitted_region))
+        elif origin and geometry.contains(origin.region, task.region):
+            after = pairs.pair_of(self.viewer, original, result, is_whole=True).result
+        name = str(original.axis_labels[axis])
+
+        def show(means: Array) -> None:
+            self.distribution, self.means = None, means
+            self.export_button.setEnabled(True)
+            self.status.say("")
+            self.view.draw_means(means, "slice" if name.lstrip("-").isdecimal() else name)
+
+        self.runner.start(lambda: slice_means(task.image, request, axis, after and after()), show)
+
     def _show(self, shown: Distribution | None, caveat: str = "") -> None:
-        self.distribution = shown
+        self.distribution, self.means = shown, None
         self.export_button.setEnabled(shown is not None)
         if shown is not None:
             is_bare = shown.after is not None and not shown.curves
@@ -193,10 +226,13 @@ class HistogramWidget(Panel):
 
     def export(self, path: Path) -> None:
         with self.reporting():
-            if self.distribution is None:
+            if self.distribution is None and self.means is None:
                 raise ValueError("there is no histogram to export")
-            if path.suffix.lower() == ".csv":
-                write_csv(path, *distribution_table(self.distribution))
-            else:
+            if path.suffix.lower() != ".csv":
                 self.view.save_picture(path)
+            elif self.distribution is not None:
+                write_csv(path, *distribution_table(self.distribution))
+            elif self.means is not None:
+                rows = [[index, *means] for index, means in enumerate(self.means.T.tolist())]
+                write_csv(path, ["slice", "before", "after"][: 1 + len(self.means)], rows)
             self.status.say(f"Saved {path.name}.")

@@ -1,5 +1,6 @@
 """The two plots of the histogram panel: counts above; cumulative shares and the curve below."""
 
+import html
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from qtpy.QtSvg import QSvgGenerator
 
 from napari_histeq.core import Bars, Distribution
 from napari_histeq.core.util.arrays import Array
+from napari_histeq.widgets.parts import short_number
 from napari_histeq.widgets.plots import AFTER, BEFORE, CHANNELS, MARKS, follow_theme, new_plot
 
 # On a log scale the bars stand here, so that a count of 1 still shows.
@@ -38,14 +40,15 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.ci.setContentsMargins(0, 4, 8, 0)
         self.shares_plot.setXLink(self.counts_plot)
         self.shares_plot.setYRange(0, 1)
-        self.counts_plot.setLabel("left", "pixels")
-        self.shares_plot.setLabel("left", "cumulative")
+        self.shares_plot.setLabel("left", "share (0 to 1)")
+        self.shares_plot.setLabel("bottom", "value")
         for plot in (self.counts_plot, self.shares_plot):
             plot.setMouseEnabled(x=True, y=False)
             plot.getAxis("left").setWidth(56)
-        self.legend = self.shares_plot.addLegend(offset=(-2, -2), verSpacing=-6)
-        for name, color in {"before": BEFORE, "after": AFTER, "curve": MARKS}.items():
-            self.legend.addItem(pg.PlotDataItem(pen=pg.mkPen(color, width=2)), name)
+        self.legends = (
+            self.counts_plot.addLegend(offset=(-2, 2), verSpacing=-6),
+            self.shares_plot.addLegend(offset=(-2, -2), verSpacing=-6),
+        )
         self.range_window = pg.LinearRegionItem(
             brush=_faint(MARKS, 14), hoverBrush=_faint(MARKS, 30), pen=pg.mkPen(MARKS, width=3)
         )
@@ -69,36 +72,57 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
             self.counts_plot.setXRange(*self._extent, padding=0.03)
 
     def recolor(self, viewer: Any) -> None:
-        self.legend.setLabelTextColor(
-            follow_theme(viewer, self, self.counts_plot, self.shares_plot)
-        )
-        for _, label in self.legend.items:
-            label.setText(label.text)
+        color = follow_theme(viewer, self, self.counts_plot, self.shares_plot)
+        for legend in self.legends:
+            legend.setLabelTextColor(color)
+            for _, label in legend.items:
+                label.setText(label.text)
+
+    def _clear(self, has_shares: bool) -> None:
+        for part in (self.counts_plot, self.shares_plot, *self.legends):
+            part.clear()
+        self.cuts, self.plateaus, self._drawn = [], [], (None, False, 1)
+        self.shares_plot.setVisible(has_shares)
+        self.shares_plot.setMaximumHeight(2**20 if has_shares else 0)
+
+    def _explain(self, legend: Any, name: str, color: str, **style: Any) -> None:
+        legend.addItem(pg.PlotDataItem(pen=pg.mkPen(color, width=2, **style)), name)
+
+    def draw_means(self, means: Array, axis: str) -> None:
+        self._clear(has_shares=False)
+        self._extent, plot = (0, means.shape[1] - 1), self.counts_plot
+        for row, name, color in zip(means, ("before", "after"), (BEFORE, AFTER), strict=False):
+            plot.plot(row, pen=pg.mkPen(color, width=2), connect="finite")
+            self._explain(self.legends[0], name, color)
+        plot.getAxis("left").setTicks(None)
+        plot.setLabels(left="mean value", bottom=html.escape(axis))
+        known = means[np.isfinite(means)]
+        plot.setYRange(known.min(initial=0), 1.2 * known.max(initial=0), padding=0)
+        self._show_all()
 
     def draw(self, shown: Distribution | None, is_log: bool) -> None:
-        for plot in (self.counts_plot, self.shares_plot):
-            plot.clear()
-        self.cuts, self.plateaus, self._drawn = [], [], (None, is_log, 1)
+        self._clear(has_shares=True)
+        self.counts_plot.showLabel("bottom", False)
         if shown is None:
-            self.legend.hide()
             return
         everything = [bars for bars in (shown.before, shown.after) if bars]
         extent = min(x.edges[0] for x in everything), max(x.edges[-1] for x in everything)
         if extent != self._extent:  # else the user's zoom stays
             self._extent = extent
             self._show_all()
-        self._drawn = shown, is_log, self._merged(shown.before)
+        merged = self._merged(shown.before)
+        self._drawn, width = (shown, is_log, merged), merged * np.diff(shown.before.edges[:2])[0]
+        unit = "value" if width == 1 and shown.is_discrete else f"bar of {short_number(width)}"
+        self.counts_plot.setLabel("left", f"pixels per {unit}")
         self.counts_plot.getAxis("left").setTicks([DECADES] if is_log else None)
 
         def height(counts: Any) -> Array:
             return np.asarray(np.log10(np.maximum(counts, LOG_FLOOR)) if is_log else counts, float)
 
-        has_result = shown.after is not None
-        # Colour has a line for each channel instead: dotted before, and solid after.
-        self.legend.setVisible(has_result and len(shown.before.counts) == 1)
-        self._draw_bars(shown.before, height, BEFORE, is_background=has_result)
+        self._draw_legends(shown)
+        self._draw_bars(shown.before, height, BEFORE, width, is_background=bool(shown.after))
         if shown.after:
-            self._draw_bars(shown.after, height, AFTER, is_background=False)
+            self._draw_bars(shown.after, height, AFTER, width, is_background=False)
         for index, curve in enumerate(shown.curves):
             color = CHANNELS[index] if len(shown.curves) > 1 else MARKS
             self.shares_plot.plot(curve.values, curve.results, pen=pg.mkPen(color, width=2))
@@ -106,7 +130,7 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
             self.cuts += [self.counts_plot.addLine(x=cut, pen=dashed) for cut in curve.cuts]
             self.plateaus += [
                 self.counts_plot.plot(
-                    [start, end], height([count] * 2), pen=pg.mkPen(color, width=2)
+                    [start, end], height([count * merged] * 2), pen=pg.mkPen(color, width=2)
                 )
                 for start, end, count in curve.plateaus
             ]
@@ -116,18 +140,36 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.range_window.blockSignals(False)
 
         tallest = max(item.yData.max() for item in self.counts_plot.listDataItems())
-        self.counts_plot.setYRange(float(height(0)), tallest * 1.05 + 0.01, padding=0)
+        self.counts_plot.setYRange(float(height(0)), tallest * 1.15 + 0.01, padding=0)
 
-    def _draw_bars(self, bars: Bars, height: Any, grey_color: str, is_background: bool) -> None:
-        is_color = len(bars.counts) > 1
-        starts = np.arange(0, bars.counts.shape[1], self._merged(bars))
-        widths = np.diff(starts, append=bars.counts.shape[1])
+    def _draw_legends(self, shown: Distribution) -> None:
+        """Colour has a line for each channel, so there the style tells before from after."""
+        (counts, shares), is_color = self.legends, len(shown.before.counts) > 1
+        grey = {"before": BEFORE, "after": AFTER} if shown.after else {"original": BEFORE}
+        colors = dict(zip(("red", "green", "blue"), CHANNELS, strict=True))
+        for name, color in (colors if is_color else grey).items():
+            self._explain(counts, name, color)
+        if shown.after:
+            self._explain(shares, "cumulative, before", BEFORE, style=Qt.PenStyle.DotLine)
+            self._explain(shares, "cumulative, after", BEFORE if is_color else AFTER)
+        else:
+            self._explain(shares, "cumulative", BEFORE)
+        if len(shown.curves) == 1:
+            self._explain(shares, "curve", MARKS)
+
+    def _draw_bars(
+        self, bars: Bars, height: Any, grey_color: str, width: float, is_background: bool
+    ) -> None:
+        """As bars of this width, or as near to it as whole ones come."""
+        is_color, own = len(bars.counts) > 1, bars.edges[1] - bars.edges[0]
+        merged = max(round(width / own), 1)
+        starts = np.arange(0, bars.counts.shape[1], merged)
         for channel, (counts, shares) in enumerate(zip(bars.counts, bars.cumulative, strict=True)):
             color = CHANNELS[channel] if is_color else grey_color
             is_filled = is_background or (not is_color and grey_color == BEFORE)
             self.counts_plot.plot(
                 np.append(bars.edges[starts], bars.edges[-1]),
-                height(np.add.reduceat(counts, starts) / widths),
+                height(np.add.reduceat(counts, starts) * width / (merged * own)),
                 stepMode="center",
                 fillLevel=float(height(0)) if is_filled else None,
                 brush=_faint(color, 70 if is_color else 150),
@@ -138,7 +180,7 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
             self.shares_plot.plot(bars.edges, np.append(0, shares), pen=pen)
 
     def _merged(self, bars: Bars) -> int:
-        """How many bars are drawn as one, at their mean, so that the plot is not a blur."""
+        """How many bars are drawn as one, so that the plot is not a blur."""
         low, high = self.counts_plot.viewRange()[0]
         return max(round((high - low) / (bars.edges[1] - bars.edges[0]) / MOST_DRAWN_BARS), 1)
 

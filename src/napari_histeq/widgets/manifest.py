@@ -1,8 +1,10 @@
 """The text of napari.yaml, which lists a widget for every method in the catalogue."""
 
 import json
+from typing import Any
 
 from napari_histeq.core import METHODS
+from napari_histeq.core.spec.catalogue import Family
 from napari_histeq.samples import SAMPLES
 
 PLUGIN = "napari-histeq"
@@ -18,12 +20,18 @@ PANELS = {
 }
 
 
+# Scanners name slices IM1, I20 or 1.2.840…17. These patterns must fit no name of a TIFF or a PNG.
+READ = ["*.dcm", "*.dicom", "*.ima", "*.nii", "*.nii.gz", "*.hdr", "*.img"]
+READ += ["*[0-9][0-9]", "[0-9]", "?[0-9]", "??[0-9]", "*.[0-9]"]
+WRITTEN = [".ome.tif", ".tif", ".nii", ".nii.gz", ".zarr", ".png"]
+
+
 def method_label(name: str) -> str:
     return f"{METHODS[name].title} ({name})"
 
 
 def manifest_text() -> str:
-    def entries(rows: list[dict[str, str]], indent: int = 4) -> list[str]:
+    def entries(rows: list[dict[str, Any]], indent: int = 4) -> list[str]:
         return [
             " " * indent + ("  " if at else "- ") + f"{key}: {json.dumps(value)}"
             for row in rows
@@ -37,10 +45,18 @@ def manifest_text() -> str:
     for key, (_, _, menu) in PANELS.items():
         menus.setdefault(f"napari/layers/{menu}", []).append({"command": f"{PLUGIN}.{key}"})
     menus["napari/layers/filter"].append({"submenu": "histeq_methods"})
-    menus["histeq_methods"] = [{"command": f"{PLUGIN}.{name}"} for name in METHODS]
+    submenus = {f"histeq_{family.name.lower()}": family for family in Family}
+    menus["histeq_methods"] = [{"submenu": key} for key in submenus]
+    for key, family in submenus.items():
+        members = (name for name, method in METHODS.items() if method.family is family)
+        menus[key] = [{"command": f"{PLUGIN}.{name}"} for name in members]
+    files = {
+        "read": ("Open DICOM and NIfTI", "viewer.reader:get_reader"),
+        "write": ("Save with geometry, channels and record", "viewer.writer:write_layers"),
+    }
     commands = [
         {"id": f"{PLUGIN}.{key}", "title": title, "python_name": f"napari_histeq.{path}"}
-        for key, (title, path) in (widgets | samples).items()
+        for key, (title, path) in (widgets | samples | files).items()
     ]
     lines = [
         "# Made by scripts/generate from the catalogue.",
@@ -60,8 +76,24 @@ def manifest_text() -> str:
                 for key, title in SAMPLES.items()
             ]
         ),
+        "  readers:",
+        *entries(
+            [{"command": f"{PLUGIN}.read", "filename_patterns": READ, "accepts_directories": True}]
+        ),
+        "  writers:",
+        *entries(
+            [
+                {
+                    "command": f"{PLUGIN}.write",
+                    "display_name": "with geometry and channels",
+                    "layer_types": ["image+"],
+                    "filename_extensions": WRITTEN,
+                }
+            ]
+        ),
         "  submenus:",
         *entries([{"id": "histeq_methods", "label": "Equalization methods"}]),
+        *entries([{"id": key, "label": family.value} for key, family in submenus.items()]),
         "  menus:",
         *(line for menu, items in menus.items() for line in [f"    {menu}:", *entries(items, 6)]),
     ]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from napari_histeq.core import METHODS
-from napari_histeq.widgets.enhance import MethodWidget
+from napari_histeq.widgets.method_panel import MethodWidget
 
 
 def _widget_class(name: str) -> type[MethodWidget]:

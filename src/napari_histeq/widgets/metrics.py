@@ -9,11 +9,12 @@ from qtpy.QtWidgets import QApplication
 from napari_histeq.core import Request, measure_result
 from napari_histeq.core.util import progress
 from napari_histeq.io.tables import csv_text, write_csv
-from napari_histeq.viewer import geometry, layers, pairs
+from napari_histeq.recipes.recipe import recipe_from_record
+from napari_histeq.viewer import geometry, layers, pairs, stacking
 from napari_histeq.viewer.jobs import plain_message
-from napari_histeq.widgets.metrics_table import MetricsTable, Row
+from napari_histeq.widgets.metrics_table import Column, MetricsTable
 from napari_histeq.widgets.panel import Panel
-from napari_histeq.widgets.parts import LayerChooser, Progress, Text, ask_save_path, button, row
+from napari_histeq.widgets.parts import LayerChooser, ask_save_path, button, row
 from napari_histeq.widgets.view_bar import ViewBar
 
 
@@ -21,12 +22,11 @@ class MetricsWidget(Panel):
     """Measures the results of the active layer."""
 
     def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, "Metrics")
+        super().__init__(napari_viewer, "Metrics", works_unasked=True)
         self._added: list[Any] = []
         self._measured: dict[Any, dict[str, float] | str] = {}
         """For each pair and its options: the metrics, or why there are none."""
         self._pending: list[Any] | None = None
-        self.heading = Text(style="font-weight: bold")
         self.bar = ViewBar(self.schedule)
         self.adder = LayerChooser(
             "Add or remove another layer…",
@@ -37,9 +37,8 @@ class MetricsWidget(Panel):
             "Copy", "Copy the table, to paste in a spreadsheet.", self.copy_table
         )
         self.export_button = button("Export CSV…", "Save the table.", self._ask_export)
-        self.progress = Progress(self.runner, self.runner.cancel, only_if_slow=True)
         self.adder.changed.connect(self._toggle_added)
-        self.table.cellClicked.connect(self._show_row)
+        self.table.cellClicked.connect(self._show_column)
         self.arrange(
             self.heading,
             self.bar,
@@ -47,32 +46,36 @@ class MetricsWidget(Panel):
             self.adder,
             self.status,
             self.progress,
+            self.flip_bar,
             row(self.copy_button, self.export_button),
         )
 
+    def subscribe(self) -> None:
+        self.subscriptions.add(self._mark_shown, stacking.changed)
+
     def _original(self) -> Any:
-        layer = self.follower.layer
-        return layers.source_of(self.viewer, layer) or layer
+        return self.follower.layer
+
+    def _mark_shown(self) -> None:
+        if (original := self._original()) is not None:
+            self.table.mark(stacking.stacking_of(self.viewer).front_of(original))
 
     def _others(self, original: Any) -> tuple[list[Any], list[Any]]:
         """The original's results, and the other layers of its shape."""
         others = [layer for layer in layers.images(self.viewer) if layer is not original]
-        results = [x for x in others if layers.source_of(self.viewer, x) is original]
+        results = layers.results_of(self.viewer, original)[::-1]  # the oldest lies on top
         shape = geometry.resolution_shapes(original)[0], original.rgb
         alike = [x for x in others if (geometry.resolution_shapes(x)[0], x.rgb) == shape]
         return results, [layer for layer in alike if layer not in results]
 
     def refresh(self) -> None:
         original = self._original()
-        self.heading.say(self.follower.need if original is None else f"Original: {original.name}")
+        self.say_subject(self.follower.layers[:1], "Original")
         self.bar.show_layer(original)
         self._added = [layer for layer in self._added if layer in self.viewer.layers]
         addable = [] if original is None else self._others(original)[1]
         self.adder.offer_layers(addable)
         self.adder.enabled = bool(addable)
-
-    def edited(self) -> None:
-        self._measured, self._pending = {}, None
 
     def recompute(self) -> None:
         original = self._original()
@@ -90,7 +93,10 @@ class MetricsWidget(Panel):
             except ValueError as error:
                 notes.append(plain_message(error))
                 continue
-            wanted[layer, *pair.task.key] = pair, pair.task.request()
+            # Noise in an empty field counts against a result too, so the mask is never automatic.
+            task = pair.task.with_options(mask=None)
+            key = layer, layers.version_of(layer), layers.origin_of(layer), *task.key
+            wanted[key] = pair, task.request()
         self._measured = {key: value for key, value in self._measured.items() if key in wanted}
         missing = [key for key in wanted if key not in self._measured]
         if not missing:
@@ -108,7 +114,7 @@ class MetricsWidget(Panel):
         self.schedule()
 
     def _present(self, wanted: dict[Any, tuple[pairs.Pair, Request]], notes: list[str]) -> None:
-        rows: list[Row] = []
+        rows: list[Column] = []
         first = next(iter(wanted.values()), (None,))[0]
         for key, (pair, _) in wanted.items():
             layer, measured = key[0], self._measured[key]
@@ -117,17 +123,19 @@ class MetricsWidget(Panel):
                 continue
             is_alike = first is not None and pair.task.region == first.task.region
             name = layer.name if is_alike else f"{layer.name} (its slice)"
-            rows.append(Row(layer, name, measured, is_alike and layer is not key[1]))
+            is_rival = is_alike and layer is not pair.task.layer
+            rows.append(Column(layer, name, measured, is_rival, _settings_of(layer)))
         self._fill(rows)
         caveat = first.task.caveat if first else ""
         self.status.say(" ".join(dict.fromkeys(notes)) or caveat, is_error=bool(notes))
 
-    def _fill(self, rows: list[Row]) -> None:
-        def contents(rows: list[Row]) -> list[Any]:
+    def _fill(self, rows: list[Column]) -> None:
+        def contents(rows: list[Column]) -> list[Any]:
             return [(row.layer, row.name, id(row.metrics)) for row in rows]
 
-        if contents(rows) != contents(self.table.rows):
+        if contents(rows) != contents(self.table.columns):
             self.table.fill(rows)
+        self._mark_shown()
         self.copy_button.enabled = self.export_button.enabled = bool(rows)
 
     def _toggle_added(self, *_: Any) -> None:
@@ -140,10 +148,19 @@ class MetricsWidget(Panel):
             self.adder.show_layer(None)
             self.schedule()
 
-    def _show_row(self, position: int, _column: int) -> None:
-        shown = self.table.row_at(position).layer
-        for listed in self.table.rows:
-            listed.layer.visible = listed.layer is shown
+    def _show_column(self, _row: int, position: int) -> None:
+        """Every panel follows what the canvas shows."""
+        shown, families = self.table.columns[position].layer, stacking.stacking_of(self.viewer)
+        original = self._original()
+        for layer in self._added:
+            layer.visible = layer is shown
+        if shown in self._added:  # it may lie under the original's family
+            with families.by_hand():
+                for layer in (original, families.front_of(original)):
+                    layer.visible = False
+        else:
+            families.bring_forward(shown)
+            self.viewer.layers.selection.active = shown
 
     def copy_table(self) -> None:
         clipboard: Any = QApplication.clipboard()
@@ -158,6 +175,13 @@ class MetricsWidget(Panel):
         with self.reporting():
             write_csv(path, *self.table.contents())
             self.status.say(f"Saved {path.name}.")
+
+
+def _settings_of(layer: Any) -> str:
+    try:
+        return repr(recipe_from_record(layers.record_of(layer)))
+    except ValueError:  # it is no result of ours
+        return ""
 
 
 def _measure_all(

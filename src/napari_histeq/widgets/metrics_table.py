@@ -1,4 +1,4 @@
-"""A sortable table of metrics, with the best value of each marked."""
+"""A table of metrics, with a column for each layer and the best value of each row marked."""
 
 import html
 import math
@@ -13,17 +13,14 @@ from qtpy.QtWidgets import QAbstractItemView, QTableWidget, QTableWidgetItem
 from napari_histeq.core import METRICS
 from napari_histeq.widgets.parts import short_number
 
-BEST_MARK = "★"
-BEST_COLOR = QColor(48, 164, 108, 90)
-NAME_WIDTH = 90
-HEADING_MARGIN = 16
-# A dock shows about three columns, and likeness alone would favour doing nothing.
-FIRST_IN_VIEW = ("contrast", "entropy", "ambe")
-VALUE = Qt.ItemDataRole.UserRole
+BEST_COLOR = QColor(48, 164, 108, 110)
+MARGIN, HEADING_LINES = 9, 3
+# Likeness alone would favour doing nothing, so it does not come first.
+KEYS = list(dict.fromkeys(["clarity", "noise", "contrast", "entropy", *METRICS]))
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class Column:
     """One layer and its metrics."""
 
     layer: Any
@@ -31,108 +28,91 @@ class Row:
     metrics: dict[str, float]
     is_rival: bool
     """Whether it can be the best. The original would win every measure of likeness."""
-
-
-class _Cell(QTableWidgetItem):
-    """Sorts by its value, and not by its text."""
-
-    def __lt__(self, other: QTableWidgetItem) -> bool:
-        own, others = self.data(VALUE), other.data(VALUE)
-        return bool(own < others) or (math.isnan(others) and not math.isnan(own))
+    settings: str = ""
 
 
 class MetricsTable(QTableWidget):
-    """A row for each layer, and a column for each metric."""
+    """A dock is high and narrow, so the metrics run down and the layers across."""
 
     def __init__(self) -> None:
-        super().__init__(0, 1 + len(METRICS))
-        self.rows: list[Row] = []
-        self.setHorizontalHeaderItem(0, QTableWidgetItem("Layer"))
-        for column, metric in enumerate(METRICS.values(), start=1):
+        super().__init__(len(KEYS), 0)
+        self.columns: list[Column] = []
+        for index, metric in enumerate(map(METRICS.__getitem__, KEYS)):
             heading = QTableWidgetItem(
                 f"{metric.title} {'↑' if metric.better == 'higher' else '↓'}"
             )
             heading.setToolTip(f"<p>{metric.meaning} {metric.better.capitalize()} is better.</p>")
-            self.setHorizontalHeaderItem(column, heading)
+            self.setVerticalHeaderItem(index, heading)
         self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.setTabKeyNavigation(False)
         self.setWordWrap(False)
-        # The names stand in the row headers, which stay in view while the metrics scroll.
-        self.setColumnHidden(0, True)
-        side: Any = self.verticalHeader()
-        side.sectionClicked.connect(lambda position: self.cellClicked.emit(position, 0))
-        model: Any = self.model()
-        model.layoutChanged.connect(self._name_rows)
-        top: Any = self.horizontalHeader()
-        for position, key in enumerate(FIRST_IN_VIEW, start=1):
-            top.moveSection(top.visualIndex(1 + list(METRICS).index(key)), position)
-        top.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
-        top.sortIndicatorChanged.connect(self._fit_sort_arrow)
-        self.setSortingEnabled(True)
+        self.setStyleSheet(
+            "QTableView, QHeaderView { font-size: 8pt } QHeaderView::section { padding: 1px }"
+        )
+        headers: Any = self.horizontalHeader(), self.verticalHeader()
+        headers[0].sectionClicked.connect(lambda position: self.cellClicked.emit(0, position))
+        headers[1].setMinimumSectionSize(20)
+        headers[1].setDefaultSectionSize(24)
 
-    def fill(self, rows: Sequence[Row]) -> None:
-        self.rows = list(rows)
-        self.setSortingEnabled(False)
-        self.setRowCount(len(rows))
-        for index, row in enumerate(rows):
-            name = QTableWidgetItem(row.name)
-            name.setData(VALUE, index)
-            self.setItem(index, 0, name)
-        for column, (key, metric) in enumerate(METRICS.items(), start=1):
-            rivals = [x.metrics[key] for x in rows if x.is_rival and not math.isnan(x.metrics[key])]
-            best = (max if metric.better == "higher" else min)(rivals) if len(rivals) > 1 else None
-            for index, row in enumerate(rows):
-                self.setItem(
-                    index,
-                    column,
-                    _cell(row.metrics[key], row.is_rival and row.metrics[key] == best),
-                )
-        self.setSortingEnabled(True)
+    def fill(self, columns: Sequence[Column]) -> None:
+        self.columns = list(columns)
+        self.setColumnCount(len(columns))
+        for index, key in enumerate(KEYS):
+            rivals = [
+                x.metrics[key] for x in columns if x.is_rival and not math.isnan(x.metrics[key])
+            ]
+            pick = max if METRICS[key].better == "higher" else min
+            best = pick(rivals) if len(rivals) > 1 else None
+            for position, column in enumerate(columns):
+                value = column.metrics[key]
+                self.setItem(index, position, _cell(value, column.is_rival and value == best))
         self._fit_columns()
-        self._name_rows()
+
+    def mark(self, shown: Any) -> None:
+        """The layer that the canvas shows."""
+        for position, column in enumerate(self.columns):
+            heading: Any = self.horizontalHeaderItem(position)
+            font = self.font()
+            font.setUnderline(column.layer is shown)
+            heading.setFont(font)
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self._fit_columns()
 
     def _fit_columns(self) -> None:
-        """Qt would leave room for a sort arrow in every heading, and cut off the third column."""
-        top: Any = self.horizontalHeader()
-        for column in range(1, self.columnCount()):
-            heading: Any = self.horizontalHeaderItem(column)
-            title_width = top.fontMetrics().horizontalAdvance(heading.text()) + HEADING_MARGIN
-            self.setColumnWidth(column, max(self.sizeHintForColumn(column), title_width))
-        self._fit_sort_arrow()
-
-    def _fit_sort_arrow(self, *_: Any) -> None:
-        top: Any = self.horizontalHeader()
-        column = top.sortIndicatorSection()
-        if column > 0:
-            self.setColumnWidth(column, max(self.columnWidth(column), top.sectionSizeHint(column)))
-
-    def _name_rows(self, *_: Any) -> None:
-        for position in range(self.rowCount()):
-            row = self.row_at(position)
-            short = row.name.removeprefix(f"{self.rows[0].name} ")
-            short = "original" if row is self.rows[0] and not row.is_rival else short
-            heading = QTableWidgetItem(
-                self.fontMetrics().elidedText(short, Qt.TextElideMode.ElideLeft, NAME_WIDTH)
+        """Each holds its widest number. Names make do with the room that there is."""
+        viewport: Any = self.viewport()
+        sizes = self.fontMetrics()
+        for position, column in enumerate(self.columns):
+            needed = max(map(sizes.horizontalAdvance, map(short_number, column.metrics.values())))
+            width = max(needed + MARGIN, min(viewport.width() // len(self.columns), 120))
+            self.setColumnWidth(position, width)
+            short = column.name.removeprefix(f"{self.columns[0].name} ")
+            words = ["original"] if not position and not column.is_rival else short.split()
+            if len(words) > HEADING_LINES:
+                words = [words[0], *words[1 - HEADING_LINES :]]
+            lines = (sizes.elidedText(x, Qt.TextElideMode.ElideRight, width - 4) for x in words)
+            heading = self.horizontalHeaderItem(position) or QTableWidgetItem()
+            heading.setText("\n".join(lines))
+            heading.setToolTip(
+                f"<p>{html.escape(column.name)}<br>{html.escape(column.settings)}</p>"
             )
-            heading.setToolTip(f"<p>{html.escape(row.name)}</p>")
-            self.setVerticalHeaderItem(position, heading)
-
-    def row_at(self, position: int) -> Row:
-        name: Any = self.item(position, 0)
-        return self.rows[int(name.data(VALUE))]
+            if self.horizontalHeaderItem(position) is None:
+                self.setHorizontalHeaderItem(position, heading)
 
     def contents(self) -> tuple[list[str], list[list[Any]]]:
-        """The header and the rows, in the order shown and to full precision."""
-        rows = map(self.row_at, range(self.rowCount()))
-        return ["layer", *METRICS], [[row.name, *map(row.metrics.get, METRICS)] for row in rows]
+        """The header, and a row for each layer, to full precision."""
+        rows = [[x.name, *map(x.metrics.get, METRICS), x.settings] for x in self.columns]
+        return ["layer", *METRICS, "settings"], rows
 
 
-def _cell(value: float, is_best: bool) -> _Cell:
-    cell = _Cell(f"{BEST_MARK} " * is_best + short_number(value))
-    cell.setData(VALUE, value)
+def _cell(value: float, is_best: bool) -> QTableWidgetItem:
+    cell = QTableWidgetItem(short_number(value))
     cell.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+    cell.setToolTip(f"{value:.8g}" + ": the best, the original aside" * is_best)
     if is_best:
         cell.setBackground(BEST_COLOR)
-        cell.setToolTip("The best in this column, the original aside.")
     return cell

@@ -1,34 +1,51 @@
 """What every dock shares: its life in the window, a status line, and following the viewer."""
 
-from collections.abc import Iterator
+import html
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from magicgui.widgets import Container
-from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt, QTimer
-from qtpy.QtWidgets import QDockWidget, QFrame, QMainWindow, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt
+from qtpy.QtWidgets import (
+    QAbstractSpinBox,
+    QApplication,
+    QDockWidget,
+    QFrame,
+    QScrollArea,
+    QSizePolicy,
+    QWidget,
+)
 
-from napari_histeq.viewer.events import Follower, Subscriptions
+from napari_histeq.viewer.before_after import FLIP_KEY
+from napari_histeq.viewer.follower import Follower
 from napari_histeq.viewer.jobs import INPUT_ERRORS, Runner, plain_message
 from napari_histeq.viewer.layers import unproxied
-from napari_histeq.widgets.parts import Text, native
+from napari_histeq.viewer.subscriptions import Subscriptions
+from napari_histeq.widgets.docks import WIDTH, Tab
+from napari_histeq.widgets.flip_bar import FlipBar
+from napari_histeq.widgets.parts import Progress, Text, native, order_tab_stops
 
-WIDTH = 340
-JOINED_PROPERTY = "histeq_joined"
 DUE = QEvent.Type(QEvent.registerEventType())
+FOCUS_COLOR = "#f0932b"  # it shows on both of napari's themes
+_FOCUS_STYLE = f"""
+QPushButton:focus, QComboBox:focus, QLineEdit:focus, QAbstractSpinBox:focus, QCheckBox:focus,
+QSlider:focus, QAbstractItemView:focus {{ border: 1px solid {FOCUS_COLOR}; }}
+"""
 
 
 class Panel(Container[Any]):
     """Subclasses build their controls, then call `arrange`."""
 
-    def __init__(self, napari_viewer: Any, tab: str) -> None:
+    def __init__(self, napari_viewer: Any, tab: str, *, works_unasked: bool = False) -> None:
         super().__init__(labels=False)
         self.viewer = unproxied(napari_viewer)
-        self.status = Text()
+        self.heading, self.status = Text(style="font-weight: bold"), Text()
+        self.progress, self.flip_bar = Progress(self.cancel), FlipBar(self.viewer)
         self._runners: list[Runner] = []
-        self.runner = self.own(Runner())
+        self.runner = self.own(Runner(), shows_at_once=not works_unasked)
         self.subscriptions = Subscriptions()
-        self.follower = Follower(self.viewer, self._changed, self.edited, self.moved)
+        self.follower = Follower(self.viewer, self._changed, self.moved)
         self.is_attached = False
         self.is_showing = True
         """False while the dock is hidden, or behind another tab."""
@@ -39,11 +56,25 @@ class Panel(Container[Any]):
     def __bool__(self) -> bool:
         return True  # and not "has magicgui children", since Qt lays these out
 
-    def own(self, runner: Runner) -> Runner:
-        """Show a runner's failures, and stop it when the dock closes."""
+    def own(self, runner: Runner, shows_at_once: bool = False) -> Runner:
+        """Show a runner's progress and failures, and stop it when the dock closes."""
         self._runners.append(runner)
         runner.failed.connect(self._complain)
+        self.progress.watch(runner, shows_at_once)
         return runner
+
+    def cancel(self) -> None:
+        for runner in self._runners:
+            runner.cancel()
+        self.status.say("Cancelled.")
+
+    def say_subject(self, subjects: Sequence[Any], word: str = "Image") -> None:
+        names = [layer.name for layer in subjects]
+        self.heading.setToolTip(f"<p>{'<br>'.join(map(html.escape, names))}</p>" * (len(names) > 1))
+        if len(names) > 1:
+            self.heading.say(f"{len(names)} selected images")
+        else:
+            self.heading.say(f"{word}: {names[0]}" if names else self.follower.need)
 
     def _complain(self, message: str) -> None:
         self.status.say(message, is_error=True)
@@ -57,6 +88,9 @@ class Panel(Container[Any]):
         # Until it is tabbed, its height adds to the other docks', and would enlarge the window.
         self.native.setMinimumSize(WIDTH, 1)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        order_tab_stops(self.native)
+        self.native.setStyleSheet(_FOCUS_STYLE)
+        self.native.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.attach()
 
     @property
@@ -66,6 +100,7 @@ class Panel(Container[Any]):
     def attach(self) -> None:
         if not self.is_attached:
             self.is_attached = True
+            self.flip_bar.attach()
             self.subscribe()
             self.follower.start()
 
@@ -76,6 +111,7 @@ class Panel(Container[Any]):
             self.subscriptions.clear()
             for runner in self._runners:
                 runner.cancel()
+            self.flip_bar.detach()
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -112,15 +148,15 @@ class Panel(Container[Any]):
     def recompute(self) -> None:
         """Start whatever background work is due."""
 
-    def edited(self) -> None:
-        """Pixels, a mask or a layer's geometry have changed."""
-
     def moved(self) -> None:
         """A dims slider has moved."""
         self.schedule()
 
     def release(self) -> None:
         """The dock was closed: destroy what must not be left to the garbage collector."""
+
+    def uncovered(self) -> None:
+        """The dock has come to the front."""
 
     def covered(self) -> None:
         """Another tab has come to the front."""
@@ -136,6 +172,8 @@ class _Watcher(QObject):
         super().__init__(panel.native)
         self._panel = panel
         panel.native.installEventFilter(self)
+        application: Any = QApplication.instance()
+        application.focusChanged.connect(self._focus_changed)
 
         def abandon() -> None:
             # Its controls may be gone already, and the garbage collector may have emptied it.
@@ -148,6 +186,8 @@ class _Watcher(QObject):
         panel = getattr(self, "_panel", None)  # the garbage collector may have been here
         if panel is None or event is None or not isinstance(watched, QWidget):
             return False
+        if watched is not panel.native:
+            return _is_flip_key(event)
         if event.type() == DUE:
             panel._recompute()
             return True
@@ -161,10 +201,9 @@ class _Watcher(QObject):
                 panel.attach()
             if isinstance(parent, QDockWidget):
                 parent.visibilityChanged.connect(self._set_showing)
-                timer = QTimer(self)
-                timer.setSingleShot(True)
-                timer.timeout.connect(self._join_tabs)
-                timer.start(0)
+                if parent.findChild(Tab) is None:
+                    tab = Tab(panel.viewer, parent, panel.tab)
+                    tab.soon(tab.join)
         return False
 
     def _set_showing(self, is_showing: bool) -> None:
@@ -177,28 +216,24 @@ class _Watcher(QObject):
             panel.put_away()
         elif not is_showing:
             panel.covered()
+        else:
+            panel.uncovered()
         panel.schedule()
 
-    def _join_tabs(self) -> None:
-        """napari ignores the manifest's wish to tab docks, and would stack them."""
-        dock = self._panel.native.parentWidget()
-        window = dock.parentWidget() if dock else None
-        if not isinstance(window, QMainWindow):
+    def _focus_changed(self, old: QWidget | None, new: QWidget | None) -> None:
+        """Qt passes the focus of a disabled button on, maybe to the one that closes the dock."""
+        panel = getattr(self, "_panel", None)
+        if panel is None or not panel.is_attached or not panel.native.isVisible():
             return
-        dock.setWindowTitle(self._panel.tab)
-        for other in window.findChildren(QDockWidget):
-            # Docks that open together would form several groups if they joined each other.
-            is_ours = other is not dock and other.widget() and other.property(JOINED_PROPERTY)
-            is_beside = window.dockWidgetArea(other) == window.dockWidgetArea(dock)
-            if is_ours and is_beside and not other.isHidden() and not other.isFloating():
-                window.tabifyDockWidget(other, dock)
-                dock.show()
-                dock.raise_()
-                break
-        dock.setProperty(JOINED_PROPERTY, True)
-        self._panel.native.setMinimumHeight(0)
-        if not dock.isFloating():
-            window.resizeDocks([dock], [WIDTH], Qt.Orientation.Horizontal)
+        if old and panel.native.isAncestorOf(old) and not (old.isEnabled() and old.isVisible()):
+            panel.native.setFocus()
+        elif isinstance(new, QAbstractSpinBox) and panel.native.isAncestorOf(new):
+            new.installEventFilter(self)
+
+
+def _is_flip_key(event: Any) -> bool:
+    """A box for numbers claims every letter, though it takes none."""
+    return bool(event.type() == QEvent.Type.ShortcutOverride and event.text().upper() == FLIP_KEY)
 
 
 def scrolling(content: QWidget) -> QScrollArea:
@@ -208,6 +243,7 @@ def scrolling(content: QWidget) -> QScrollArea:
     area = QScrollArea()
     area.setWidget(content)
     area.setWidgetResizable(True)
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     return area

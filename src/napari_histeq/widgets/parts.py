@@ -1,11 +1,13 @@
 """Small pieces that the panels are built from."""
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, PushButton, Widget
+from magicgui.widgets import ComboBox, Container, LineEdit, PushButton, Widget
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import (
     QComboBox,
@@ -16,15 +18,19 @@ from qtpy.QtWidgets import (
     QMenu,
     QProgressBar,
     QPushButton,
+    QScrollArea,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
 
 from napari_histeq.viewer.jobs import Runner
+from napari_histeq.viewer.layers import id_of
 
 SLOW_MILLISECONDS = 400
-ERROR_COLOR = "#e8643c"  # readable on both of napari's themes
+BEST_MARK = "★"
+# Readable on both of napari's themes.
+ERROR_COLOR, WARNING_COLOR = "#e8643c", "#c98500"
 
 
 class Text(QLabel):
@@ -48,6 +54,10 @@ class Text(QLabel):
         self.setText(text)
         self.setVisible(bool(text))
 
+    def withdraw_error(self) -> None:
+        if self.styleSheet() != self._style:
+            self.say("")
+
 
 def native(widget: Any) -> QWidget:
     qt_widget: QWidget = widget.native if isinstance(widget, Widget) else widget
@@ -70,6 +80,22 @@ def row(*widgets: Any) -> QWidget:
 
 def column(*widgets: Any) -> QWidget:
     return _box(QVBoxLayout(), widgets)
+
+
+def order_tab_stops(top: QWidget) -> None:
+    """As they are laid out. Qt goes by the order in which they were made."""
+
+    def stops(widget: QWidget | None) -> Iterator[QWidget]:
+        if isinstance(widget, QScrollArea):
+            yield from stops(widget.widget())
+        elif widget and (layout := widget.layout()) and not isinstance(widget, QComboBox):
+            for item in filter(None, map(layout.itemAt, range(layout.count()))):
+                yield from stops(item.widget())
+        elif widget and widget.focusPolicy() != Qt.FocusPolicy.NoFocus:
+            yield widget
+
+    for first, second in itertools.pairwise(stops(top)):
+        QWidget.setTabOrder(first, second)
 
 
 class Form(QWidget):
@@ -111,6 +137,11 @@ def menu_button(text: str, tooltip: str, actions: dict[str, Callable[[], object]
     return made
 
 
+def narrow(made: PushButton, width: int) -> PushButton:
+    made.native.setFixedWidth(width)
+    return made
+
+
 class Chooser(ComboBox):
     """A combo box that can be narrow, and whose choices napari does not reset behind its back."""
 
@@ -142,9 +173,10 @@ class Chooser(ComboBox):
 class LayerChooser(Chooser):
     """Holds layers by id, since Qt would copy or keep alive whatever it is given."""
 
-    def __init__(self, nothing: str, **settings: Any) -> None:
-        super().__init__([(nothing, "")], **settings)
-        self._nothing = nothing
+    def __init__(self, nothing: str, *others: tuple[str, str], **settings: Any) -> None:
+        """`others` are choices that are no layer."""
+        self._fixed = [(nothing, ""), *others]
+        super().__init__(self._fixed, **settings)
         self._layers: dict[str, Any] = {}
 
     @property
@@ -152,23 +184,22 @@ class LayerChooser(Chooser):
         return self._layers.get(self.native.currentData())
 
     def offer_layers(self, layers: Sequence[Any]) -> None:
-        self._layers = {str(layer.unique_id): layer for layer in layers}
-        self.offer([(self._nothing, ""), *((x.name, key) for key, x in self._layers.items())])
+        self._layers = {id_of(layer): layer for layer in layers}
+        self.offer([*self._fixed, *((x.name, key) for key, x in self._layers.items())])
 
     def show_layer(self, layer: Any) -> None:
-        self.show_value("" if layer is None else str(layer.unique_id))
+        self.show_value("" if layer is None else id_of(layer))
 
 
 class Progress(QWidget):
-    """A bar and a Cancel button, shown while a runner is busy."""
+    """A bar and a Cancel button, shown while any of some runners is busy."""
 
-    def __init__(
-        self, runner: Runner, cancel: Callable[[], None], only_if_slow: bool = False
-    ) -> None:
+    def __init__(self, cancel: Callable[[], None]) -> None:
         super().__init__()
+        self._runners: list[Runner] = []
         self._delay = QTimer(self)
         self._delay.setSingleShot(True)
-        self._delay.setInterval(SLOW_MILLISECONDS * only_if_slow)
+        self._delay.setInterval(SLOW_MILLISECONDS)
         self._delay.timeout.connect(self.show)
         self.bar = QProgressBar()
         self.bar.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
@@ -178,16 +209,25 @@ class Progress(QWidget):
         layout.addWidget(self.bar, 1)
         layout.addWidget(self.cancel_button.native)
         self.hide()
-        runner.busy_changed.connect(self._set_busy)
+
+    def watch(self, runner: Runner, at_once: bool) -> None:
+        """Work that the user did not ask for shows only if it is slow."""
+        self._runners.append(runner)
+        runner.busy_changed.connect(self._show_at_once if at_once else self._show_if_slow)
         runner.progressed.connect(self._advance)
 
-    def _set_busy(self, is_busy: bool) -> None:
+    def _show_at_once(self, is_busy: bool) -> None:
+        self._show_if_slow(is_busy)
+        if is_busy:
+            self.show()
+
+    def _show_if_slow(self, _: bool) -> None:
         self.bar.setRange(0, 0)
-        if is_busy and self._delay.interval():
-            self._delay.start()
-        else:
+        if not any(runner.is_busy for runner in self._runners):
             self._delay.stop()
-            self.setVisible(is_busy)
+            self.hide()
+        elif not self._delay.isActive():
+            self._delay.start()
 
     def _advance(self, stage: str, done: int, total: int) -> None:
         self.bar.setRange(0, total)
@@ -206,6 +246,15 @@ def ask_save_path(panel: Container[Any], title: str, name: str, kind: str) -> Pa
 
 
 def short_number(value: float) -> str:
+    """At most seven characters, but for a sign."""
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "∞"
-    return f"{value:.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}"
+    if value and not 1e-3 <= abs(value) < 1e6:
+        return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.1e}")
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.{4 if abs(value) >= 1 else 3}g}"
+
+
+def show_text(field: LineEdit, text: str) -> None:
+    if field.value != text:
+        with field.changed.blocked():
+            field.value = text

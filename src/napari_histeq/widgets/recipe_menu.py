@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from napari_histeq.recipes.recipe import Recipe, recipe_from_record, recipe_from_request
-from napari_histeq.viewer import geometry, layers
-from napari_histeq.viewer.choices import Scope, choose, from_arguments
+from napari_histeq.core import METHODS
+from napari_histeq.recipes.recipe import Recipe, recipe_from_request
+from napari_histeq.recipes.sentence import sentence_of
+from napari_histeq.viewer import results, tasks
+from napari_histeq.viewer.choices import choose, from_arguments
 from napari_histeq.viewer.snippet import snippet
 from napari_histeq.widgets.parts import ask_save_path, menu_button
 
 if TYPE_CHECKING:
-    from napari_histeq.widgets.enhance import MethodWidget
+    from napari_histeq.widgets.method_panel import MethodWidget
 
 
 class RecipeMenu:
@@ -26,8 +28,8 @@ class RecipeMenu:
             {
                 "Save recipe…": self._ask_save,
                 "Load recipe…": self._ask_load,
-                "Restore from the selected result": self.restore,
                 "Copy as Python": self.copy_as_python,
+                "Copy a sentence for the methods section": self.copy_sentence,
             },
         )
 
@@ -39,67 +41,66 @@ class RecipeMenu:
 
     def _ask_load(self) -> None:
         path, _ = QFileDialog.getOpenFileName(
-            self._panel.native, "Load recipe", "", "Recipes (*.json)"
+            self._panel.native, "Load recipe", "", "Recipes (*.json);;Saved results (*)"
         )
         if path:
             self.load(Path(path))
 
     def save(self, path: Path) -> None:
         with self._panel.reporting():
-            recipe = recipe_from_request(self._panel.job()[1])
+            recipe = recipe_from_request(self._order().request)
             recipe.save(path)
             needs = f" It will need a {' and a '.join(recipe.needs)}." if recipe.needs else ""
             self._panel.status.say(f"Saved {path.name}.{needs}")
 
     def load(self, path: Path) -> None:
-        with self._panel.reporting():
-            self.use(Recipe.load(path), self._panel.source())
-            self._panel.status.say(f"Loaded {path.name}.")
-
-    def use(self, recipe: Recipe, layer: Any) -> None:
-        self._panel.set_method(recipe.method)
-        choose(layer, **from_arguments(recipe.arguments, "mask" in recipe.needs))
-        self._panel.parameters.set_values(recipe.arguments)
-
-    def restore(self) -> None:
-        """Go back to the selected result's source, with the settings that made that result."""
-        panel, viewer = self._panel, self._panel.viewer
-        with panel.reporting():
-            result = panel.source()
-            record = layers.record_of(result)
-            if record is None:
-                raise ValueError(f"{result.name} has no record; select a result layer first")
-            recipe, names = recipe_from_record(record), record.get("layer", {})
-            panel.set_method(recipe.method)
-            source = layers.source_of(viewer, result) or self._named(record.get("source")) or result
-            viewer.layers.selection.active = source
-            self.use(recipe, source)
-            choose(source, mask=self._named(names.get("mask")))
-            panel.parameters.set_values({"reference": self._named(names.get("reference"))})
-            if "region" in names and source is not result:
-                choose(source, scope=Scope.THIS_SLICE)
-                geometry.go_to(viewer, source, tuple(slice(*span) for span in names["region"]))
-            panel.status.say(f"Restored the settings of {result.name}.")
-
-    def _named(self, name: str | None) -> Any:
-        return next((layer for layer in self._panel.viewer.layers if layer.name == name), None)
-
-    def copy_as_python(self) -> None:
-        """Code for the selected result; for any other layer, for what Apply would do to it."""
         panel = self._panel
         with panel.reporting():
-            layer = panel.source()
-            record = layers.record_of(layer)
-            source = layers.source_of(panel.viewer, layer) if record else layer
-            if record is None:
-                task, request = panel.job()
-                record = request.written() | {"layer": task.layers | panel.parameters.layer_names()}
-            else:
-                recipe_from_record(record)  # says what is wrong with one that is not ours
-            if source is not None:  # it may have been renamed since
-                record = record | {"source": source.name}
-            clipboard: Any = QApplication.clipboard()
-            clipboard.setText(snippet(record, source is not None and source.multiscale))
-            panel.status.say(
-                f"Copied Python for {layer.name}. In napari's console it makes the array `result`."
+            recipe, subjects = Recipe.load(path), panel.sources()
+            panel.set_method(recipe.method)
+            for layer in subjects:
+                choose(layer, **from_arguments(recipe.arguments, "mask" in recipe.needs, layer))
+            unset = {key: None for key, x in METHODS[recipe.method].defaults().items() if x is None}
+            panel.parameters.set_values(unset | recipe.arguments)
+            panel.status.say(f"Loaded {path.name}.")
+
+    def _order(self, source: Any = None) -> results.Order:
+        panel = self._panel
+        task = tasks.prepare(panel.viewer, source or panel.sources()[0])
+        return results.order_for(panel.viewer, task, panel.settings())
+
+    def copy_as_python(self) -> None:
+        """Code for what the controls say, which for a selected result is what made it."""
+        with self._panel.reporting():
+            order = self._order()
+            source = order.task.layer
+            record = order.request.written() | {"layer": order.names, "source": source.name}
+            _copy(snippet(record, source.multiscale))
+            self._panel.status.say(
+                f"Copied Python for {source.name}. In napari's console it makes the array `result`."
             )
+
+    def copy_sentence(self) -> None:
+        """One for each selected image. The range is known only after a fit."""
+        panel = self._panel
+        with panel.reporting():
+            orders = {source.name: self._order(source) for source in panel.sources()}
+
+            def work() -> str:
+                told = {
+                    name: sentence_of(results.record_for(x, name)) for name, x in orders.items()
+                }
+                return "\n".join(
+                    f"{name}: " * (len(told) > 1) + text for name, text in told.items()
+                )
+
+            def done(text: str) -> None:
+                _copy(text)
+                panel.status.say("Copied a sentence that says what is done to the image.")
+
+            panel.runner.start(work, done)
+
+
+def _copy(text: str) -> None:
+    clipboard: Any = QApplication.clipboard()
+    clipboard.setText(text)

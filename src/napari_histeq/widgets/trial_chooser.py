@@ -7,7 +7,7 @@ from magicgui.widgets import LineEdit
 from qtpy.QtWidgets import QMenu, QPushButton
 
 from napari_histeq.core import METHODS
-from napari_histeq.core.spec.parameters import Choice, Flag, ImageParameter, Number, Parameter
+from napari_histeq.core.spec.parameters import Choice, Flag, ImageParameter, Number, Parameter, Size
 from napari_histeq.widgets.manifest import method_label
 from napari_histeq.widgets.parts import Chooser, Form, row
 
@@ -60,6 +60,10 @@ class TrialChooser(Form):
         self.kind.changed.connect(self._show_kind)
         self._show_kind("")
 
+    @property
+    def is_sweep(self) -> bool:
+        return bool(self.kind.value)
+
     def tick(self, *names: str) -> None:
         for name, action in self._ticks.items():
             action.setChecked(name in names)
@@ -100,4 +104,6 @@ def _usual_values(parameter: Parameter) -> list[str]:
         return list(dict.fromkeys(f"{x:.0f}" if parameter.whole else f"{x:.2g}" for x in values))
     if isinstance(parameter, Choice):
         return list(parameter.choices)
+    if isinstance(parameter, Size):
+        return ["16", "32", "64", "128", "256"]
     return ["true", "false"] if isinstance(parameter, Flag) else ["2", "4", "8", "16", "32"]

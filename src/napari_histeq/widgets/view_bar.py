@@ -6,8 +6,8 @@ from typing import Any
 
 from napari_histeq.viewer import tasks
 from napari_histeq.viewer.choices import choices_of, choose
-from napari_histeq.widgets.options_form import ignore_field, show_text
-from napari_histeq.widgets.parts import Chooser, Form
+from napari_histeq.widgets.options_form import ignore_field
+from napari_histeq.widgets.parts import Chooser, Form, show_text
 
 
 class ViewBar(Form):

@@ -67,8 +67,8 @@ def planes_of(blocks: Sequence[Block]) -> tuple[Array, Array]:
     return grey_planes(blocks, (1, 2))
 
 
-def glimpses_of(pyramid: Pyramid, options: Options) -> list[Glimpse]:
-    """One for each of some channels; none if the image has no planes."""
+def glimpses_of(pyramid: Pyramid, options: Options, images: int = 1) -> list[Glimpse]:
+    """One for each of some channels; none if there are no planes. `images` share the budget."""
     finest = pyramid.resolutions[0]
     axes, channel_axis = (
         plane_axes(finest.shape, options),
@@ -80,7 +80,7 @@ def glimpses_of(pyramid: Pyramid, options: Options) -> list[Glimpse]:
         zip(*(channels_of(x, channel_axis).each for x in pyramid.resolutions), strict=False)
     )
     count = min(len(each), MOST_CHANNELS)
-    budget = max(SAMPLED_PIXELS // count, FEWEST_FOR_A_CHANNEL)
+    budget = max(SAMPLED_PIXELS // (count * images), FEWEST_FOR_A_CHANNEL)
     return [_glimpse(each[nearest_index(k, count, len(each))], axes, budget) for k in range(count)]
 
 

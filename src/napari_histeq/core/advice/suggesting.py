@@ -1,6 +1,6 @@
 """From an image to a request that suits it, with the reasons; or to one hint."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,20 +31,26 @@ class Hint:
 
 
 class _Inspection:
-    """The glimpses of an image's channels, less their padding."""
+    """The glimpses of the channels of some images, less their padding."""
 
-    def __init__(self, image: Any, request: Request, finds_padding: bool) -> None:
-        options = request.options
-        pyramid = Pyramid(image, replace(options, mask=None), request.mask)
-        self.finest = pyramid.resolutions[0]
-        request.split_axes(self.finest.shape)  # this checks the axes
-        if options.value_range:
-            Survey(self.finest, Options(options.value_range)).level_range  # noqa: B018 - a check
-        every = glimpses_of(pyramid, options)
+    def __init__(self, subjects: Sequence[tuple[Any, Request]]) -> None:
+        every: list[Glimpse] = []
+        self.dtypes, self.size = set[str](), 0
+        for image, request in subjects:
+            options = request.options
+            pyramid = Pyramid(image, replace(options, mask=None), request.mask)
+            finest = pyramid.resolutions[0]
+            request.split_axes(finest.shape)  # these two check the options
+            if options.value_range:
+                Survey(finest, Options(options.value_range)).level_range  # noqa: B018
+            every += glimpses_of(pyramid, options, len(subjects))
+            self.dtypes.add(finest.dtype.name)
+            self.size += finest.size
         self.glimpses = [glimpse for glimpse in every if glimpse.values.size]
-        if every and not self.glimpses and not any(x.is_reduced for x in every):
+        if not self.glimpses and sum(glimpse.overview.size for glimpse in every) == self.size:
             raise NothingToCountError
-        self.padding = _shared_padding(self.glimpses) if finds_padding else None
+        is_named = any(request.options.ignore for _, request in subjects)
+        self.padding = None if is_named else _shared_padding(self.glimpses)
         if self.padding:
             self.glimpses = [x.ignoring(self.padding.value) for x in self.glimpses]
         self.varied = [
@@ -73,18 +79,26 @@ def suggest_request(image: Any, given: Mapping[str, Any]) -> tuple[Request, list
             f"suggest chooses the method and its parameters, so it takes no {name!r}; "
             f"the options are {', '.join(OPTION_NAMES)}"
         )
-    asked = Request.checked("window", **given)
-    seen = _Inspection(image, asked, finds_padding=given.get("ignore") is None)
+    return suggest_for_all([(image, Request.checked("window", **given))], "dtype" in given)
+
+
+def suggest_for_all(
+    subjects: Sequence[tuple[Any, Request]], keeps_dtype: bool, curves_only: bool = False
+) -> tuple[Request, list[str]]:
+    """One request for several images, each with its own options. It has those of the first."""
+    seen, asked = _Inspection(subjects), subjects[0][1]
+    if curves_only:
+        seen.varied = [replace(glimpse, is_whole=False) for glimpse in seen.varied]
     options, reasons = asked.options, []
     if seen.padding:
         options = replace(options, ignore=(seen.padding.value,) * 2)
         reasons.append(f"{wording.of_padding(seen.padding)}: ignored.")
     request, why = _choose(seen, options)
     if request is None:
-        return replace(asked, options=options), reasons + why
+        return replace(Request.checked("window"), options=options, mask=asked.mask), reasons + why
     # A result in a narrow range would have few levels, and would look dim in any other program.
-    if "dtype" not in given and seen.finest.dtype.name in ("uint8", "uint16"):
-        request = replace(request, options=replace(request.options, dtype=seen.finest.dtype.name))
+    if not keeps_dtype and seen.dtypes in ({"uint8"}, {"uint16"}):
+        request = replace(request, options=replace(request.options, dtype=min(seen.dtypes)))
     return replace(request, mask=asked.mask), reasons + why
 
 
@@ -92,7 +106,7 @@ def _choose(seen: _Inspection, options: Options) -> tuple[Request | None, list[s
     """No request, where the image is best left alone."""
     stretch = replace(Request.checked("stretch", saturated=PLAIN_SATURATED), options=options)
     if seen.glimpses and not seen.varied:
-        is_sure = sum(glimpse.overview.size for glimpse in seen.glimpses) == seen.finest.size
+        is_sure = sum(glimpse.overview.size for glimpse in seen.glimpses) == seen.size
         return (None, [wording.FLAT]) if is_sure else (stretch, [wording.PLAIN_IS_BEST])
     if not seen.varied or min(seen.varied[0].overview.shape[1:]) < 2 * CELL:
         return stretch, [wording.TOO_SMALL]
@@ -129,7 +143,7 @@ def _choose(seen: _Inspection, options: Options) -> tuple[Request | None, list[s
 def hint_for(image: Any, request: Request) -> Hint | None:
     """The worst problem that the request does not see to yet."""
     options = request.options
-    seen = _Inspection(image, request, finds_padding=options.ignore is None)
+    seen = _Inspection([(image, request)])
     is_windowed = options.value_range or options.percentiles
     if seen.padding and not is_windowed:
         return Hint(wording.of_padding(seen.padding), "Ignore it", {"ignore": seen.padding.value})

@@ -51,6 +51,11 @@ class PerChannel(Generic[Own]):
         return PerChannel([change(own) for own in self.each], self.axis)
 
 
+def part_at(region: Region) -> Part:
+    """That of a region's first pixel, along every axis."""
+    return Part(tuple((axis, span.start) for axis, span in enumerate(region)))
+
+
 def channels_of(pixels: SomePixels, axis: int | None) -> PerChannel[SomePixels]:
     parts = parts_in(pixels.region, [] if axis is None else [axis], by_channel=False)
     return PerChannel([part.of(pixels) for part in parts], axis)

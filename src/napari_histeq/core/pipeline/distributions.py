@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from napari_histeq.core.counting.parts import part_at
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
 from napari_histeq.core.counting.tallies import BinCounts, merge_each
 from napari_histeq.core.image.inputs import open_pixels
@@ -96,10 +97,10 @@ def distribution(
     alone = replace(pixels, paired=None)
     unwindowed = replace(options, value_range=None, percentiles=None)
     level_range = window = Survey(alone, unwindowed, counts_whole=False).level_range
+    part = part_at(fitted_at[0]) if fitted_at else None
     if fit and _range_options(fit.request.options) == _range_options(options):
-        window = (
-            fit.survey.level_range
-        )  # of all that was fitted, which may be more than these pixels
+        # Of all that was fitted, which may be more than these pixels.
+        window = fit.survey.level_ranges.of(part) if part else fit.survey.level_range
     elif options != unwindowed:
         window = Survey(alone, options).level_range
     level_ranges = [level_range]
@@ -117,7 +118,8 @@ def distribution(
         mappings = [m for m in fit.mappings_at(*fitted_at) if isinstance(m, CurveMapping)]
         curves = [_drawing(mapping, before) for mapping in mappings]
     if fit and after and fit.mapper.output.spread:  # drawn over the values that it stands for
-        own, spread = fit.mapper.output.level_range, fit.mapper.output.range
+        output = fit.mapper.outputs.of(part) if part else fit.mapper.output
+        own, spread = output.level_range, output.range
         stretch = (own.high - own.low) / (spread.high - spread.low)
         after = [replace(after[0], edges=own.low + after[0].edges * stretch)]
     ends = window.low, window.high

@@ -1,11 +1,14 @@
 """From an image and a request to a result: count, fit, map."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from napari_histeq.core.counting.parts import PerChannel
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
+from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pyramids import QUICK_PIXELS, Pyramid
 from napari_histeq.core.measuring.measure import measure_channels
 from napari_histeq.core.measuring.metrics import Metric
@@ -25,6 +28,7 @@ class CountedImage:
         pyramid = Pyramid(image, request.options, request.mask)
         self._pyramid = Pyramid.of_pixels(pyramid.resolutions[0].load()) if in_memory else pyramid
         self._survey = _survey_for(self._pyramid, request, counts_whole=True)
+        self._has_auto_mask = request.mask is None and bool(request.options.mask)
 
     def fit(self, request: Request) -> Fit:
         return Fit(request, self._survey, self._pyramid)
@@ -39,10 +43,19 @@ class CountedImage:
 
     def measure_original(self, metrics: Sequence[Metric]) -> dict[str, float]:
         """The metrics of a result that changed nothing."""
-        pixels, ranges = self._survey.pixels, self._survey.level_ranges
-        return measure_channels(
-            pixels.beside(pixels.data), ranges, ranges, metrics, self._survey.options
-        )
+        return self._measure(self._survey.pixels.data, self._survey.level_ranges, metrics)
+
+    def measure(self, fit: Fit, result: Any, metrics: Sequence[Metric]) -> dict[str, float]:
+        """The metrics of any fit of this image as it is shown, so that all can be compared."""
+        return self._measure(result, fit.mapper.outputs.map(lambda output: output.range), metrics)
+
+    def _measure(
+        self, result: Any, shown: PerChannel[LevelRange], metrics: Sequence[Metric]
+    ) -> dict[str, float]:
+        survey, pair = self._survey, self._survey.pixels.beside(result)
+        if self._has_auto_mask:  # noise in the empty field counts against a result too
+            pair = replace(pair, mask=None)
+        return measure_channels(pair, survey.level_ranges, shown, metrics, survey.options)
 
 
 def fit_image(image: Any, request: Request) -> Fit:

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.counting.parts import Part, PerChannel, parts_in
+from napari_histeq.core.counting.parts import Part, PerChannel, part_at, parts_in
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
 from napari_histeq.core.fitting.grey_image import halo_along
 from napari_histeq.core.fitting.search import Search
-from napari_histeq.core.image.inputs import open_pixels
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, Pixels
 from napari_histeq.core.image.pyramids import Pyramid
@@ -71,7 +70,7 @@ class Fit:
 
     def result_for(self, image: Any) -> Any:
         """Other pixels, such as a slice of the original, through the one fit of the whole image."""
-        return self.mapper.apply(open_pixels(image, self.request.options.for_mapping))
+        return Pyramid(image, self.request.options.for_mapping).map(self.mapper.apply)
 
     def prepare(self, region: Region) -> None:
         """Fit now what a lazy result would fit slowly when a region of it is first computed."""
@@ -90,7 +89,7 @@ class Fit:
 
     def ranges_at(self, region: Region) -> tuple[Interval, Interval]:
         """The working range and the result's range, in the channel of a region's first pixel."""
-        part = Part(tuple((axis, span.start) for axis, span in enumerate(region)))
+        part = part_at(region)
         return self.survey.level_ranges.of(part).ends, self.mapper.outputs.of(part).range.ends
 
     @property

@@ -1,11 +1,12 @@
 """Putting results in order, by what the user wants from them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
-NEARLY_UNCHANGED_PSNR = 40
+# Noise with this standard deviation, as a share of the range, is plain to see.
+NOISY = 0.05
 
 
 class Measured(Protocol):
@@ -23,44 +24,49 @@ class Aim:
     """One way to rank results."""
 
     title: str
-    formula: str
-    short: str
-    score: Callable[[dict[str, float], dict[str, float]], float]
-    """From a result's metrics and the original's."""
+    meaning: str
+    key: str
+    """Of the metric that decides."""
+    caption: str
+    """A format for its value."""
     highest_wins: bool = True
-    needs_change: bool = False
+    ranks_original: bool = True
+    """False where doing nothing would win."""
 
-    def rank(self, trials: Sequence[SomeMeasured], original: Measured) -> list[SomeMeasured]:
-        def key(trial: Measured) -> tuple[int, float]:
-            score = self.score(trial.metrics, original.metrics) if trial.metrics else math.nan
-            if math.isnan(score):
-                return 2, 0
-            is_idle = self.needs_change and trial.metrics["psnr"] > NEARLY_UNCHANGED_PSNR
-            return is_idle, -score if self.highest_wins else score
+    def rank(self, trials: Sequence[SomeMeasured]) -> list[SomeMeasured]:
+        def order(trial: Measured) -> tuple[bool, float]:
+            score = trial.metrics.get(self.key, math.nan)
+            return (
+                (True, 0) if math.isnan(score) else (False, -score if self.highest_wins else score)
+            )
 
-        return sorted(trials, key=key)
+        return sorted(trials, key=order)
 
 
-def _detail(result: dict[str, float], original: dict[str, float]) -> float:
-    before = original["ccp"] * original["entropy"]
-    return result["ccp"] * result["entropy"] / before if before else math.nan
+def is_noisy(result: Measured) -> bool:
+    return result.metrics.get("noise", 0) > NOISY
+
+
+def aim_at_objects(key: str, name: str) -> Aim:
+    meaning = f"How well one threshold finds the objects in {name}: their overlap (Dice)."
+    return Aim(f"Finds {name}", meaning, key, "overlap {:.0%}")
 
 
 AIMS = [
+    Aim("Clearest", "Most real structure to see, with least noise.", "clarity", "clarity {:.2f}"),
     Aim(
-        "Most detail",
-        "Highest CCP × entropy, over the original's. Noise counts too. "
-        f"Nearly unchanged results (PSNR > {NEARLY_UNCHANGED_PSNR} dB) come last.",
-        "detail ×",
-        _detail,
-        needs_change=True,
-    ),
-    Aim(
-        "Keep brightness",
-        "Lowest AMBE = |mean after − mean before|.",
-        "AMBE ",
-        lambda m, _: m["ambe"],
+        "Keeps brightness",
+        "Least shift of the mean value (AMBE).",
+        "ambe",
+        "shifts by {:.3g}",
         highest_wins=False,
+        ranks_original=False,
     ),
-    Aim("Least change", "Highest PSNR = 10·log10(range² / MSE).", "PSNR ", lambda m, _: m["psnr"]),
+    Aim(
+        "Changes least",
+        "Closest to the original (PSNR).",
+        "psnr",
+        "{:.1f} dB",
+        ranks_original=False,
+    ),
 ]

@@ -1,6 +1,6 @@
 """TIFF: plain, ImageJ, OME and BigTIFF. An output is of the same kind as its input."""
 
-from napari_histeq.io.formats.tiff.reading import find, read, read_record
+from napari_histeq.io.formats.tiff.reading import find, layout_of, read, read_record
 from napari_histeq.io.formats.tiff.writing import write
 
-__all__ = ["find", "read", "read_record", "write"]
+__all__ = ["find", "layout_of", "read", "read_record", "write"]

@@ -157,3 +157,9 @@ def read_record(path: Path) -> str | None:
         check_whole(file, images[0])
         record: str | None = file.pages.first.tags.valueof(RECORD_TAG)
     return record
+
+
+def layout_of(path: Path) -> tuple[str, tuple[int, ...]]:
+    """The axes and the shape of the first image, as tifffile reads it."""
+    with quietly(), tifffile.TiffFile(path) as file:
+        return file.series[0].axes, file.series[0].shape

@@ -1,0 +1,24 @@
+"""Listening to events in a way that can be undone."""
+
+from collections.abc import Callable
+from typing import Any
+
+
+class Subscriptions:
+    """Connections to events, which can all be undone at once."""
+
+    def __init__(self) -> None:
+        self._connected: list[tuple[Any, Callable[..., None]]] = []
+
+    def add(self, callback: Callable[[], None], *emitters: Any) -> None:
+        def call(*_: Any) -> None:
+            callback()
+
+        for emitter in emitters:
+            emitter.connect(call)
+            self._connected.append((emitter, call))
+
+    def clear(self) -> None:
+        while self._connected:
+            emitter, call = self._connected.pop()
+            emitter.disconnect(call)
