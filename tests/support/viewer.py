@@ -3,12 +3,12 @@
 import threading
 import time
 
-from qtpy.QtCore import QEvent, Qt
+from qtpy.QtCore import QEvent, QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 from napari_histeq.viewer.jobs import THREAD_NAME
-from napari_histeq.widgets.manifest import PLUGIN
+from napari_histeq.widgets.manifest import DISPLAY_NAME, PLUGIN
 
 
 def job_threads():
@@ -43,6 +43,27 @@ def dock(viewer, name):
     frame.raise_()
     settle()
     return widget
+
+
+def tick(checkbox):
+    middle = QPoint(8, checkbox.native.height() // 2)
+    QTest.mouseClick(checkbox.native, Qt.MouseButton.LeftButton, pos=middle)
+    settle()
+
+
+def choose_entry(menu_button, text):
+    next(x for x in menu_button.menu().actions() if x.text().startswith(text)).trigger()
+    settle()
+
+
+def choose_from_menu(viewer, title):
+    [ours] = [x for x in viewer.window.plugins_menu.actions() if x.text() == DISPLAY_NAME]
+    next(x for x in ours.menu().actions() if x.text().startswith(f"{title} (")).trigger()
+    settle()
+
+
+def visible(viewer):
+    return [layer.name for layer in viewer.layers if layer.visible]
 
 
 def click(button):

@@ -29,6 +29,7 @@ def window(qapp):
 @pytest.fixture
 def viewer(window, qtbot):
     """`qtbot` fails a test on an exception in a slot."""
+    settings.memory_of(window).is_live = False  # a preview is slow to draw, and few tests want one
     yield window
     window.window.remove_dock_widget("all")
     settle()

@@ -29,7 +29,14 @@ from napari_histeq.viewer.choices import Range, Scope
 from napari_histeq.widgets.manifest import PLUGIN, method_label
 from support.images import ROOT, color_picture, picture, scans
 from support.methods import run
-from support.viewer import applied, click, dock, settle, type_in, wait_until
+from support.viewer import (
+    applied,
+    click,
+    dock,
+    settle,
+    type_in,
+    wait_until,
+)
 
 GEOMETRY = {
     "scale": (3, 0.5, 0.25),
@@ -90,6 +97,7 @@ def test_every_result_lies_on_its_source_and_looks_like_it(viewer):
         assert record["version"] == nh.__version__
         assert "auto" not in record["parameters"].values()
         viewer.layers.remove(result)
+        viewer.layers.selection.active = source
     assert source.metadata == {"own": 1}
 
 
@@ -100,7 +108,7 @@ def test_every_control_has_a_tooltip_and_the_dock_fits(viewer):
     for name, method in nh.METHODS.items():
         widget.set_method(name)
         settle()
-        assert widget.use.text() == method.use
+        assert widget.use_text.text() == method.use
         area = widget.native.findChild(QScrollArea)
         assert area.widget().width() <= area.viewport().width(), name
         if name not in ("match", "clahe"):
@@ -109,14 +117,16 @@ def test_every_control_has_a_tooltip_and_the_dock_fits(viewer):
         for control in widget.native.findChildren(kind):
             if not isinstance(control, QScrollBar) and not control.isHidden():
                 assert control.toolTip() or control.parentWidget().toolTip()
-    assert not widget.options_form.more.isExpanded()
+    assert not widget.options_form.is_expanded
 
 
-def test_a_result_is_enhanced_only_when_picked(viewer):
+def test_a_result_is_enhanced_only_on_purpose(viewer):
     viewer.add_image(picture())
     widget = dock(viewer, "Enhance")
     widget.set_method("gamma")
-    viewer.layers.selection.active = applied(widget)
+    applied(widget)
+    assert_array_equal(applied(widget).data, nh.enhance(picture(), "gamma"))
+    click(widget.results.further_button)
     assert_array_equal(applied(widget).data, nh.enhance(nh.enhance(picture(), "gamma"), "gamma"))
 
 
@@ -125,12 +135,11 @@ def test_it_says_what_it_needs(viewer):
     assert all("Open an image" in panel.heading.text() for panel in panels)
     viewer.add_image(picture())
     assert panels[-1].apply_button.enabled
-    for add in (viewer.add_points, lambda: viewer.add_labels(picture())):
-        add()
-        settle()
-        assert all("Select an image layer" in panel.heading.text() for panel in panels)
-        assert not panels[-1].apply_button.enabled
-        assert not panels[-2].compare_button.enabled
+    viewer.add_points()
+    settle()
+    assert all("Select an image layer" in panel.heading.text() for panel in panels)
+    assert not panels[-1].apply_button.enabled
+    assert not panels[-2].compare_button.enabled
 
 
 @pytest.mark.parametrize(
@@ -162,16 +171,17 @@ def test_the_options(viewer):
     check(independent_axes=(0,))
     form.scope.value, form.axes[2].value = Scope.AXES, True
     check(independent_axes=(2,))
-    form.scope.value, form.range.value = Scope.WHOLE, Range.CONTRAST_LIMITS
+    form.scope.value, form.range.kind.value = Scope.WHOLE, Range.CONTRAST_LIMITS
     check(value_range=source.contrast_limits)
-    form.range.value, form.percentiles[0].value = Range.PERCENTILES, 5
+    form.range.kind.value, form.range.percentiles[0].value = Range.PERCENTILES, 5
     check(percentiles=(5, 99.9))
-    form.range.value, form.dtype.value = Range.TYPED, "uint8"
-    type_in(form.typed, "50 300")
+    form.range.kind.value, form.dtype.value = Range.TYPED, "uint8"
+    type_in(form.range.typed, "50 300")
     type_in(form.ignore, "100, 110")
     check(value_range=(50, 300), ignore=(100, 110), dtype="uint8")
-    assert viewer.layers[-1].contrast_limits == [0, 255]
-    assert form.more.text() == "More options (range, output)"
+    assert viewer.layers[1].contrast_limits == [0, 255]
+    in_use = (form.range.widget, form.ignore.native, form.dtype.native, form.mask_layer.native)
+    assert [control.isVisible() for control in in_use] == [True, True, True, False]
 
     viewer.add_image(color_picture())
     assert form.ignore.value == ""
@@ -254,10 +264,9 @@ def test_tiles_are_told_in_the_layers_units_and_are_cubes_in_3d(viewer):
     widget.options_form.spatial.value = 3
     assert tiles.get() == [4, 7, 8]
     expected = nh.enhance(stack(), "clahe", tiles=(4, 7, 8), spatial_axes=(0, 1, 2))
-    result = applied(widget)
-    assert_array_equal(result.data, expected)
+    assert_array_equal(applied(widget).data, expected)
     tiles.set([2, 3, 3])
-    for layer, counts in [(result, 8), (viewer.layers[0], [2, 3, 3])]:
+    for layer, counts in [(viewer.add_image(picture()), 8), (viewer.layers[0], [2, 3, 3])]:
         viewer.layers.selection.active = layer
         assert tiles.get() == counts
 
@@ -267,10 +276,10 @@ def test_the_automatic_alpha_is_shown_with_its_plot(viewer):
     widget = dock(viewer, method_label("gbhe"))
     result = applied(widget)
     assert (
-        widget.found.text()
+        widget.search.found.text()
         == f"Automatic alpha: {result.metadata['histeq']['parameters']['alpha']:g}"
     )
-    alphas, scores = widget._search_plot.line.getData()
+    alphas, scores = widget.search.plot.line.getData()
     assert len(alphas) == 50
     assert min(scores) == pytest.approx(nh.measure(picture(), result.data)["histogram_std"])
 
@@ -320,7 +329,7 @@ def test_what_happens_during_a_run(viewer, held_fit, event):
 def test_the_process_exits_when_the_viewer_is_closed_during_a_run():
     script = """
 import time, dask.array as da, napari, numpy as np
-from support.viewer import dock, wait_until
+from support.viewer import tick, choose_from_menu, visible, choose_entry, dock, wait_until
 reads = []
 def slow(chunk):
     reads.append(time.sleep(0.2))

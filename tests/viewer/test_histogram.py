@@ -12,13 +12,19 @@ from qtpy.QtTest import QTest
 
 import napari_histeq as nh
 from napari_histeq.core.image.pixels import Block
-from napari_histeq.viewer.choices import Scope
+from napari_histeq.viewer.choices import Range, Scope
 from support import plain_curves
 from support.images import color_picture, padded_ct, picture
-from support.viewer import applied, click, dock, settle, type_in
+from support.viewer import (
+    applied,
+    click,
+    dock,
+    settle,
+    tick,
+    type_in,
+)
 
 from .test_apply import stack
-from .test_preview import tick
 
 
 def bincount(values, length=256):
@@ -63,7 +69,7 @@ def test_a_result_shows_before_and_after_and_the_methods_marks(viewer, kind):
     if kind == "preview":
         tick(widget.live)
     else:
-        widget.display_only.value = kind == "palette"
+        widget.options_form.display_only.value = kind == "palette"
         viewer.layers.selection.active = applied(widget)
     panel = dock(viewer, "Histogram")
     shown, h = panel.distribution, bincount(picture()).tolist()
@@ -72,7 +78,8 @@ def test_a_result_shows_before_and_after_and_the_methods_marks(viewer, kind):
     assert_allclose(shown.curves[0].results * 255, plain_curves.qhecl(h), atol=1e-9)
     segments = plain_curves.quadrants(h)
     assert [line.value() for line in panel.view.cuts] == [b + 0.5 for _, b in segments[:-1]]
-    plateaus = [plain_curves.mean_count(h)(a, b) for a, b in segments]
+    assert panel.view.counts_plot.getAxis("left").labelText == "pixels per bar of 2"
+    plateaus = [2 * plain_curves.mean_count(h)(a, b) for a, b in segments]
     assert_allclose([line.yData[0] for line in panel.view.plateaus], plateaus)
     tick(panel.log)
     assert_allclose(
@@ -135,7 +142,7 @@ def test_hovering_reads_values_and_dragging_sets_the_range(viewer):
     )
     click(dock(viewer, "Histogram").reset_button)
     assert panel.distribution.window == (0, 255)
-    assert widget.options_form.more.text() == "More options"
+    assert widget.options_form.range.kind.value is Range.AUTOMATIC
 
 
 def test_the_histogram_follows_the_theme_and_exports(viewer, tmp_path):

@@ -12,11 +12,16 @@ from napari_histeq.viewer import tasks
 from napari_histeq.viewer.choices import Scope
 from support.images import picture
 from support.stores import stored
-from support.viewer import applied, click, dock, settle
+from support.viewer import (
+    applied,
+    click,
+    dock,
+    settle,
+    tick,
+)
 
 from .test_apply import stack
 from .test_metrics_panel import table_of
-from .test_preview import tick
 
 
 @pytest.mark.parametrize("wrap", [lambda array: array, da.from_zarr], ids=["zarr", "dask"])

@@ -4,23 +4,29 @@ import csv
 
 import numpy as np
 import pytest
-from qtpy.QtCore import Qt
-from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 import napari_histeq as nh
 from napari_histeq.core import METRICS
 from napari_histeq.viewer.choices import Scope
-from napari_histeq.widgets.metrics_table import BEST_MARK
+from napari_histeq.widgets.metrics_table import BEST_COLOR, KEYS
 from support.images import picture
-from support.viewer import applied, click, click_item, dock, settle, type_in
+from support.viewer import (
+    applied,
+    click,
+    click_item,
+    dock,
+    settle,
+    type_in,
+    visible,
+)
 
 from .test_apply import stack
 
 
 def table_of(panel):
     header, rows = panel.table.contents()
-    return {row[0]: dict(zip(header[1:], row[1:], strict=True)) for row in rows}
+    return {row[0]: dict(zip(header[1:-1], row[1:-1], strict=True)) for row in rows}
 
 
 def test_the_metrics_table(viewer, tmp_path):
@@ -44,27 +50,21 @@ def test_the_metrics_table(viewer, tmp_path):
     }
 
     table = panel.table
-    for column, metric in enumerate(METRICS.values(), start=1):
+    for at, key in enumerate(KEYS):
         assert (
-            f"{metric.better.capitalize()} is better"
-            in table.horizontalHeaderItem(column).toolTip()
+            f"{METRICS[key].better.capitalize()} is better"
+            in table.verticalHeaderItem(at).toolTip()
         )
-    header = table.horizontalHeader()
-    place = header.rect().center()
-    table.scrollToItem(table.item(0, 2))
-    place.setX(header.sectionViewportPosition(2) + 10)
-    QTest.mouseClick(header.viewport(), Qt.MouseButton.LeftButton, pos=place)
-    assert list(table_of(panel)) == sorted(expected, key=lambda name: expected[name]["mse"])
-    assert table.columnWidth(2) >= header.sectionSizeHint(2)  # with room for the sort arrow
-    assert [table.item(row, 2).text().startswith(BEST_MARK) for row in range(5)] == [0, 1, 0, 0, 0]
-    assert table.verticalHeaderItem(1).text() == "other"
-    click_item(table, table.item(1, 1))
-    assert [layer.name for layer in viewer.layers if layer.visible] == ["other"]
+    errors = [table.item(KEYS.index("mse"), at) for at in range(5)]
+    assert [cell.background().color() == BEST_COLOR for cell in errors] == [0, 0, 0, 0, 1]
+    click_item(table, errors[4])
+    assert visible(viewer) == ["other"]
 
     panel.export(tmp_path / "m.csv")
     rows = list(csv.reader((tmp_path / "m.csv").read_text().splitlines()))
     assert rows[1][0] == "'=1+1"
-    assert float(rows[2][2]) == pytest.approx(expected["other"]["mse"])
+    assert float(rows[5][2]) == pytest.approx(expected["other"]["mse"])
+    assert rows[3][-1] == "Recipe('qhecl', ignore=110, dtype='uint16')"
     click(panel.copy_button)
     assert [line.split("\t") for line in QApplication.clipboard().text().splitlines()] == rows
 
@@ -79,12 +79,45 @@ def test_the_metrics_of_a_palette_and_of_one_slice(viewer):
     viewer.add_image(stack(), name="a")
     viewer.dims.set_current_step(0, 2)
     widget = dock(viewer, "Enhance")
-    widget.display_only.value = True
+    widget.options_form.display_only.value = True
     applied(widget)
-    widget.display_only.value, widget.options_form.scope.value = False, Scope.THIS_SLICE
+    widget.options_form.display_only.value, widget.options_form.scope.value = (
+        False,
+        Scope.THIS_SLICE,
+    )
     applied(widget)
     table = table_of(dock(viewer, "Metrics"))
     assert table["a he (display)"] == pytest.approx(nh.measure(stack(), nh.enhance(stack())))
     assert table["a he (its slice)"] == pytest.approx(
         nh.measure(stack()[2], nh.enhance(stack()[2]))
     )
+
+
+def test_three_results_fit_the_dock_and_no_number_is_clipped(viewer):
+    viewer.add_image(picture().astype(np.int32) * 3000)
+    widget = dock(viewer, "Enhance")
+    for name in ("he", "mmsiche", "clahe"):
+        widget.set_method(name)
+        applied(widget)
+    panel = dock(viewer, "Metrics")
+    table = panel.table
+    assert panel.native.width() <= 340
+    assert table.horizontalScrollBar().maximum() == table.verticalScrollBar().maximum() == 0
+    for row, column in np.ndindex(len(METRICS), 4):
+        text = table.item(row, column).text()
+        assert table.fontMetrics().horizontalAdvance(text) + 6 <= table.columnWidth(column)
+        value = table.columns[column].metrics[KEYS[row]]
+        assert float(text.replace("∞", "inf")) == pytest.approx(value, rel=0.05)
+
+
+def test_the_histogram_shows_the_layer_that_was_clicked(viewer):
+    viewer.add_image(picture(), name="a")
+    widget = dock(viewer, "Enhance")
+    for name in ("he", "gamma"):
+        widget.set_method(name)
+        applied(widget)
+    table = dock(viewer, "Metrics").table
+    click_item(table, table.item(0, 1))
+    assert visible(viewer) == ["a", "a he"]
+    after = dock(viewer, "Histogram").distribution.after.counts[0]
+    assert after.tolist() == np.bincount(nh.enhance(picture()).ravel()).tolist()

@@ -6,27 +6,27 @@ import numpy as np
 import pytest
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
 from numpy.testing import assert_allclose, assert_array_equal
-from qtpy.QtCore import QPoint, Qt
-from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QDockWidget
 
 import napari_histeq as nh
 from napari_histeq.core.image.pixels import Block
 from napari_histeq.viewer import choices, preview
 from napari_histeq.viewer.choices import Scope
+from napari_histeq.widgets.flip_bar import FlipBar
 from napari_histeq.widgets.manifest import PANELS, method_label
 from support.images import color_picture, padded_ct, picture
 from support.methods import run
-from support.viewer import applied, click, dock, job_threads, settle, type_in
+from support.viewer import (
+    applied,
+    click,
+    dock,
+    job_threads,
+    settle,
+    tick,
+    type_in,
+)
 
 from .test_apply import GEOMETRY, stack
-
-
-def tick(checkbox):
-    QTest.mouseClick(
-        checkbox.native, Qt.MouseButton.LeftButton, pos=QPoint(8, checkbox.native.height() // 2)
-    )
-    settle()
 
 
 def test_the_preview_is_what_apply_would_give_for_the_slice(viewer):
@@ -106,8 +106,7 @@ def test_one_preview_ends_another(viewer):
     viewer.add_image(picture())
     first = dock(viewer, "Enhance")
     tick(first.live)
-    tick(dock(viewer, method_label("bbhe")).live)
-    assert not first.live.value
+    dock(viewer, method_label("bbhe"))
     [_, shown] = viewer.layers
     assert_array_equal(shown.data, nh.enhance(picture(), "bbhe"))
 
@@ -129,7 +128,7 @@ def test_display_only_draws_the_result_and_reads_the_original(viewer, name):
     widget.set_method(name)
     applied(widget)
     expected = viewer.screenshot(flash=False).astype(int)
-    tick(widget.display_only)
+    widget.options_form.display_only.value = True
     shown = applied(widget)
     assert shown.data is source.data
     assert shown.get_value((5, 7)) == picture()[5, 7]
@@ -142,7 +141,7 @@ def test_display_only_on_padded_ct_keeps_the_colormap(viewer):
     widget = dock(viewer, "Enhance")
     widget.set_method("qhecl")
     type_in(widget.options_form.ignore, "-2000")
-    tick(widget.display_only)
+    widget.options_form.display_only.value = True
     shown = applied(widget)
     drawn = shown.colormap.map(np.interp(ct.ravel(), shown.contrast_limits, [0, 1]))[:, 0]
     assert_allclose(
@@ -155,7 +154,7 @@ def test_display_only_refuses_what_a_palette_cannot_show(viewer):
     steep[0, 0, 0] = 60000
     viewer.add_image(steep)
     widget = dock(viewer, "Enhance")
-    tick(widget.display_only)
+    widget.options_form.display_only.value = True
     click(widget.apply_button)
     assert "too steep" in widget.status.text()
     widget.options_form.scope.value = Scope.EACH_SLICE
@@ -163,10 +162,10 @@ def test_display_only_refuses_what_a_palette_cannot_show(viewer):
     assert "each slice has a curve" in widget.status.text()
     assert len(viewer.layers) == 1
     widget.set_method("clahe")
-    assert not widget.display_only.enabled
+    assert not widget.options_form.display_only.enabled
     widget.set_method("he")
     viewer.add_image(color_picture())
-    assert not widget.display_only.enabled
+    assert not widget.options_form.display_only.enabled
 
 
 def listeners(viewer):
@@ -201,7 +200,7 @@ def test_opening_and_closing_leaves_nothing_behind(viewer, name, times):
     assert (listeners(viewer), set(AVAILABLE_COLORMAPS), dict(viewer.keymap)) == before
     assert len(viewer.layers) == 1
     assert not job_threads()
-    assert not [x for x in QApplication.allWidgets() if x.property("histeq_tab")]
+    assert not [x for x in QApplication.allWidgets() if isinstance(x, FlipBar)]
 
 
 def test_together_the_docks_tab_and_fit_a_small_screen(viewer):

@@ -13,8 +13,15 @@ from napari_histeq.cli import main
 from napari_histeq.core.spec.parameters import Number
 from napari_histeq.viewer.choices import Range, Scope
 from napari_histeq.widgets.manifest import method_label
-from support.images import picture
-from support.viewer import applied, click, dock, settle, type_in
+from support.images import padded_ct, picture
+from support.viewer import (
+    applied,
+    choose_entry,
+    click,
+    dock,
+    settle,
+    type_in,
+)
 
 from .test_apply import stack
 
@@ -37,7 +44,7 @@ def test_widget_python_recipe_and_command_line_give_the_same_pixels(viewer, tmp_
     source = viewer.add_image(image, name=ODD_NAME)
     widget = dock(viewer, "Enhance")
     type_in(widget.options_form.ignore, "770")
-    widget.options_form.range.value = Range.PERCENTILES
+    widget.options_form.range.kind.value = Range.PERCENTILES
     for name, method in nh.METHODS.items():
         widget.set_method(name)
         numbers = [p for p in method.parameters.values() if isinstance(p, Number) and not p.whole]
@@ -74,7 +81,6 @@ def test_a_result_gives_back_its_settings_its_slice_and_its_mask(viewer):
     form.mask_layer.value, form.scope.value = "", Scope.WHOLE
     viewer.dims.set_point(0, 0)
     viewer.layers.selection.active = result
-    widget.recipes.restore()
     assert_array_equal(applied(widget).data, result.data)
 
 
@@ -169,3 +175,27 @@ def test_the_batch_panel_takes_a_curve_and_can_be_cancelled(batch, tmp_path, mon
     assert outcomes(batch) == ["done", "cancelled", "cancelled"]
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["a.tif"]
     assert_array_equal(tifffile.imread(tmp_path / "out" / "a.tif"), curve(picture()))
+
+
+def test_the_batch_panel_chooses_for_each_file_in_subfolders(batch, tmp_path):
+    (tmp_path / "in" / "plate").mkdir()
+    (tmp_path / "in" / "c.tif").rename(tmp_path / "in" / "plate" / "c.tif")
+    batch.settings.value, batch.recursive.value = "auto", True
+    click(batch.run_button)
+    expected = nh.suggest(picture().T)(picture().T)
+    assert_array_equal(tifffile.imread(tmp_path / "out" / "plate" / "c.tif"), expected)
+
+
+def test_a_sentence_for_the_methods_section(viewer):
+    viewer.add_image(padded_ct())
+    widget = dock(viewer, "Enhance")
+    widget.set_method("clahe")
+    type_in(widget.options_form.ignore, "-2000")
+    choose_entry(widget.recipes.button, "Copy a sentence")
+    data = padded_ct()[padded_ct() > -2000]
+    assert QApplication.clipboard().text() == (
+        f"Contrast was adjusted in napari-histeq {nh.__version__} with a local, non-linear method, "
+        "Contrast-limited adaptive HE (clahe; clip_limit = 3, tiles = 8; source: "
+        f"{nh.METHODS['clahe'].source}), over the values {data.min()} to {data.max()}, "
+        "ignoring the value -2000."
+    )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from psygnal import Signal
-from qtpy.QtGui import QKeySequence, QShortcut
+from qtpy.QtGui import QKeySequence, QShortcut  # type: ignore[attr-defined]
 
 from napari_histeq.core.util.arrays import Array
 from napari_histeq.viewer import geometry, layers, pairs, preview, stacking
@@ -98,7 +98,8 @@ class BeforeAfter:
             for (source, cut), picture in zip(cuts.items(), pictures, strict=True):
                 if (task := cut.pair.task).is_current(viewer):
                     overlay = self._overlays.setdefault(source, Overlay(viewer, "wipe"))
-                    overlay.show("before | after", picture, (0, 1), task, task.region, None)
+                    name = f"{source.name} before | after"
+                    overlay.show(name, picture, (0, 1), task, task.region, None)
 
         self._runner.start(
             lambda: [x.picture() for x in cuts.values()], show, preview.PATIENCE_SECONDS

@@ -121,8 +121,8 @@ def _together(pictures: list[Picture], layer_data: Sequence[LayerData]) -> Pictu
         ]
         if traits[0] != traits[1]:
             raise ValueError(
-                f"{state['name']} differs from {layer_data[0][1]['name']} in shape or place, so they "
-                "are no channels of one image; save each alone"
+                f"{state['name']} differs from {layer_data[0][1]['name']} in shape or place, "
+                "so they are no channels of one image; save each alone"
             )
     levels = zip(*((picture.data, *picture.coarser) for picture in pictures), strict=True)
     data, *coarser = map(np.stack, levels)

@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QTabBar, QWidget
+from qtpy.QtWidgets import QMainWindow, QTabBar, QWidget
 
 from napari_histeq.widgets.manifest import DISPLAY_NAME, PANELS, PLUGIN
 
@@ -52,7 +52,7 @@ def open_panel(viewer: Any, key: str) -> Any:
 class Tab(QObject):
     """Looks after one of our docks. napari ignores the manifest's wish to tab them."""
 
-    def __init__(self, viewer: Any, dock: QDockWidget, title: str) -> None:
+    def __init__(self, viewer: Any, dock: Any, title: str) -> None:
         super().__init__(dock)
         self._viewer, self._dock, self.title = viewer, dock, title
         self._is_covered = self.has_joined = False
@@ -81,7 +81,7 @@ class Tab(QObject):
                 self._add_stand_in(window, title)
             self._put_tabs_in_order(window)
         self._come_forward()
-        dock.widget().setMinimumHeight(0)  # type: ignore[union-attr]
+        dock.widget().setMinimumHeight(0)
         if not dock.isFloating():
             window.resizeDocks([dock], [WIDTH], Qt.Orientation.Horizontal)
 

@@ -1,8 +1,8 @@
 """Asking which images to open, and where to save one."""
 
-import os
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +33,9 @@ def ask_which_to_open(panel: Any) -> list[Path]:
 def ask_where_to_save(panel: Any, sources: Sequence[Any]) -> Path | None:
     kinds = list(_SAVED_AS)
     usual = kinds[2] if "placement" in facts_of(sources[0]) else kinds[0]
-    shared = os.path.commonprefix([layer.name for layer in sources]).rpartition(" ")[0]
-    stem = re.sub(r"[^\w-]+", "_", shared if len(sources) > 1 else sources[0].name).strip("_")
+    words = zip(*(layer.name.split() for layer in sources), strict=False)
+    shared = " ".join(same[0] for same in takewhile(lambda same: len(set(same)) == 1, words))
+    stem = re.sub(r"[^\w-]+", "_", shared).strip("_")
     name = QDir(_last_folder[0]).filePath(f"{stem or 'image'}_{panel.method}")
     chosen, kind = QFileDialog.getSaveFileName(panel.native, "Save", name, ";;".join(kinds), usual)
     if not chosen:

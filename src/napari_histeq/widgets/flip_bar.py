@@ -22,20 +22,26 @@ class FlipBar(QWidget):
         self.flip_button = button(
             f"Before/after ({FLIP_KEY})",
             f"Switch all results and previews off and on again. The key {FLIP_KEY} does it too.",
-            lambda: self._control and self._control.flip(),
+            self._flip,
         )
         self.wipe = Slider(
             max=WIPE_STEPS,
             readout=False,
             tooltip="Draw the original over the result, from the left.",
         )
-        self.wipe.changed.connect(
-            lambda at: self._control and self._control.wipe_to(at / WIPE_STEPS)
-        )
+        self.wipe.changed.connect(self._wipe)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         for part in (self.flip_button.native, Text("Wipe", wraps=False), self.wipe.native):
             layout.addWidget(part)
+
+    def _flip(self) -> None:
+        if self._control:
+            self._control.flip()
+
+    def _wipe(self, steps: int) -> None:
+        if self._control:
+            self._control.wipe_to(steps / WIPE_STEPS)
 
     def attach(self) -> None:
         self._control = before_after.acquire(self._viewer)

@@ -158,7 +158,7 @@ class HistogramWidget(Panel):
             return
         self._key, request = key, task.request()
         is_covered = origin is not None and geometry.contains(origin.fitted_region, task.region)
-        after = None
+        after: Any = None
         if fit and origin and is_covered and layers.is_temporary(result):
             after = partial(fit.result_of, relative(task.region, origin.fitted_region))
         elif origin and geometry.contains(origin.region, task.region):

@@ -17,7 +17,7 @@ from napari_histeq.widgets.plots import AFTER, BEFORE, CHANNELS, MARKS, follow_t
 
 # On a log scale the bars stand here, so that a count of 1 still shows.
 LOG_FLOOR = 0.5
-DECADES = [(power, f"{10**power}" if power < 5 else f"1e{power}") for power in range(16)]
+DECADES = [(power, f"{10**power}" if power < 4 else f"1e{power}") for power in range(16)]
 MOST_DRAWN_BARS = 128
 
 

@@ -62,9 +62,10 @@ class MethodWidget(Panel):
             scrolling(body),
             self.status,
             self.progress,
+            self.results.second_thoughts,  # what comes and goes stands above what stays in place
             row(self.live, self.undo_button, self.redo_button, self.recipes.button),
             self.flip_bar,
-            self.results.widget,
+            row(self.apply_button, self.results.save_button),
         )
 
     def _top(self) -> list[Any]:

@@ -8,7 +8,6 @@ from typing import Any
 from magicgui.widgets import Container
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, Qt
 from qtpy.QtWidgets import (
-    QAbstractSpinBox,
     QApplication,
     QDockWidget,
     QFrame,
@@ -72,7 +71,7 @@ class Panel(Container[Any]):
         names = [layer.name for layer in subjects]
         self.heading.setToolTip(f"<p>{'<br>'.join(map(html.escape, names))}</p>" * (len(names) > 1))
         if len(names) > 1:
-            self.heading.say(f"{len(names)} selected images")
+            self.heading.say(f"{word}s: {len(names)} selected layers")
         else:
             self.heading.say(f"{word}: {names[0]}" if names else self.follower.need)
 
@@ -220,14 +219,14 @@ class _Watcher(QObject):
             panel.uncovered()
         panel.schedule()
 
-    def _focus_changed(self, old: QWidget | None, new: QWidget | None) -> None:
+    def _focus_changed(self, old: QWidget | None, new: Any) -> None:
         """Qt passes the focus of a disabled button on, maybe to the one that closes the dock."""
         panel = getattr(self, "_panel", None)
         if panel is None or not panel.is_attached or not panel.native.isVisible():
             return
         if old and panel.native.isAncestorOf(old) and not (old.isEnabled() and old.isVisible()):
             panel.native.setFocus()
-        elif isinstance(new, QAbstractSpinBox) and panel.native.isAncestorOf(new):
+        elif new and new.inherits("QAbstractSpinBox") and panel.native.isAncestorOf(new):
             new.installEventFilter(self)
 
 

@@ -12,8 +12,18 @@ BEFORE, AFTER, MARKS = "#8d99a6", "#f0932b", "#22a6b3"
 CHANNELS = ("#e5484d", "#30a46c", "#3e8ef7")
 
 
+class _ShortAxis(pg.AxisItem):  # type: ignore[misc]
+    """Writes 250000 as 250k, which leaves room for its label."""
+
+    def tickStrings(self, values: Any, scale: float, spacing: float) -> Any:  # noqa: N802
+        for power, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+            if spacing >= power / 10 and max(map(abs, values), default=0) >= 10 * power:
+                return [f"{value / power:g}{letter}" if value else "0" for value in values]
+        return super().tickStrings(values, scale, spacing)
+
+
 def new_plot() -> Any:
-    plot = pg.PlotItem(enableMenu=False)
+    plot = pg.PlotItem(enableMenu=False, axisItems={"left": _ShortAxis("left")})
     plot.hideButtons()
     plot.getAxis("left").setWidth(48)
     for side in ("left", "bottom"):

@@ -8,7 +8,7 @@ from napari_histeq.core.util import progress
 from napari_histeq.viewer import layers, results, tasks, writer
 from napari_histeq.viewer.follower import take_further
 from napari_histeq.widgets.file_dialogs import ask_where_to_save
-from napari_histeq.widgets.parts import button, column, row
+from napari_histeq.widgets.parts import button, row
 
 if TYPE_CHECKING:
     from napari_histeq.widgets.method_panel import MethodWidget
@@ -30,15 +30,14 @@ class ResultButtons:
         self.further_button = button(
             "Enhance it further", "Work on the result itself, and not on its source.", self._further
         )
-        self._second_thoughts = row(self.update_button, self.further_button)
-        self.widget = column(self._second_thoughts, row(self.apply_button, self.save_button))
+        self.second_thoughts = row(self.update_button, self.further_button)
 
     def refresh(self) -> None:
         panel = self._panel
         is_ready = bool(panel.follower.layers) and not panel.runner.is_busy
         for each in (self.apply_button, self.save_button, self.update_button):
             each.enabled = is_ready
-        self._second_thoughts.setVisible(bool(panel.follower.results))
+        self.second_thoughts.setVisible(bool(panel.follower.results))
         if not panel.runner.is_busy:
             self._applying = []
         elif not all(task.is_current(self._viewer) for task in self._applying):

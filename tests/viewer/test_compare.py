@@ -1,6 +1,5 @@
 """The compare panel."""
 
-import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
@@ -9,14 +8,24 @@ from qtpy.QtTest import QTest
 import napari_histeq as nh
 from napari_histeq.core import AIMS
 from napari_histeq.viewer.choices import Scope
-from napari_histeq.viewer.trials import Trial
 from napari_histeq.widgets.docks import open_panel
-from napari_histeq.widgets.manifest import DISPLAY_NAME, PANELS
+from napari_histeq.widgets.manifest import PANELS
 from support.images import picture
-from support.viewer import applied, click, click_item, dock, settle, type_in
+from support.judges import overlap
+from support.scenes import camera_shots, spots
+from support.viewer import (
+    applied,
+    choose_from_menu,
+    click,
+    click_item,
+    dock,
+    settle,
+    tick,
+    type_in,
+    visible,
+)
 
 from .test_apply import stack
-from .test_preview import tick
 
 CONTROL = Qt.KeyboardModifier.ControlModifier
 
@@ -32,70 +41,77 @@ def state_of(viewer):
     return layers, set(viewer.layers.selection), view, dict(viewer.keymap)
 
 
-def test_compare_measures_and_ranks_every_method(viewer):
+def test_compare_measures_and_ranks_every_method_with_the_original_and_auto(viewer):
     viewer.add_image(stack())
     panel = dock(viewer, "Compare")
     click(panel.compare_button)
     expected = nh.compare(stack())
-    assert [trial.label for trial in panel.trials] == ["original", *expected.index]
-    for trial in panel.trials[1:]:
+    assert [trial.label for trial in panel.trials] == ["original", "Auto", *expected.index]
+    for trial in panel.trials[2:]:
         assert trial.metrics == pytest.approx(expected.loc[trial.label].to_dict())
-    scores = [-expected.ccp * expected.entropy, expected.ambe, -expected.psnr]
-    for index, score in enumerate(scores):
+    assert panel.aim.native.currentText() == "Clearest"
+    for index, score in enumerate([-expected.clarity, expected.ambe, -expected.psnr]):
         panel.aim.value = index
-        assert [trial.label for trial in panel.gallery.trials[1:]] == list(
-            score.sort_values().index
-        )
-        assert panel.formula.text() == AIMS[index].formula
+        ranked = [trial.label for trial in panel.gallery.trials if trial.label in score]
+        assert ranked == list(score.sort_values(kind="stable").index)
+        assert panel.meaning.text() == AIMS[index].meaning
 
 
-def test_a_nearly_unchanged_image_does_not_win_most_detail():
-    original = Trial("original", metrics={"ccp": 9, "entropy": 8, "psnr": np.inf})
-    idle = Trial("idle", metrics={"ccp": 9, "entropy": 8, "psnr": 60})
-    changed = Trial("changed", metrics={"ccp": 9, "entropy": 7.9, "psnr": 25})
-    assert AIMS[0].rank([idle, changed], original) == [changed, idle]
+def test_noise_does_not_win_and_is_marked_and_outlines_can_rank(viewer):
+    light, objects = spots(1, 12, side=160, spread=0.3)
+    image = camera_shots(light + 5)[0]
+    source = viewer.add_image(image, name="a")
+    viewer.add_labels(objects.astype(int), name="cells", visible=False)
+    viewer.layers.selection.active = source
+    panel = dock(viewer, "Compare")
+    panel.trial_chooser.tick("he", "stretch")
+    click(panel.compare_button)
+    assert [trial.label for trial in panel.gallery.trials][::3] == ["Auto", "he"]
+    assert item_of(panel, "Auto").text().startswith("★ Auto")
+    assert "noisy" in item_of(panel, "he").text()
+    panel.aim.value = len(AIMS)
+    assert panel.aim.native.currentText() == "Finds “cells”"
+    expected = overlap(nh.enhance(image, "stretch", dtype="float32"), objects)
+    assert f"overlap {expected:.0%}" in item_of(panel, "stretch").text()
+    click_item(panel.gallery, item_of(panel, "Auto"))
+    click(panel.add_button)
+    assert_array_equal(viewer.layers[1].data, nh.suggest(image)(image))
+    assert panel.gallery.count() == 4
 
 
 def test_looking_at_a_comparison_and_leaving_it(viewer):
     viewer.add_image(stack()[0], visible=False)
-    viewer.add_image(stack())
+    viewer.add_image(stack(), name="a")
     viewer.dims.set_current_step(0, 2)
     viewer.scene.camera.zoom = 3
     panel = dock(viewer, "Compare")
     before = state_of(viewer)
     panel.trial_chooser.tick("he", "bbhe", "clahe")
     click(panel.compare_button)
-
-    def visible():
-        return {layer.name: layer.data[0] for layer in viewer.layers if layer.visible}
-
     click_item(panel.gallery, item_of(panel, "bbhe"))
     result = nh.enhance(stack(), "bbhe")
-    assert_array_equal(visible()["bbhe"], result[2])
-    QTest.keyClick(panel.gallery, Qt.Key.Key_F)
-    assert_array_equal(visible()["original"], stack()[2])
-    QTest.keyClick(panel.gallery, Qt.Key.Key_F)
-    panel.curtain.value = panel.curtain.max // 4
-    assert_array_equal(
-        visible()["original | bbhe"], np.hstack([stack()[2, :, :14], result[2, :, 14:]])
-    )
+    assert_array_equal(viewer.layers["bbhe"].data[0], result[2])
+    click(panel.flip_bar.flip_button)
+    assert visible(viewer) == ["a"]
+    click(panel.flip_bar.flip_button)
     viewer.dims.set_current_step(0, 3)
     settle()
-    assert_array_equal(visible()["original | bbhe"][:, 14:], result[3, :, 14:])
+    assert visible(viewer) == ["a", "bbhe"]
+    assert_array_equal(viewer.layers["bbhe"].data[0], result[3])
     viewer.dims.set_current_step(0, 2)
 
-    tick(panel.grid)
+    panel.grid.value = True
+    assert panel.status.text() == "Laying out 5 pictures…"
+    settle()
     assert viewer.canvas.grid.enabled
-    assert set(visible()) == {"original", "he", "bbhe", "clahe"}
-    for layer in viewer.layers[2:]:
-        assert layer.name_overlay.visible
-        assert layer.contrast_limits == [stack().min(), stack().max()]
+    assert set(visible(viewer)) == {"original", "Auto", "he", "bbhe", "clahe"}
+    assert all(layer.name_overlay.visible for layer in viewer.layers[2:])
+    assert viewer.layers["he"].contrast_limits == [stack().min(), stack().max()]
     click(panel.leave_button)
     assert state_of(viewer) == before
     click_item(panel.gallery, item_of(panel, "he"))
-    assert set(visible()) == {"he"}  # and no longer wiped
     viewer.window.remove_dock_widget(panel.native)
-    assert state_of(viewer) == before
+    assert state_of(viewer)[:3] == before[:3]
 
 
 def test_sweeping_a_parameter_and_going_on_from_it(viewer):
@@ -105,6 +121,7 @@ def test_sweeping_a_parameter_and_going_on_from_it(viewer):
     assert "3" in panel.trial_chooser.values.value.split(", ")  # the default
     type_in(panel.trial_chooser.values, "1.5, 4, none")
     click(panel.compare_button)
+    assert panel.gallery.item(0).text().startswith("★")
     click_item(panel.gallery, item_of(panel, "clip_limit 4"))
     click_item(panel.gallery, item_of(panel, "clip_limit none"), CONTROL)
     click(panel.add_button)
@@ -117,12 +134,6 @@ def test_sweeping_a_parameter_and_going_on_from_it(viewer):
     click(panel.open_button)
     enhance = viewer.window.dock_widgets["Enhance (Histogram Equalization)"]
     assert_array_equal(applied(enhance).data, nh.enhance(picture(), "clahe", clip_limit=1.5))
-
-
-def choose_from_menu(viewer, title):
-    [ours] = [x for x in viewer.window.plugins_menu.actions() if x.text() == DISPLAY_NAME]
-    next(x for x in ours.menu().actions() if x.text().startswith(f"{title} (")).trigger()
-    settle()
 
 
 @pytest.mark.parametrize("first", [choose_from_menu, dock, lambda *_: None])
@@ -165,19 +176,17 @@ def test_a_comparison_never_shows_what_no_longer_holds(viewer):
     panel.options_form.scope.value = Scope.THIS_SLICE
     click(panel.compare_button)
 
-    def visible():
-        return [layer.name for layer in viewer.layers if layer.visible]
-
     click_item(panel.gallery, item_of(panel, "he"))
-    assert visible() == ["he"]
+    assert visible(viewer) == ["other", "he"]
     viewer.dims.set_current_step(0, 3)
-    assert visible() == ["other", "a"]
+    settle()
+    assert visible(viewer) == ["other", "a preview"]
     click_item(panel.gallery, item_of(panel, "he"))
-    assert (visible(), viewer.dims.current_step[0]) == (["he"], 1)
+    assert (visible(viewer), viewer.dims.current_step[0]) == (["other", "he"], 1)
     viewer.layers.selection.active = other
-    assert (visible(), panel.gallery.count()) == (["other", "a"], 0)
+    assert ("he" in viewer.layers, panel.gallery.count()) == (False, 0)
     viewer.layers.selection.active = source
-    assert panel.gallery.count() == 2
+    assert panel.gallery.count() == 3
     panel.options_form.ignore.value = "110"
     assert not panel.gallery.count()
     assert "compare again" in panel.status.text()

@@ -1,0 +1,89 @@
+"""The panels as tabs, and the keyboard in them."""
+
+import npe2
+import pytest
+from qtpy.QtCore import Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QTabBar
+
+import napari_histeq as nh
+from napari_histeq.widgets.manifest import DISPLAY_NAME, PANELS, PLUGIN
+from napari_histeq.widgets.panel import Panel
+from support.images import picture
+from support.viewer import choose_from_menu, dock, settle
+
+TITLES = [title for title, _, _ in PANELS.values()]
+
+
+def tabs(viewer):
+    bars = viewer.window.main_menu.window().findChildren(QTabBar)
+    [bar] = [bar for bar in bars if bar.isVisible() and bar.tabText(0) in TITLES]
+    return [bar.tabText(at) for at in range(bar.count())], bar.tabText(bar.currentIndex())
+
+
+def built(viewer):
+    return {x.tab for x in viewer.window.dock_widgets.values() if isinstance(x, Panel)}
+
+
+@pytest.mark.parametrize("title", ["Enhance", "Metrics"])
+@pytest.mark.parametrize("opening", [choose_from_menu, dock])
+def test_one_panel_brings_the_others_which_are_built_when_shown(viewer, opening, title):
+    opening(viewer, title)
+    assert (tabs(viewer), built(viewer)) == ((TITLES, title), {title})
+    choose_from_menu(viewer, "Histogram")
+    assert (tabs(viewer), built(viewer)) == ((TITLES, "Histogram"), {title, "Histogram"})
+
+
+def test_a_covered_panel_comes_forward_from_the_menu(viewer):
+    viewer.add_image(picture())
+    for title in ("Enhance", "Batch", "Enhance"):
+        choose_from_menu(viewer, title)
+        assert tabs(viewer) == (TITLES, title)
+    assert viewer.window.dock_widgets[f"Enhance ({DISPLAY_NAME})"].is_showing
+
+
+def test_the_methods_lie_in_submenus_by_family():
+    given = npe2.PluginManager.instance().get_manifest(PLUGIN).contributions
+    labels = {submenu.id: submenu.label for submenu in given.submenus}
+    families = {
+        item.command: labels[entry.submenu]
+        for entry in given.menus["histeq_methods"]
+        for item in given.menus[entry.submenu]
+    }
+    assert families == {f"{PLUGIN}.{name}": x.family.value for name, x in nh.METHODS.items()}
+
+
+@pytest.fixture
+def enhance(viewer):
+    viewer.add_image(picture())
+    widget = dock(viewer, "Enhance")
+    widget.native.activateWindow()
+    settle()
+    return widget
+
+
+def test_the_focus_stays_in_the_panel_after_apply(enhance):
+    enhance.apply_button.native.setFocus()
+    QTest.keyClick(enhance.apply_button.native, Qt.Key.Key_Space)
+    settle()
+    focused = QApplication.focusWidget()
+    assert focused is enhance.native or enhance.native.isAncestorOf(focused)
+    QTest.keyClick(focused, Qt.Key.Key_Space)
+    settle()
+    assert enhance.native.isVisible()
+
+
+def test_every_stop_of_tab_shows(enhance):
+    enhance.set_method("clahe")
+    enhance.chooser.setFocus()
+    settle()
+    stops = []
+    while QApplication.focusWidget() is not enhance.live.native:
+        QTest.keyClick(QApplication.focusWidget(), Qt.Key.Key_Tab)
+        stops.append(QApplication.focusWidget())
+        assert len(stops) < 9
+    for stop in stops:
+        enhance.native.setFocus()
+        plain = stop.grab().toImage()
+        stop.setFocus(Qt.FocusReason.TabFocusReason)
+        assert stop.grab().toImage() != plain, stop
