@@ -137,7 +137,7 @@ def test_a_large_series_is_lazy_and_one_slice_opens_all_of_it(viewer, tmp_path, 
         ("a.nii.gz", 1),
     ],
 )
-def test_our_reader_offers_itself_for_scans_alone(name, is_ours):
+def test_our_reader_offers_itself_for_scans_alone(viewer, name, is_ours):
     readers = npe2.PluginManager.instance().iter_compatible_readers([name])
     assert sum(reader.plugin_name == PLUGIN for reader in readers) == is_ours
 

@@ -24,6 +24,7 @@ from support.viewer import (
     settle,
     tick,
     type_in,
+    visible,
 )
 
 from .test_apply import GEOMETRY, stack
@@ -99,7 +100,7 @@ def test_the_preview_goes_away(viewer, ending):
     settle()
     expected = {"apply": ["a", "a he"], "delete source": []}.get(ending, ["a"])
     assert [layer.name for layer in viewer.layers] == expected
-    assert source.visible == (ending != "apply")
+    assert visible(viewer) == expected[-1:]
 
 
 def test_one_preview_ends_another(viewer):

@@ -49,12 +49,12 @@ _still_open = ExitStack()
 atexit.register(_still_open.close)
 
 
-def get_reader(paths: Paths) -> Callable[[Paths], list[LayerData]] | None:
+def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
     """For napari: a reader, if these are scans or hold some."""
-    for path in _listed(paths):
-        folders = search.folders_under(path) if search.is_folder(path) else ()
+    for given in _listed(path):
+        folders = search.folders_under(given) if search.is_folder(given) else ()
         files = (file for folder in folders for file in search.files_in(folder))
-        if any(formats.format_of(x) in SCANS for x in (files if path.is_dir() else [path])):
+        if any(formats.format_of(x) in SCANS for x in (files if given.is_dir() else [given])):
             return _read_scans
     return None
 

@@ -1,10 +1,11 @@
 """The panels as tabs of one dock. Opening one brings the others, built when first shown."""
 
+from contextlib import suppress
 from pkgutil import resolve_name
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
-from qtpy.QtWidgets import QMainWindow, QTabBar, QWidget
+from qtpy.QtWidgets import QMainWindow, QWidget
 
 from napari_histeq.widgets.manifest import DISPLAY_NAME, PANELS, PLUGIN
 
@@ -47,6 +48,15 @@ def open_panel(viewer: Any, key: str) -> Any:
     dock.show()
     dock.raise_()
     return _docked(viewer, title)[0]
+
+
+def remove_idle_stand_ins(viewer: Any) -> None:
+    """Closing the last panel that was used closes the plugin."""
+    with suppress(RuntimeError, AttributeError):  # the window is gone
+        contents = [x for title in _TITLES for x in _docked(viewer, title) if x is not None]
+        if all(isinstance(content, _StandIn) for content in contents):
+            for stand_in in contents:
+                viewer.window.remove_dock_widget(stand_in)
 
 
 class Tab(QObject):
@@ -104,11 +114,12 @@ class Tab(QObject):
         dock.show()
 
     def _put_tabs_in_order(self, window: QMainWindow) -> None:
-        for bar in window.findChildren(QTabBar):
-            for place, title in enumerate(_TITLES):
-                titles = [bar.tabText(at) for at in range(bar.count())]
-                if set(titles) >= set(_TITLES):
-                    bar.moveTab(titles.index(title), place)
+        """A dock that is tabbed again goes to the end. Moving the tabs themselves can crash Qt."""
+        group = [self._dock, *window.tabifiedDockWidgets(self._dock)]
+        docks = [_dock_of(content) for title in _TITLES for content in _docked(self._viewer, title)]
+        first, *others = (dock for dock in docks if dock in group)
+        for dock in others:
+            window.tabifyDockWidget(first, dock)
 
     def fill(self) -> None:
         stand_in = self._dock.widget()

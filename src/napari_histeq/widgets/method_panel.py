@@ -9,8 +9,8 @@ import numpy as np
 from magicgui.widgets import CheckBox
 
 from napari_histeq.core import METHODS, Fit
-from napari_histeq.viewer import layers, preview, regions, results, stage
-from napari_histeq.viewer.choices import choices_of, choose
+from napari_histeq.viewer import geometry, layers, preview, regions, results, stage
+from napari_histeq.viewer.choices import Scope, choices_of, choose
 from napari_histeq.viewer.jobs import Runner
 from napari_histeq.viewer.preview import Preview
 from napari_histeq.viewer.settings import History, Settings, Step, memory_of
@@ -168,6 +168,8 @@ class MethodWidget(Panel):
                 self.parameters.show_layer(self.viewer, origin.source())
                 self.parameters.set_values(origin.made_with.settings.parameters)
                 self.options_form.display_only.value = origin.kind == "palette"
+            if origin.made_with.choices.scope is Scope.THIS_SLICE:
+                geometry.go_to(self.viewer, origin.source(), origin.region)
             if len(layers.results_of(self.viewer, origin.source())) > 1 or not result.visible:
                 stacking_of(self.viewer).bring_forward(result)
 

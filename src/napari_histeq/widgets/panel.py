@@ -21,7 +21,7 @@ from napari_histeq.viewer.follower import Follower
 from napari_histeq.viewer.jobs import INPUT_ERRORS, Runner, plain_message
 from napari_histeq.viewer.layers import unproxied
 from napari_histeq.viewer.subscriptions import Subscriptions
-from napari_histeq.widgets.docks import WIDTH, Tab
+from napari_histeq.widgets.docks import WIDTH, Tab, remove_idle_stand_ins
 from napari_histeq.widgets.flip_bar import FlipBar
 from napari_histeq.widgets.parts import Progress, Text, native, order_tab_stops
 
@@ -185,7 +185,7 @@ class _Watcher(QObject):
         panel = getattr(self, "_panel", None)  # the garbage collector may have been here
         if panel is None or event is None or not isinstance(watched, QWidget):
             return False
-        if watched is not panel.native:
+        if watched.inherits("QAbstractSpinBox"):
             return _is_flip_key(event)
         if event.type() == DUE:
             panel._recompute()
@@ -196,6 +196,7 @@ class _Watcher(QObject):
                 panel.put_away()
                 panel.detach()
                 panel.release()
+                remove_idle_stand_ins(panel.viewer)
             else:
                 panel.attach()
             if isinstance(parent, QDockWidget):
