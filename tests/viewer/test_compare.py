@@ -1,7 +1,7 @@
 """The compare panel."""
 
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
@@ -112,6 +112,20 @@ def test_looking_at_a_comparison_and_leaving_it(viewer):
     click_item(panel.gallery, item_of(panel, "he"))
     viewer.window.remove_dock_widget(panel.native)
     assert state_of(viewer)[:3] == before[:3]
+
+
+def test_a_grid_of_all_results_is_one_sheet(viewer):
+    viewer.add_image(picture(), name="a")
+    panel = dock(viewer, "Compare")
+    click(panel.compare_button)
+    tick(panel.grid)
+    assert visible(viewer) == [f"{len(panel.trials)} pictures"]
+    best = next(trial for trial in panel.gallery.trials if trial.fit)
+    sheet = viewer.layers[-1].data  # a caption of 8 rows above each, and 2 columns between
+    assert_allclose(sheet[8:56, :56], picture() / 255, atol=1e-6)
+    assert_allclose(sheet[8:56, 58:114], best.fit.result() / 255, atol=1e-6)
+    tick(panel.grid)
+    assert visible(viewer) == ["a"]
 
 
 def test_sweeping_a_parameter_and_going_on_from_it(viewer):

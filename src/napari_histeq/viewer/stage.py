@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 
 from napari_histeq.core import Fit
 from napari_histeq.core.util.arrays import Array, Interval, Region
-from napari_histeq.viewer import preview
+from napari_histeq.viewer import geometry, preview
 from napari_histeq.viewer.overlay import Overlay
+from napari_histeq.viewer.sheet import sheet_of
 from napari_histeq.viewer.stacking import stacking_of
 from napari_histeq.viewer.tasks import Task
 
+# Up to this many get napari's grid, whose cells zoom together. More are drawn as one sheet.
+MOST_CELLS = 6
 _in_use: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
@@ -61,6 +64,10 @@ class Stage:
             preview.handed_over.emit()
 
     def _show_grid(self, task: Task, region: Region, pictures: Sequence[Shown]) -> None:
+        if len(pictures) > MOST_CELLS:
+            axes = geometry.axes_by_depth(self._viewer, task.layer)[-2:]
+            sheet = sheet_of([shown[:3] for shown in pictures], axes, task.layer.rgb)
+            pictures = [Shown(f"{len(pictures)} pictures", sheet, (0, 1), None)]
         viewer, is_new = self._viewer, list(self._cells) != [shown.name for shown in pictures]
         with ExitStack() as batch:
             if is_new:  # else napari would rebuild its scene, and every cell, for each layer
@@ -70,8 +77,10 @@ class Stage:
             for name, data, limits, fit in pictures:
                 cell = self._cells.setdefault(name, Overlay(viewer, "cell"))
                 cell.show(name, data, limits, task, region, fit)
-                cell.layer.name_overlay.visible = True
-            viewer.canvas.grid.update({"stride": 1, "shape": (-1, -1), "enabled": True})
+                cell.layer.name_overlay.visible = len(pictures) > 1
+            viewer.canvas.grid.update(
+                {"stride": 1, "shape": (-1, -1), "enabled": len(pictures) > 1}
+            )
         if is_new:
             viewer.fit_to_view()
 

@@ -44,7 +44,8 @@ class CompareWidget(Panel):
         self.aim = Chooser(tooltip="What you want from the result.")
         self.gallery = Gallery()
         self.grid = CheckBox(
-            text="Grid", tooltip="Show the selected results, or all, side by side."
+            text="Grid",
+            tooltip="Show the selected results, or all, side by side. Up to five zoom together.",
         )
         self.add_button = button("Add as layers", "Add the selected results.", self.add_layers)
         self.open_button = button(

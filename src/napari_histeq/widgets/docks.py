@@ -115,9 +115,10 @@ class Tab(QObject):
 
     def _put_tabs_in_order(self, window: QMainWindow) -> None:
         """A dock that is tabbed again goes to the end. Moving the tabs themselves can crash Qt."""
-        group = [self._dock, *window.tabifiedDockWidgets(self._dock)]
         docks = [_dock_of(content) for title in _TITLES for content in _docked(self._viewer, title)]
-        first, *others = (dock for dock in docks if dock in group)
+        area = window.dockWidgetArea(self._dock)
+        beside = [x for x in docks if window.dockWidgetArea(x) == area and not x.isFloating()]
+        first, *others = [dock for dock in beside if not dock.isHidden()] or [self._dock]
         for dock in others:
             window.tabifyDockWidget(first, dock)
 

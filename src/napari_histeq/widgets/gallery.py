@@ -87,15 +87,15 @@ class Gallery(QListWidget):
 
 
 def _caption(place: int, trial: Trial, aim: Aim) -> str:
-    """Its place and name, what it does, and its score. The original may have no place."""
+    """Its place and name, what it does or that it is noisy, and its score, if it has a place."""
     name = f"{BEST_MARK if place == 1 else f'{place}.'} {trial.label}" if place else trial.label
     if not trial.metrics:
         return f"{trial.label}\nnot possible"
     method = trial.fit.request.method if trial.fit else None
     effect = _EFFECTS.get(method.name, _FAMILY_EFFECTS[method.family]) if method else "as it is"
     score = trial.metrics.get(aim.key, math.nan)
-    told = [aim.caption.format(score)] * (place > 0 and not math.isnan(score))
-    return f"{name}\n{effect}\n{', '.join(told + ['noisy'] * is_noisy(trial))}"
+    told = aim.caption.format(score) * (place > 0 and not math.isnan(score))
+    return f"{name}\n{'⚠ noisy' if is_noisy(trial) else effect}\n{told}"
 
 
 def _tooltip(trial: Trial) -> str:
