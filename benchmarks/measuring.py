@@ -12,12 +12,19 @@ ROUNDS = 21
 SECONDS_EACH = 0.5
 # A slower call is timed once: next to it, noise and cold caches are small.
 SLOW_SECONDS = 1.5
+SHORT_SECONDS = 0.005
 
 
 def seconds(call: Callable[[], object]) -> float:
     start = time.perf_counter()
     call()
     return time.perf_counter() - start
+
+
+def _seconds_each(call: Callable[[], object], once: float) -> float:
+    """A short call is repeated, as in a user's loop. Alone, it would time cold caches."""
+    repeats = max(int(SHORT_SECONDS / once), 1)
+    return seconds(lambda: [call() is None for _ in range(repeats)]) / repeats
 
 
 def medians(
@@ -30,10 +37,11 @@ def medians(
     `settle` runs before each, untimed, so that none pays for what the last one left to do.
     """
     times: dict[str, list[float]] = {}
+    firsts: dict[str, float] = {}
     turns: list[list[str]] = [[] for _ in range(rounds)]
     for name, call in calls.items():
         settle()
-        first = seconds(call)
+        first = firsts[name] = seconds(call)
         if first > SLOW_SECONDS:
             times[name] = [first]
             continue
@@ -47,7 +55,7 @@ def medians(
     for names in turns:
         for name in order.sample(names, len(names)):
             settle()
-            times[name].append(seconds(calls[name]))
+            times[name].append(_seconds_each(calls[name], firsts[name]))
     return {name: statistics.median(taken) for name, taken in times.items()}
 
 

@@ -1,5 +1,7 @@
 """The images that are timed: scikit-image's cameraman, tiled to any size."""
 
+from functools import cache
+
 import numpy as np
 import skimage.data
 
@@ -28,3 +30,26 @@ def picture(name: str, dtype: str, shape: tuple[int, ...]) -> np.ndarray:
     if len(shape) == 3:
         image = np.stack([np.roll(image, z, axis=1) for z in range(shape[0])])
     return np.ascontiguousarray(image)
+
+
+@cache
+def inside_circle(shape: tuple[int, ...]) -> np.ndarray:
+    """A scanner's field of view, which leaves 21% of the pixels out."""
+    y, x = np.ogrid[-1 : 1 : shape[0] * 1j, -1 : 1 : shape[1] * 1j]
+    return y * y + x * x < 1
+
+
+def padded(image: np.ndarray) -> np.ndarray:
+    return np.maximum(image, 1) * inside_circle(image.shape)
+
+
+def with_nan(image: np.ndarray) -> np.ndarray:
+    """One pixel in a hundred, all over the image."""
+    return np.where(np.random.default_rng(0).random(image.shape) < 0.01, np.nan, image)
+
+
+def in_color(image: np.ndarray) -> np.ndarray:
+    """scikit-image's astronaut, at the image's size."""
+    tile = skimage.data.astronaut()
+    repeats = [-(-wanted // own) for wanted, own in zip(image.shape, tile.shape, strict=False)]
+    return np.tile(tile, (*repeats, 1))[: image.shape[0], : image.shape[1]].copy()

@@ -22,13 +22,20 @@ MOST_SLOWDOWN = 1.3
 class Size:
     plane: tuple[int, int]
     volume: tuple[int, int, int]
+    slices: tuple[int, int, int]
     rounds: int
+    small: tuple[int, int] = (512, 512)
+    tiny: tuple[int, int] = (64, 64)
+
+    @property
+    def half(self) -> tuple[int, int]:
+        return self.plane[0] // 2, self.plane[1] // 2
 
 
-FULL = Size((4096, 4096), (128, 512, 512), ROUNDS)
-TINY = Size((64, 64), (16, 32, 32), 1)
+FULL = Size((4096, 4096), (128, 512, 512), (256, 256, 256), ROUNDS)
+TINY = Size((64, 64), (16, 32, 32), (8, 32, 32), 1)
 # Large enough to need the same compiled loops as the full size: a slow call is timed only once.
-WARM_UP = Size((1024, 1024), (16, 32, 32), 1)
+WARM_UP = Size((1024, 1024), (16, 32, 32), (16, 256, 256), 1)
 
 
 @dataclass(frozen=True)
@@ -36,9 +43,11 @@ class Case:
     race: Race
     picture: str
 
+    def plain(self, size: Size) -> np.ndarray:
+        return picture(self.picture, self.race.dtype, getattr(size, self.race.size))
+
     def image(self, size: Size) -> np.ndarray:
-        shape = size.volume if self.race.is_volume else size.plane
-        return picture(self.picture, self.race.dtype, shape)
+        return self.race.prepare(self.plain(size))
 
     def matches(self, words: Sequence[str]) -> bool:
         own = f"{self.race.work} {self.race.dtype} {self.picture}".lower().split()
@@ -55,8 +64,9 @@ def report_times(case: Case, size: Size) -> str:
     calls = {**race.ours, **{peer.name: peer.call for peer in race.peers}, "copy": np.copy}
     for call in calls.values():
         call(case.image(WARM_UP if size is FULL else size))  # compiles and imports
-    image = case.image(size)
-    times = medians({name: partial(call, image) for name, call in calls.items()}, size.rounds)
+    image, plain = case.image(size), {x.name: case.plain(size) for x in race.peers if x.is_plain}
+    timed = {name: partial(call, plain.get(name, image)) for name, call in calls.items()}
+    times = medians(timed, size.rounds)
     slowest = max(race.ours, key=times.__getitem__)
     for peer in race.peers:
         ours, theirs = times[slowest], times[peer.name]
@@ -115,10 +125,11 @@ def main() -> None:
         metavar="WORD",
         help="run the rows that have all these words, such as: clahe uint8 photo",
     )
+    parser.add_argument("--times", action="store_true", help="leave out memory and growth")
     parser.add_argument("--tiny", action="store_true", help="only check that everything runs")
     arguments = parser.parse_args()
     size = TINY if arguments.tiny else FULL
-    cases = [Case(race, name) for race in RACES for name in PICTURES]
+    cases = [Case(race, name) for race in RACES for name in race.pictures]
     cases = [case for case in cases if case.matches(arguments.only)]
     if not cases:  # no error, since the words may be meant for the viewer's rows
         print(f"No row of the array benchmark matches {' '.join(arguments.only)!r}.")
@@ -141,6 +152,8 @@ def main() -> None:
         "aim",
     )
     slowest = [report_times(case, size) for case in cases]
+    if arguments.times:
+        return
 
     heading("Peak memory beyond input and output", "work", "picture", "input", "extra", "limit")
     for case in cases:

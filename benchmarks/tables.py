@@ -12,7 +12,7 @@ def heading(title: str, *columns: str) -> None:
 
 
 def milliseconds(seconds: float) -> str:
-    return f"{seconds * 1000:,.{1 if seconds < 0.1 else 0}f} ms"
+    return f"{seconds * 1000:,.{3 if seconds < 0.002 else 1 if seconds < 0.1 else 0}f} ms"
 
 
 def megabytes(count: float) -> str:

@@ -136,6 +136,7 @@ def report_first_apply(cases: list[tuple[str, str]], pauses: list[int], side: in
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--times", action="store_true", help="it reports nothing else anyway")
     parser.add_argument("--only", nargs="+", default=[], metavar="WORD", help="preview, or first")
     parser.add_argument("--tiny", action="store_true", help="only check that everything runs")
     parser.add_argument("--first", nargs=4, help=argparse.SUPPRESS)

@@ -51,16 +51,19 @@ def test_every_race_reports_time_memory_and_growth():
     times, memory, growth = tables("speed.py")
     assert {"OpenCV", "scikit-image", "ahe", "numpy"} <= {row["beside"] for row in times}
     assert {row["picture"] for row in times} == {"photo", "background"}
+    newer = "swahe", "flatten", "suggest"
     for table, judged in ((times, "floor"), (memory, "limit"), (growth, "limit")):
         works = {row["work"].split()[0].rstrip(",") for row in table}
-        assert works == {"he", "other", "clahe", "mpghe", "gbhe", "compare"}
+        assert works == {"he", "other", "clahe", "mpghe", "gbhe", "compare", *newer}
         for row in table:
             check_verdict(row["extra" if table is memory else "ratio"], row[judged])
 
 
 def test_only_goes_by_whole_words():
     for table in tables("speed.py", "--only", "he", "uint8"):
-        assert [row["work"] for row in table] == ["he, uint8"] * 2
+        assert [row["work"] for row in table] == ["he, uint8"] * 2 + [
+            f"he {x}, uint8" for x in ("slices", "rgb", "tiny")
+        ]
 
 
 @pytest.mark.slow

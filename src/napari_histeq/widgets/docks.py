@@ -120,6 +120,7 @@ class Tab(QObject):
         beside = [x for x in docks if window.dockWidgetArea(x) == area and not x.isFloating()]
         first, *others = [dock for dock in beside if not dock.isHidden()] or [self._dock]
         for dock in others:
+            window.addDockWidget(area, dock)  # out of the tabs, or it would keep its place
             window.tabifyDockWidget(first, dock)
 
     def fill(self) -> None:
