@@ -91,5 +91,5 @@ def test_curves_and_recipes_store_it(tmp_path):
 def test_an_array_takes_its_place_and_other_words_are_refused():
     replaced = nh.Recipe("he", mask="auto")(CELLS, mask=OBJECTS)
     np.testing.assert_array_equal(replaced, nh.enhance(CELLS, "he", mask=OBJECTS))
-    with pytest.raises(ValueError, match="an array, or 'auto'; got 'otsu'"):
+    with pytest.raises(TypeError, match="an array, or 'auto'; got 'otsu'"):
         nh.enhance(CELLS, "he", mask="otsu")

@@ -55,7 +55,7 @@ class Groups:
         return np.searchsorted(self.slots, np.arange(2 * self.size + 1))
 
     @cached_property
-    def _group_spill(self) -> Array:
+    def group_spill(self) -> Array:
         """For each group, the share of its last level that lies in the next group."""
         spill: Array = self._spill[self._slot_starts[2::2] - 1]
         return spill
@@ -67,7 +67,7 @@ class Groups:
 
     def gather_slots(self, counts: Array) -> Array:
         """Counts per group, from counts per slot along the last axis."""
-        spilled = counts[..., 1::2] * self._group_spill
+        spilled = counts[..., 1::2] * self.group_spill
         grouped: Array = counts[..., 0::2] + counts[..., 1::2] - spilled
         grouped[..., 1:] += spilled[..., :-1]
         return grouped
@@ -75,7 +75,7 @@ class Groups:
     def spread(self, factors: Array) -> Array:
         """A factor per level, from a factor per group."""
         following = np.append(factors[1:], 0)
-        straddling = factors + self._group_spill * (following - factors)
+        straddling = factors + self.group_spill * (following - factors)
         per_slot = np.stack([factors, straddling], axis=1).ravel()
         return np.repeat(per_slot, np.diff(self._slot_starts))
 

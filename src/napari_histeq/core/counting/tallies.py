@@ -8,8 +8,8 @@ import numpy as np
 
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, without
-from napari_histeq.core.loops.count import count_bins, count_cells, count_words
-from napari_histeq.core.util.arrays import Array, DType, Interval, flat
+from napari_histeq.core.loops.count import count_bins, count_cells, count_flagged, count_words
+from napari_histeq.core.util.arrays import Array, DType, Interval, flat, limits
 
 MOST_IN_WORDS = 2**32 - 1
 
@@ -48,6 +48,8 @@ class ValueExtent(Extent):
         if block.rgb:
             samples = block.samples if block.samples.shape[-1] == 3 else block.samples[..., :3]
             self.include(without(samples, block.no_data))
+        elif block.is_plain and not block.ignore and all(map(math.isfinite, block.grey_extent)):
+            self.widen(*block.grey_extent)  # this passes over NaN with no flags
         elif block.no_data is None:
             self.widen(*block.grey_extent)
         else:
@@ -112,9 +114,14 @@ class ValueCounts:
         # Half the width keeps twice as much in the cache. It is emptied before it can overflow.
         self._words, self._in_words = np.zeros(2**16, np.uint32), 0
         self._extent = ValueExtent()
+        self._split: Array | None = None
+        """Inside the mask, and outside it."""
 
     def add(self, block: Block) -> None:
         values = block.grey
+        if block.outside is not None and block.hidden is None and not block.rgb:
+            self._add_masked(values, block.outside)
+            return
         if not block.is_plain:
             self._extent.add(block)
             values = without(values, block.uncounted)
@@ -128,6 +135,13 @@ class ValueCounts:
         for pattern in patterns[in_words:]:
             self._counts[pattern] += 1
 
+    def _add_masked(self, values: Array, outside: Array) -> None:
+        """What lies outside the mask is counted apart, since it has a say in the range."""
+        if self._split is None:
+            self._split = np.zeros((2, len(self._counts)), np.int64)
+        patterns = flat(values).view(f"u{values.itemsize}")
+        count_flagged(patterns, flat(outside).view(np.uint8), self._split.reshape(-1))
+
     def _total(self) -> Array:
         if self._dtype.itemsize == 2:
             return self._counts + self._words
@@ -137,17 +151,22 @@ class ValueCounts:
     def merge(self, other: Self) -> None:
         self._counts += other._total()
         self._extent.merge(other._extent)
+        if other._split is not None:
+            self._split = other._split + (0 if self._split is None else self._split)
 
     def result(self, ignore: Interval | None) -> tuple[Array, Interval | None]:
         """The count of each value from the type's least upward, and the extent of the values."""
-        counts, least = self._total(), np.iinfo(self._dtype).min
-        counts = np.roll(counts, -least) if least else counts
+        counts, least = self._total(), int(limits(self._dtype)[0])
+        occupied = counts > 0
+        if self._split is not None:
+            counts, occupied = counts + self._split[0], occupied | self._split.any(axis=0)
+        if least:
+            counts, occupied = np.roll(counts, -least), np.roll(occupied, -least)
         if ignore:
-            values = np.arange(len(counts)) + least
-            counts[(values >= ignore[0]) & (values <= ignore[1])] = 0
+            ignored = slice(*(max(int(end) - least, 0) for end in (ignore[0], ignore[1] + 1)))
+            counts[ignored] = occupied[ignored] = 0
         extent = Extent()
         extent.merge(self._extent)
-        occupied = counts > 0
         if occupied.any():
             first, from_end = int(occupied.argmax()), int(occupied[::-1].argmax())
             extent.widen(least + first, least + len(counts) - 1 - from_end)

@@ -10,6 +10,9 @@ from napari_histeq.core.image.pixels import Block, either, without
 from napari_histeq.core.util.arrays import Array, Region, Shape, is_small_integer, shape_of
 from napari_histeq.core.util.caching import cached_property
 
+# Sums are mended one by one beside pixels with no data, where those are at most this share.
+MOST_MENDED = 0.05
+
 
 class Patch:
     """A block as a spatial method sees it.
@@ -101,14 +104,36 @@ class Patch:
         stencil, values = Stencil.of(kernel), self.arrange(self.block.grey)
         corner = (0,) * (3 - self.ndim) + tuple(self.block.inner[axis].start for axis in self.axes)
         constant = offset - int(self.level_range.low) * int(stencil.total)
-        return self.select(stencil.whole_sums(values, corner, self._inner_shape, constant))
+        sums = stencil.whole_sums(values, corner, self._inner_shape, constant)
+        if self.block.no_data is not None:
+            no_data = self.arrange(self.block.no_data)
+            stencil.mend_sums(values, no_data, corner, self._beside_no_data, sums)
+            if not self._counted_only:
+                np.copyto(sums, offset, where=self.arrange(self.block.no_data[self.block.inner]))
+        return self.select(sums)
+
+    @cached_property
+    def _beside_no_data(self) -> Array:
+        """The flat indices of the inner pixels that have data, and a neighbour with none."""
+        assert self.block.no_data is not None
+        near = no_data = self.block.no_data
+        for axis in self.axes:
+            before, after = ((*[slice(None)] * axis, x) for x in (slice(-1), slice(1, None)))
+            near, last = near.copy(), near
+            near[before] |= last[after]
+            near[after] |= last[before]
+        return np.flatnonzero(self.arrange((near > no_data)[self.block.inner]))
 
     @cached_property
     def _is_whole(self) -> bool:
         """Whether the stored integers can stand in for the levels."""
         block = self.block
         is_small = is_small_integer(block.dtype) and self.level_range.is_discrete
-        return is_small and block.no_data is None and self.beyond is None
+        if not is_small or self.beyond is not None:
+            return False
+        if block.no_data is None:
+            return True
+        return self._reach == 1 and len(self._beside_no_data) <= MOST_MENDED * block.size
 
     def local_mean(self, radius: int) -> Array:
         """The mean of a square or cubic window, summed one axis at a time."""

@@ -40,6 +40,19 @@ class Stencil:
         weigh_whole_neighbours(read_only(values), steps + corner, triples, constant, out)
         return out
 
+    def mend_sums(
+        self, values: Array, no_data: Array, corner: Shape, places: Array, sums: Array
+    ) -> None:
+        """At some flat indices of whole sums, give neighbours with no data the centre's value."""
+        batch, *inner = np.unravel_index(places, sums.shape)
+        centre = np.array(inner).T + corner
+        steps = np.argwhere(self._flipped) - self._centre
+        around = np.clip(centre[:, None] + steps, 0, np.array(values.shape[1:]) - 1)
+        index = batch[:, None], *np.moveaxis(around, -1, 0)
+        lost = (values[batch, *centre.T][:, None].astype(np.int64) - values[index]) * no_data[index]
+        weights = self._flipped[self._flipped != 0].astype(np.int64)
+        sums.reshape(-1)[places] += (lost @ weights).astype(np.uint32)
+
     @cached_property
     def _triples(self) -> tuple[Array, Array]:
         depth, rows, columns = self._flipped.shape

@@ -1,7 +1,7 @@
 """A grid of tiles over an image: their histograms, and the blend of their curves."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Self, TypeAlias
@@ -21,7 +21,13 @@ from napari_histeq.core.fitting.tile_grid import (
 )
 from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.level_range import LevelRange
-from napari_histeq.core.loops.tiles import blend_tiles, blending_scratch, count_tiles
+from napari_histeq.core.loops.tiles import (
+    blend_shallow_tiles,
+    blend_tiles,
+    blending_scratch,
+    count_tiles,
+    shallow_scratch,
+)
 from napari_histeq.core.util.arrays import (
     Array,
     DType,
@@ -49,10 +55,10 @@ def blend_of_tiles(image: GreyImage, grid: Shape, curves_of: Curves) -> Formula:
     grid = tuple(map(min, grid, image.counted_shape))
     start = partial(_TileCounts, image.level_range, grid, region_of(grid))
     curves = curves_of(image.reduce(start, Scratch.LITTLE).shares())
-    return _Blend.of(_fill_gaps(curves.astype(np.float32)), grid, region_of(grid))
+    return _Blend.of(fill_gaps(curves.astype(np.float32)), grid, region_of(grid))
 
 
-def _fill_gaps(curves: Array) -> Array:
+def fill_gaps(curves: Array) -> Array:
     """Tiles with no curve take the mean of their neighbours', so they pull none of them away."""
     known = curves[..., -1] > 0
     while not known.all():
@@ -70,7 +76,7 @@ def _fill_gaps(curves: Array) -> Array:
 
 
 def _fill_near_gaps(curves: Array, top: int) -> Array:
-    """As `_fill_gaps`, but from the tiles that touch a gap alone; failing those, a line."""
+    """As `fill_gaps`, but from the tiles that touch a gap alone; failing those, a line."""
     from scipy import ndimage  # slow to import
 
     known = curves[..., -1:] > 0
@@ -108,17 +114,41 @@ class _Blend(PatchFormula):
         return cls(padded, grid, _firsts(tiles), padded.nbytes)
 
     def of_patch(self, patch: Patch) -> Array:
-        level_range, block, curves = patch.level_range, patch.block, self.curves
+        level_range, block = patch.level_range, patch.block
         values = read_only(patch.arrange(level_range.real(block.grey[block.inner]))[0])
-        low, high = level_range.real_range
-        blends = map(blend_weights, spans_of(patch, self.grid))
-        z, y, x = ((at - first, w) for (at, w), first in zip(blends, self.firsts, strict=True))
-        bounds = np.searchsorted(x[0], np.arange(x[0][0], x[0][-1] + 2))
-        out = np.empty(values.shape, np.float32)
-        gain = level_range.top / (high - low)
-        scratch = blending_scratch(curves, bounds, values.shape[-1])
-        blend_tiles(values, low, gain, level_range.top, curves, z, y, x, bounds, scratch, out)
+        weights = map(blend_weights, spans_of(patch, self.grid))
+        blends = [(at - first, w) for (at, w), first in zip(weights, self.firsts, strict=True)]
+        return blended(values, level_range, self.curves, blends)
+
+
+def blended(
+    values: Array, level_range: LevelRange, curves: Array, blends: Sequence[tuple[Array, Array]]
+) -> Array:
+    """The new levels of a volume, by padded curves and the `blend_weights` along z, y and x."""
+    (z, y, x), out = blends, np.empty(values.shape, np.float32)
+    low, high = level_range.real_range
+    tiles = int(x[0][-1] - x[0][0]) + 1
+    # The table is made anew for each row of tiles, so it pays only where those are not tiny.
+    has_large_tiles = values.size >= 256 * tiles * (y[0][-1] - y[0][0] + 1)
+    if (
+        values.dtype == np.uint8
+        and len(curves) == 1
+        and level_range.is_discrete
+        and has_large_tiles
+    ):
+        edges = _edges_of_bytes(int(level_range.low), level_range.top)
+        scratch = shallow_scratch(tiles, values.shape[-1])
+        blend_shallow_tiles(values[0], edges, curves[0], y, x, scratch, out[0])
         return out
+    bounds = np.searchsorted(x[0], np.arange(x[0][0], x[0][-1] + 2))
+    gain, rows = level_range.top / (high - low), blending_scratch(curves, bounds, values.shape[-1])
+    blend_tiles(values, low, gain, level_range.top, curves, z, y, x, bounds, rows, out)
+    return out
+
+
+@lru_cache(maxsize=8)
+def _edges_of_bytes(low: int, top: int) -> Array:
+    return np.asarray((np.arange(256) - low).clip(0, top) + 1, np.uint32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +185,7 @@ class _LocalBlend(PatchFormula):
 
 
 @lru_cache(maxsize=8, typed=True)
-def _slots_by_pattern(dtype: DType, low: int, high: int, ignore: tuple[int, int] | None) -> Array:
+def slots_by_pattern(dtype: DType, low: int, high: int, ignore: tuple[int, int] | None) -> Array:
     """The slot of each value of a small integer type. The last slot takes what is not counted."""
     groups, values = groups_of(high - low + 1), every_value(dtype).astype(np.int64)
     counted = (values >= low) & (values <= high)
@@ -191,17 +221,17 @@ class _TileCounts:
 
     def add(self, patch: Patch) -> None:
         block, level_range = patch.block, patch.level_range
-        if block.is_plain and is_small_integer(block.dtype):
+        skipped = None if block.is_plain and is_small_integer(block.dtype) else patch.uncounted
+        if is_small_integer(block.dtype):
             indices = patch.arrange(block.grey[block.inner]).view(f"u{block.dtype.itemsize}")
-            slots = _slots_by_pattern(block.dtype, level_range.low, level_range.high, block.ignore)
+            ignore = None if block.rgb else block.ignore
+            slots = slots_by_pattern(block.dtype, level_range.low, level_range.high, ignore)
         else:
-            levels = patch.arrange(level_range.levels(block.grey[block.inner]))
-            if patch.uncounted is not None:
-                levels = np.where(patch.uncounted, level_range.top + 1, levels)
-            slots = np.append(self._groups.slots, np.uint16(2 * self._groups.size))
-            indices = levels.astype(np.uint32)
+            indices = patch.arrange(level_range.levels(block.grey[block.inner], np.uint32))
+            slots = self._groups.slots
         z, y, x = self._own_runs(patch)
-        count_tiles(read_only(indices[0]), slots, z, y, x, self.counts)
+        flags = None if skipped is None else read_only(skipped[0])
+        count_tiles(read_only(indices[0]), flags, slots, z, y, x, self.counts)
         self._rows.update((i, j) for i in set(z[:, 2].tolist()) for j in set(y[:, 2].tolist()))
 
     def merge(self, other: Self) -> None:

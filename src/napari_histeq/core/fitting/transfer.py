@@ -1,7 +1,7 @@
 """What a curve method answers with, and the step that most of them share: equalizing."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -21,9 +21,10 @@ class Transfer:
 
     def rising(self, top: int) -> "Transfer":
         """This curve without the dips and overshoots that rounding errors can leave."""
-        levels = np.clip(self.levels, 0, top)
+        levels = np.minimum(np.maximum(self.levels, 0), top)  # quicker than `clip` on a short curve
         has_dips = (levels[1:] < levels[:-1]).any()
-        return replace(self, levels=np.maximum.accumulate(levels) if has_dips else levels)
+        levels = np.maximum.accumulate(levels) if has_dips else levels
+        return Transfer(levels, self.cuts, self.plateaus)
 
 
 CurveFit: TypeAlias = Callable[[Histogram], Transfer]

@@ -14,7 +14,8 @@ from napari_histeq.core.image.blocks import (
     Scratch,
     split,
 )
-from napari_histeq.core.loops.color import luma
+from napari_histeq.core.loops.color import luma, luma_of_bytes
+from napari_histeq.core.loops.count import any_beyond
 from napari_histeq.core.util import threads
 from napari_histeq.core.util.arrays import (
     Array,
@@ -22,6 +23,7 @@ from napari_histeq.core.util.arrays import (
     Interval,
     Region,
     Shape,
+    as_stored,
     computable,
     flat,
     is_integer,
@@ -132,8 +134,12 @@ class Pixels(ABC):
     def block_size(self, scratch: Scratch) -> int:
         """How many pixels to work on at a time."""
         dtype = self.dtype
-        if not self.is_plain or self.ignore:  # the flags are scratch space too
-            scratch = Scratch.MUCH
+        if self.rgb:
+            scratch = (
+                Scratch.MUCH if scratch is Scratch.MUCH or dtype.itemsize > 1 else Scratch.SOME
+            )
+        elif scratch is Scratch.NONE and not self.is_plain:  # the flags are scratch space too
+            scratch = Scratch.LITTLE if is_small_integer(dtype) else Scratch.SOME
         elif scratch is Scratch.LITTLE and not is_small_integer(dtype):
             scratch = Scratch.SOME
         elif scratch is Scratch.NONE:
@@ -231,17 +237,24 @@ class Block(Pixels):
         if not self.rgb:
             return self.samples
         out = np.empty(self.samples.shape[:-1], self.samples.dtype)
-        luma(flat(self.samples), self.samples.shape[-1], is_integer(out.dtype), out.reshape(-1))
+        if out.dtype == np.uint8 and self.samples.shape[-1] == 3:
+            luma_of_bytes(flat(self.samples), out.reshape(-1))
+        else:
+            luma(flat(self.samples), self.samples.shape[-1], is_integer(out.dtype), out.reshape(-1))
         return out
 
     @cached_property
     def grey_extent(self) -> Interval:
-        """The least and the greatest grey value. One NaN or infinity shows in them."""
-        return self.grey.min().item(), self.grey.max().item()
+        """The least and the greatest grey value that is not NaN, if there is one."""
+        if is_integer(self.dtype):
+            return self.grey.min().item(), self.grey.max().item()
+        return np.fmin.reduce(self.grey, None).item(), np.fmax.reduce(self.grey, None).item()
 
     @cached_property
     def _is_finite(self) -> bool:
-        return is_integer(self.dtype) or all(map(math.isfinite, self.grey_extent))
+        return is_integer(self.dtype) or all(
+            map(math.isfinite, (self.grey.max().item(), self.grey_extent[0]))
+        )
 
     def note_finite(self) -> None:
         """Record that a loop saw only finite values, so that `no_data` need not check them."""
@@ -277,10 +290,14 @@ class Block(Pixels):
         return either(self.no_data, self.outside)
 
     def beyond(self, low: float, high: float) -> Array | None:
-        """True where the grey value is outside a range; None if it is nowhere."""
+        """True where the grey value is outside a range; None if that is nowhere, padding aside."""
         is_whole_type = is_integer(self.dtype) and (low, high) == limits(self.dtype)
         if is_whole_type or (low <= self.grey_extent[0] and self.grey_extent[1] <= high):
             return None
+        if self.ignore and not self.rgb and is_small_integer(self.dtype):
+            ends = np.clip([*as_stored((low, high), self.dtype), *self.ignore], -(2**17), 2**17)
+            if not any_beyond(flat(self.grey), *ends.astype(np.int32)):
+                return None
         grey = self.grey if is_integer(self.dtype) else self.grey.astype(np.float64, copy=False)
         return np.asarray((grey < low) | (grey > high))
 

@@ -40,3 +40,39 @@ def relight(channels: Array, old: Array, new: Array, old_top: float, new_top: fl
         channels[3 * i] = after + gain * red
         channels[3 * i + 1] = after + gain * green
         channels[3 * i + 2] = after + gain * blue
+
+
+@CompiledLoop
+def luma_of_bytes(samples: Array, out: Array) -> None:
+    """`luma` of RGB in uint8, where float32 is exact and the loop vectorizes."""
+    for i in range(out.size):
+        red, green = np.float32(samples[3 * i]), np.float32(samples[3 * i + 1])
+        blue = np.float32(samples[3 * i + 2])
+        total = np.float32(299) * red + np.float32(587) * green + np.float32(114) * blue
+        out[i] = np.int32((total + np.float32(500)) / np.float32(1000))
+
+
+@CompiledLoop
+def relight_whole(
+    samples: Array, old: Array, new: Array, low: int, top: float, step: float, base: int, out: Array
+) -> None:
+    """`relight` from small integers to rounded ones, on one range, with one division a pixel."""
+    for i in range(old.size):
+        own = np.int32(old[i])
+        red = np.float64(np.int32(samples[3 * i] - own))
+        green = np.float64(np.int32(samples[3 * i + 1] - own))
+        blue = np.float64(np.int32(samples[3 * i + 2] - own))
+        before: float = np.float64(np.int32(own - low))
+        after: float = np.float64(new[i])
+        after = after if after > 0 else 0.0
+        after = after if after < top else top
+        most, least = red if red > green else green, red if red < green else green
+        most, least = most if most > blue else blue, least if least < blue else blue
+        over, under = after if before > 0 else 1.0, before if before > 0 else 1.0
+        is_too_high = most * over > (top - after) * under
+        over, under = top - after if is_too_high else over, most if is_too_high else under
+        is_too_low = -least * over > after * under
+        gain = (after if is_too_low else over) / (-least if is_too_low else under)
+        out[3 * i] = np.int32((after + gain * red) * step + 0.5) + base
+        out[3 * i + 1] = np.int32((after + gain * green) * step + 0.5) + base
+        out[3 * i + 2] = np.int32((after + gain * blue) * step + 0.5) + base

@@ -61,3 +61,32 @@ def count_bins(values: Array, low: float, high: float, counts: Array) -> None:
 def count_cells(cells: Array, counts: Array) -> None:
     for i in range(cells.size):
         counts[cells[i]] += 1
+
+
+@CompiledLoop
+def count_flagged(patterns: Array, flags: Array, counts: Array) -> None:
+    """Count values in the first half of `counts`, and those that are flagged in the second."""
+    half = np.uint32(counts.size // 2)
+    cells = np.empty(BATCH, np.uint32)
+    for start in range(0, patterns.size, BATCH):
+        batch, flagged = patterns[start : start + BATCH], flags[start : start + BATCH]
+        first, differing = batch[0] + half * flagged[0], np.uint32(0)
+        for i in range(batch.size):
+            cells[i] = batch[i] + half * flagged[i]
+            differing |= np.uint32(cells[i] ^ first)
+        if not differing:  # an even background is counted at once
+            counts[first] += batch.size
+            continue
+        for i in range(batch.size):
+            counts[cells[i]] += 1
+
+
+@CompiledLoop
+def any_beyond(values: Array, low: int, high: int, first_ignored: int, last_ignored: int) -> bool:
+    found = np.bool_(False)
+    for i in range(values.size):
+        value = np.int32(values[i])
+        found |= ((value < low) | (value > high)) & (
+            (value < first_ignored) | (value > last_ignored)
+        )
+    return bool(found)

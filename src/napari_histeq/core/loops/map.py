@@ -83,6 +83,14 @@ def interpolate(values: Array, low: float, high: float, table: Array, out: Array
     return strays
 
 
+@CompiledLoop
+def keep_non_finite(values: Array, only_nan: bool, out: Array) -> None:
+    for i in range(values.size):
+        value = values[i]
+        is_kept = value != value if only_nan else value - value != 0
+        out[i] = value if is_kept else out[i]
+
+
 def with_ends(curve: Array, below: float, above: float) -> Array:
     """A rising curve as a table for `interpolate`, with what lies beyond it. NaN is below."""
     return np.append(curve, [curve[-1], below, below, above, above])
@@ -98,7 +106,10 @@ def to_integers(
         level: float = np.float64(levels[i])
         level = level if level > 0 else 0.0
         offset = start + (level if level < top else top) * step + 0.5
-        out[i] = (np.int64(np.int32(offset)) if is_narrow else np.int64(offset)) + base
+        if out.itemsize <= 2 or is_narrow:
+            out[i] = np.int32(offset) + base
+        else:
+            out[i] = np.int64(offset) + base
 
 
 @CompiledLoop

@@ -8,19 +8,123 @@ from napari_histeq.core.util.arrays import Array
 
 @CompiledLoop
 def count_tiles(
-    indices: Array, slots: Array, z_runs: Array, y_runs: Array, x_runs: Array, counts: Array
+    indices: Array,
+    skipped: Array | None,
+    slots: Array,
+    z_runs: Array,
+    y_runs: Array,
+    x_runs: Array,
+    counts: Array,
 ) -> None:
     """Add each pixel to `slots[index]` of its tile. A run is (start, stop, tile, weight)."""
     for i in range(len(z_runs)):
         for j in range(len(y_runs)):
-            for z in range(z_runs[i, 0], z_runs[i, 1]):
-                for y in range(y_runs[j, 0], y_runs[j, 1]):
+            tiles = counts[z_runs[i, 2], y_runs[j, 2]]
+            for z in range(np.uint64(z_runs[i, 0]), np.uint64(z_runs[i, 1])):
+                for y in range(np.uint64(y_runs[j, 0]), np.uint64(y_runs[j, 1])):
                     for k in range(len(x_runs)):
-                        row = indices[z, y, x_runs[k, 0] : x_runs[k, 1]]
-                        tile = counts[z_runs[i, 2], y_runs[j, 2], x_runs[k, 2]]
+                        tile = np.uint64(x_runs[k, 2])
                         weight = z_runs[i, 3] * y_runs[j, 3] * x_runs[k, 3]
-                        for x in range(row.size):
-                            tile[slots[row[x]]] += weight
+                        for x in range(np.uint64(x_runs[k, 0]), np.uint64(x_runs[k, 1])):
+                            if skipped is None or not skipped[z, y, x]:
+                                tiles[tile, slots[indices[z, y, x]]] += weight
+
+
+@CompiledLoop
+def clip_tiles(
+    counts: Array, spills: Array, top: int, clip_limit: float, h: Array, curves: Array
+) -> int:
+    """From the counts of a plane's tiles, by slot, to `clahe`'s curves of 256 groups, after a 0.
+
+    `spills` is the share of each group's second slot that lies in the next group. `h` is scratch
+    space for a row of tiles and two more. Returns how many slots are occupied, up to 2.
+    """
+    rows, columns = counts.shape[0], counts.shape[1]
+    first, occupied, terms, sums = -1, 0, h[columns], h[columns + 1]
+    for row in range(rows):
+        for column in range(columns):
+            own, shares = counts[row, column], h[column]
+            total = 0
+            for slot in range(512):
+                total += own[slot]
+            for slot in range(512 if occupied < 2 else 0):
+                if own[slot] and slot != first:
+                    first, occupied = slot, min(occupied + 1, 2)
+            for group in range(256):
+                whole, part = own[2 * group], own[2 * group + 1]
+                shares[group] = np.int32(whole + part) - np.int32(part) * spills[group]
+            for group in range(1, 256 if top > 255 else 0):
+                shares[group] += np.int32(own[2 * group - 1]) * spills[group - 1]
+            divisor = float(max(total, 1))
+            for group in range(256):
+                terms[group] = shares[group] = shares[group] / divisor
+            limit = mean = 0.0
+            for is_excess in range(2):
+                # A mean in NumPy's order, so that not a bit differs: two halves, in 8 lanes each.
+                mean = 0.0
+                for half in range(0, 256, 128):
+                    a = b = c = d = e = f = g = i = 0.0
+                    for at in range(half, half + 128, 8):
+                        t = terms[at:]
+                        a, b, c, d = a + t[0], b + t[1], c + t[2], d + t[3]
+                        e, f, g, i = e + t[4], f + t[5], g + t[6], i + t[7]
+                    mean += (((a + b) + (c + d)) + ((e + f) + (g + i))) / 256
+                if not is_excess:
+                    limit = clip_limit * mean
+                    for group in range(256):
+                        shares[group] = min(shares[group], limit)
+                        terms[group] -= shares[group]
+            for group in range(256):
+                shares[group] += mean
+            sums[column] = 0
+        # The tiles of a row take turns, so that no sum waits for its own last step.
+        for group in range(256):
+            for column in range(columns):
+                sums[column] += h[column, group]
+                curves[row, column, group + 1] = top * sums[column]
+    return occupied
+
+
+@CompiledLoop
+def blend_shallow_tiles(
+    values: Array,
+    edges: Array,
+    curves: Array,
+    y_blend: tuple[Array, Array],
+    x_blend: tuple[Array, Array],
+    scratch: tuple[Array, Array, Array, Array],
+    out: Array,
+) -> None:
+    """`blend_tiles` for a plane of bytes in which each level is a group; `edges` has each one's.
+
+    A table holds the four curves around each place side by side, so a pixel takes one reading.
+    `scratch` is that table and a row of readings, each as floats and as 16-byte items.
+    """
+    table, table_items, readings, reading_items = scratch
+    x_tiles, x_weights = x_blend
+    first_tile, tabled_row = x_tiles[0], -1
+    for y in range(values.shape[0]):
+        row, y_weight = y_blend[0][y], y_blend[1][y]
+        for tile in range(first_tile, x_tiles[-1] + 1 if row != tabled_row else 0):
+            for value in range(256):
+                at, edge = np.uint64(4 * (256 * (tile - first_tile) + value)), edges[value]
+                for side in range(2):
+                    above = curves[row, tile + side, edge]
+                    table[at + np.uint64(2 * side)] = above
+                    table[at + np.uint64(2 * side + 1)] = curves[row + 1, tile + side, edge] - above
+        tabled_row = row
+        own, result = values[y], out[y]
+        for x in range(own.size):
+            reading_items[x] = table_items[np.uint64(256 * (x_tiles[x] - first_tile) + own[x])]
+        for x in range(own.size):
+            left = readings[4 * x] + y_weight * readings[4 * x + 1]
+            right = readings[4 * x + 2] + y_weight * readings[4 * x + 3]
+            result[x] = left + x_weights[x] * (right - left)
+
+
+def shallow_scratch(tiles: int, columns: int) -> tuple[Array, Array, Array, Array]:
+    table, readings = np.empty(4 * 256 * tiles, np.float32), np.empty(4 * columns, np.float32)
+    return table, table.view(np.complex128), readings, readings.view(np.complex128)
 
 
 def blending_scratch(curves: Array, bounds: Array, columns: int) -> tuple[Array, Array, Array]:

@@ -80,7 +80,8 @@ class Mapper:
 
     def _write(self, block: Block, mapping: PixelMapping, output: Output, out: Array) -> None:
         mapping.write(block, output, out)
-        stays = either(block.no_data, block.outside if self.keeps_outside else None)
+        no_data = None if mapping.keeps_no_data(block, output) else block.no_data
+        stays = either(no_data, block.outside if self.keeps_outside else None)
         if stays is None:
             return
         stays, data = stays[block.inner], block.data[block.inner]

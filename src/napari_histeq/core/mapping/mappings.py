@@ -11,12 +11,13 @@ from napari_histeq.core.fitting.transfer import Transfer
 from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block
-from napari_histeq.core.loops.color import relight
-from napari_histeq.core.loops.map import interpolate, look_up, with_ends
+from napari_histeq.core.loops.color import relight, relight_whole
+from napari_histeq.core.loops.map import interpolate, keep_non_finite, look_up, with_ends
 from napari_histeq.core.mapping.output import Output
 from napari_histeq.core.util.arrays import (
     Array,
     DType,
+    Interval,
     computable,
     every_value,
     flat,
@@ -46,9 +47,25 @@ class PixelMapping(ABC):
     def scratch(self, pixels: Block, output: Output) -> Scratch:
         return Scratch.MUCH
 
+    def keeps_no_data(self, block: Block, output: Output) -> bool:
+        """Whether `write` itself leaves the pixels with no data as they are."""
+        return False
+
+    def _relights_whole(self, block: Block, output: Output) -> bool:
+        own = self.level_range
+        is_small = is_small_integer(block.dtype) and is_small_integer(output.dtype)
+        is_whole = own.is_discrete and own.top > 0 and own == output.level_range
+        return is_small and is_whole and block.data.shape[-1] == 3
+
     def write(self, block: Block, output: Output, out: Array) -> None:
         """Fill `out`, which has the shape of the block's inner pixels, without alpha."""
         levels = self.levels(block)
+        if block.rgb and self._relights_whole(block, output) and out.flags.c_contiguous:
+            samples, luma = flat(block.samples[block.inner]), flat(block.grey[block.inner])
+            top, (low, high) = self.level_range.top, output.range.ends
+            scale = int(self.level_range.low), float(top), (high - low) / top, int(low)
+            relight_whole(samples, luma, flat(levels), *scale, out.reshape(-1))
+            return
         if block.rgb:
             channels = self.level_range.levels(block.samples[(*block.inner, slice(3))])
             luma = self.level_range.levels(block.grey[block.inner])
@@ -89,7 +106,9 @@ class CurveMapping(PixelMapping):
     """The top of the new levels."""
     counts: Array
     """The pixels that each bin had, which tell the inverse where merged levels came from."""
-    _tables: dict[tuple[DType, Output], Array] = field(default_factory=dict, repr=False)
+    _tables: dict[tuple[DType, Output, Interval | None], Array] = field(
+        default_factory=dict, repr=False
+    )
 
     @classmethod
     def straight(cls, level_range: LevelRange) -> "CurveMapping":
@@ -105,7 +124,16 @@ class CurveMapping(PixelMapping):
         return 4 * self.transfer.levels.nbytes + 2**17
 
     def levels(self, block: Block) -> Array:
-        return self.levels_of(block.grey[block.inner])
+        values = block.grey[block.inner]
+        if values.dtype != np.uint8 or values.size < 256:
+            return self.levels_of(values)
+        out = np.empty(values.shape)
+        look_up(flat(values), flat(self._byte_levels), out.reshape(-1))
+        return out
+
+    @cached_property
+    def _byte_levels(self) -> Array:
+        return self.levels_of(every_value(np.dtype(np.uint8)))
 
     def levels_of(self, values: Array) -> Array:
         out = np.empty(values.shape)
@@ -123,24 +151,40 @@ class CurveMapping(PixelMapping):
 
     def scratch(self, pixels: Block, output: Output) -> Scratch:
         is_direct = self._is_direct(pixels, output) and not self.level_range.pieces
+        if pixels.rgb and self._relights_whole(pixels, output):
+            return Scratch.SOME
         return Scratch.NONE if is_direct else Scratch.MUCH
+
+    def keeps_no_data(self, block: Block, output: Output) -> bool:
+        if block.hidden is not None or not self._is_direct(block, output):
+            return False
+        is_as_stored = not (block.ignore or self.level_range.pieces or self.level_range.origin)
+        return is_small_integer(block.dtype) or is_as_stored
 
     def write(self, block: Block, output: Output, out: Array) -> None:
         if not self._is_direct(block, output):
             super().write(block, output, out)
             return
-        values, table = block.grey[block.inner], self._table(block.dtype, output)
+        values, table = block.grey[block.inner], self._table(block.dtype, output, block.ignore)
         with writing_to(out) as target:
             if is_small_integer(block.dtype):
                 read_table(flat(values), table, target)
             elif not interpolate(*self.level_range.along_bins(values), table, target):
                 block.note_finite()
+            elif values.dtype.kind == "f":
+                keep_non_finite(flat(values), output.spread, target)
 
-    def _table(self, dtype: DType, output: Output) -> Array:
+    def _table(self, dtype: DType, output: Output, ignore: Interval | None) -> Array:
         """The result for each value of a small integer type; for other types, for each bin."""
-        if (dtype, output) not in self._tables:
+        if (dtype, output, ignore) not in self._tables:
             if is_small_integer(dtype):
                 table = self._of_every_value(dtype, output)
+                if ignore:
+                    least, greatest = limits(dtype)
+                    kept = np.arange(max(ignore[0], least), min(ignore[1], greatest) + 1).astype(
+                        dtype
+                    )
+                    table[kept] = output.carry(kept)  # a negative value counts from the end
                 is_bytes = dtype.itemsize == output.dtype.itemsize == 1
                 if is_bytes and not _shuffle().IS_SUPPORTED:  # for two pixels at a time
                     single = table.view(np.uint8).astype(np.uint16)
@@ -148,8 +192,8 @@ class CurveMapping(PixelMapping):
             else:
                 wide = Output(output.level_range, np.dtype(np.float64), output.spread)
                 table = wide.encode(self._level_table)
-            self._tables[dtype, output] = table
-        return self._tables[dtype, output]
+            self._tables[dtype, output, ignore] = table
+        return self._tables[dtype, output, ignore]
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_tables": {}}  # a worker's processor may want other ones

@@ -12,6 +12,7 @@ from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pyramids import QUICK_PIXELS, Pyramid
 from napari_histeq.core.measuring.measure import measure_channels
 from napari_histeq.core.measuring.metrics import Metric
+from napari_histeq.core.pipeline import small_parts
 from napari_histeq.core.pipeline.fit import Fit
 from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.util.arrays import Array, Interval, Region
@@ -62,6 +63,7 @@ def fit_image(image: Any, request: Request) -> Fit:
     """One method on one image. Only what that method needs will be counted."""
     pyramid = Pyramid(image, request.options, request.mask)
     counts_whole = request.method.is_curve and not request.options.independent_axes
+    counts_whole = counts_whole and not small_parts.applies(request, pyramid.resolutions[0], ())
     return Fit(request, _survey_for(pyramid, request, counts_whole), pyramid)
 
 

@@ -18,6 +18,7 @@ from napari_histeq.core.image.pyramids import Pyramid
 from napari_histeq.core.mapping.mapper import Mapper, from_table
 from napari_histeq.core.mapping.mappings import PixelMapping, Unchanged
 from napari_histeq.core.mapping.output import Output
+from napari_histeq.core.pipeline import small_parts
 from napari_histeq.core.pipeline.fitter import Fitter
 from napari_histeq.core.pipeline.on_demand import OnDemand
 from napari_histeq.core.pipeline.record import make_record
@@ -129,20 +130,22 @@ class Fit:
         )
 
     @cached_property
+    def _outputs(self) -> PerChannel[Output]:
+        dtype = self.survey.pixels.dtype if self.result_dtype is None else self.result_dtype
+        ranges = self._references.level_ranges if self._references else self.survey.level_ranges
+        return ranges.map(lambda own: Output(own, dtype, bool(self.request.options.dtype)))
+
+    @cached_property
     def mapper(self) -> Mapper:
         """Maps any block of the image, at any resolution. Making it finds the working range."""
-        options, pixels = self.request.options, self.survey.pixels
-        dtype = pixels.dtype if self.result_dtype is None else self.result_dtype
-        ranges = self.survey.level_ranges
-        if self._references:
-            ranges = self._references.level_ranges
+        options, pixels, outputs = self.request.options, self.survey.pixels, self._outputs
         if self.has_slices:
             mapping_of: Any = OnDemand(partial(_fit_anywhere, self._fitter, self.survey))
         else:
             mapping_of = from_table(self.mappings)
         return Mapper(
             mapping_of,
-            ranges.map(lambda level_range: Output(level_range, dtype, bool(options.dtype))),
+            outputs,
             {axis: pixels.whole[axis] for axis in self.axes},
             self.survey.by_channel,
             keeps_outside=options.outside == "keep",
@@ -176,10 +179,13 @@ class Fit:
 
     def apply(self, pixels: Pixels) -> Any:
         """The result for the fitted pixels, or for another resolution of them. Lazy if they are."""
-        mapper, fitted = self.mapper, self.survey.pixels
+        fitted = self.survey.pixels
+        is_fitted_level = pixels.data is fitted.data
+        if is_fitted_level and small_parts.applies(self.request, pixels, self.axes):
+            return self._apply_to_small_parts(pixels.load())
+        mapper = self.mapper
         if not self.has_slices:
             return mapper.apply(pixels)
-        is_fitted_level = pixels.data is fitted.data
         if is_fitted_level and isinstance(pixels, Block):
             return self._apply_slice_by_slice(pixels)
         if is_fitted_level and not self.streams_slices:
@@ -195,14 +201,23 @@ class Fit:
 
     def _apply_slice_by_slice(self, block: Block) -> Any:
         """Each slice is fitted, mapped and forgotten, so memory does not grow with their number."""
-        fitter = self._fitter
-
-        def fit(part: Part, _: Block | None) -> PixelMapping:
-            return self._noted(part, fitter(self.survey, part))
-
-        result = replace(self.mapper, mapping_of=fit).map_block(block)
+        result = replace(self.mapper, mapping_of=self._fit_now).map_block(block)
         self._require_counted()
         return result
+
+    def _apply_to_small_parts(self, block: Block) -> Array:
+        def the_long_way(part: Part) -> Array:
+            return replace(self.mapper, mapping_of=self._fit_now).map_block(part.of(block))
+
+        result, has_counted = small_parts.enhance(
+            block, self.axes, self._fitter, self.survey.level_ranges, self._outputs, the_long_way
+        )
+        self._has_counted |= has_counted
+        self._require_counted()
+        return result
+
+    def _fit_now(self, part: Part, _: Block | None) -> PixelMapping:
+        return self._noted(part, self._fitter(self.survey, part))
 
     def _noted(self, part: Part, mapping: PixelMapping) -> PixelMapping:
         if not (isinstance(mapping, Unchanged) and mapping.is_empty):

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from napari_histeq.core.counting.parts import Part
-from napari_histeq.core.counting.survey import NothingToCountError, Survey
+from napari_histeq.core.counting.survey import NothingToCountError, PartCounts, Survey
 from napari_histeq.core.fitting.grey_image import FlatImageError, GreyImage
 from napari_histeq.core.fitting.search import Chosen
 from napari_histeq.core.fitting.sparse import past_the_background
@@ -31,15 +31,22 @@ class Fitter:
     def __call__(self, survey: Survey, part: Part) -> PixelMapping:
         try:
             if self.method.is_curve:
-                return self._curve(survey, part, partial(self.method.fit, **self.parameters))
+                fit = partial(self.method.fit, **self.parameters)
+                return self._curve(survey.count(part), part, fit)
             return self._spatial(survey, part)
         except NothingToCountError:
             return Unchanged(survey.level_ranges.of(part), is_empty=True)
         except FlatImageError:
             return Unchanged(survey.level_ranges.of(part), is_empty=False)
 
-    def _curve(self, survey: Survey, part: Part, fit: CurveFit) -> PixelMapping:
-        count = survey.count(part)
+    def curve_of(self, count: PartCounts, part: Part) -> CurveMapping | None:
+        """Of a curve method; None for a part that is flat, or has nothing to count."""
+        try:
+            return self._curve(count, part, partial(self.method.fit, **self.parameters))
+        except (NothingToCountError, FlatImageError):
+            return None
+
+    def _curve(self, count: PartCounts, part: Part, fit: CurveFit) -> CurveMapping:
         histogram, top = count.histogram, count.histogram.top
         if not histogram.total:
             raise NothingToCountError
@@ -57,6 +64,6 @@ class Fitter:
         image = GreyImage(part.of(survey.pixels), *geometry, tuple(self.spatial_lengths.values()))
         answer = self.method.fit(image, **self.parameters)
         if callable(answer):  # some settings make a spatial method a plain curve
-            return self._curve(survey, part, answer)
+            return self._curve(survey.count(part), part, answer)
         formula, search = answer if isinstance(answer, Chosen) else (answer, None)
         return FormulaMapping(image.fastest(formula), *geometry, search)

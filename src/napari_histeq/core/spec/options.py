@@ -191,7 +191,7 @@ def _check_channel_axis(value: Any) -> int | None:
 
 def _check_mask(value: Any) -> str | None:
     if value is not None and not (isinstance(value, str) and value.strip().lower() == AUTO):
-        raise ValueError(f"mask must be an array, or {AUTO!r}; got {value!r:.60}")
+        raise TypeError(f"mask must be an array, or {AUTO!r}; got {value!r:.60}")
     return value and AUTO
 
 

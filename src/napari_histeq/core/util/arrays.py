@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,7 +40,7 @@ def nearest_index(index: Any, length: int, other_length: int) -> Any:
 
 
 def native(dtype: DType) -> DType:
-    return dtype.newbyteorder("=")
+    return dtype if dtype.isnative else dtype.newbyteorder("=")
 
 
 def computable(dtype: DType) -> DType:
@@ -63,6 +64,7 @@ def every_value(dtype: DType) -> Array:
     return np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}").view(native(dtype))
 
 
+@cache
 def limits(dtype: DType) -> Interval:
     """The least and the greatest finite value of a type."""
     if is_integer(dtype):

@@ -110,6 +110,11 @@ def share_out(
 def for_each(
     stage: str, items: Sequence[Item], work: Callable[[Item], object], in_parallel: bool = True
 ) -> None:
+    if len(items) == 1 and THREADS_VARIABLE not in os.environ:  # nothing to share out or check
+        progress.checkpoint()
+        work(items[0])
+        return
+
     def work_through(taken: Iterator[Item]) -> None:
         for item in taken:
             work(item)

@@ -1,0 +1,150 @@
+"""A shortcut for small images, and for stacks of small slices that are fitted one by one.
+
+There, cutting into blocks, tallies and tables of all 65,536 values would cost far more than the
+pixels do. It takes plain grey data of up to 16 bits, and gives what the long way gives.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from napari_histeq.core.counting.histogram import Histogram
+from napari_histeq.core.counting.parts import Part, PerChannel, parts_in
+from napari_histeq.core.counting.survey import PartCounts
+from napari_histeq.core.fitting.plane_tiles import PlaneTiles
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.image.pixels import Block, Pixels
+from napari_histeq.core.loops.count import count_cells
+from napari_histeq.core.loops.map import look_up
+from napari_histeq.core.mapping.output import Output
+from napari_histeq.core.pipeline.fitter import Fitter
+from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.util import threads
+from napari_histeq.core.util.arrays import (
+    Array,
+    DType,
+    Shape,
+    computable,
+    every_value,
+    flat,
+    is_small_integer,
+    limits,
+    read_only,
+)
+
+# A lone image is worked on by one thread, and so must be smaller than a slice may be.
+MOST_IN_A_SLICE, MOST_IN_AN_IMAGE = 2**20, 2**18 + 2**16
+
+
+def applies(request: Request, pixels: Pixels, axes: Shape) -> bool:
+    """`axes` are those along which each index is fitted alone."""
+    if not (isinstance(pixels, Block) and pixels.is_plain and is_small_integer(pixels.dtype)):
+        return False
+    shape, ignore = pixels.shape, pixels.ignore
+    parts = math.prod(shape[axis] for axis in axes)
+    is_small = pixels.size <= (MOST_IN_AN_IMAGE if parts == 1 else MOST_IN_A_SLICE * parts)
+    are_leading = math.prod(shape[: max(axes, default=-1) + 1]) == parts
+    if not (is_small and are_leading and pixels.data.dtype.isnative):
+        return False
+    if request.method.is_curve:
+        return ignore is None or ignore[0] == ignore[1]
+    last_two = len(shape) - 2, len(shape) - 1
+    is_plane = request.method.name == "clahe" and request.spatial_axes(shape) == last_two
+    return is_plane and PlaneTiles.takes(request.parameters, shape[-2:])
+
+
+def enhance(
+    block: Block,
+    axes: Shape,
+    fitter: Fitter,
+    level_ranges: PerChannel[LevelRange],
+    outputs: PerChannel[Output],
+    the_long_way: Callable[[Part], Array],
+) -> tuple[Array, bool]:
+    """The result, and whether any part was fitted here. An odd part goes the long way."""
+    parts, out = parts_in(block.region, axes, False), np.empty(block.shape, outputs.each[0].dtype)
+    shape = (len(parts), -1) if fitter.method.is_curve else (len(parts), *block.shape[-2:])
+    values, results = read_only(block.data).reshape(shape), out.reshape(shape)
+    kind = _Curves if fitter.method.is_curve else _Tiles
+    pairs = zip(level_ranges.each, outputs.each, strict=True)
+    writers = PerChannel([kind(block, fitter, *pair) for pair in pairs], level_ranges.axis)
+    odd: list[Part] = []
+
+    def write(index: int) -> None:
+        part = parts[index]
+        if not writers.of(part).write(values[index], part, results[index]):
+            odd.append(part)
+            results[index] = the_long_way(part).reshape(results.shape[1:])
+
+    threads.for_each("Enhancing", range(len(parts)), write)
+    return out, len(odd) < len(parts)
+
+
+@lru_cache(maxsize=8)
+def _cells_by_pattern(dtype: DType, low: int, high: int, ignored: int | None) -> Array:
+    """The level of each value; and three more cells, for those below, above and ignored."""
+    values, levels = every_value(dtype).astype(np.int64), high - low + 1
+    beyond = [values == ignored, values < low, values > high]
+    return flat(np.select(beyond, [levels + 2, levels, levels + 1], values - low).astype(np.uint32))
+
+
+class _Curves:
+    """Fits and maps one part by a curve method."""
+
+    def __init__(
+        self, block: Block, fitter: Fitter, level_range: LevelRange, output: Output
+    ) -> None:
+        self._fitter, self._level_range, self._output = fitter, level_range, output
+        least, greatest = limits(block.dtype)
+        ignored = block.ignore[0] if block.ignore and least <= block.ignore[0] <= greatest else None
+        self._kept = 0 if ignored is None else output.carry(np.array([ignored], block.dtype))[0]
+        is_each_a_level = ignored is None and level_range.ends == (0, greatest) and not least
+        self._cells = (
+            None if is_each_a_level else _cells_by_pattern(block.dtype, *level_range.ends, ignored)
+        )
+        self._levels = np.arange(level_range.top + 1, dtype=np.float64)
+
+    def write(self, values: Array, part: Part, out: Array) -> bool:
+        cells, top = values, self._level_range.top
+        if self._cells is not None:
+            cells = np.empty(values.size, np.uint32)
+            look_up(values.view(f"u{values.itemsize}"), self._cells, cells)
+            cells.flags.writeable = False
+        counts = np.zeros(top + 4, np.int64)
+        count_cells(cells, counts)
+        histogram = Histogram(counts[:-3], self._levels, top)
+        curve = self._fitter.curve_of(PartCounts(self._level_range, histogram), part)
+        if curve is None or out.dtype != computable(out.dtype):
+            return False
+        table = self._output.encode(np.concatenate([curve.transfer.levels, (0, curve.top, 0)]))
+        table[-1] = self._kept
+        look_up(cells, flat(table), out)
+        return True
+
+
+class _Tiles:
+    """Fits and maps one plane by `clahe`."""
+
+    def __init__(
+        self, block: Block, fitter: Fitter, level_range: LevelRange, output: Output
+    ) -> None:
+        self._level_range, self._output, self._ignore = level_range, output, block.ignore
+        self._may_be_beyond = level_range.ends != limits(block.dtype)
+        self._tiles = PlaneTiles(
+            fitter.parameters, block.shape[-2:], block.dtype, level_range, block.ignore
+        )
+
+    def write(self, plane: Array, _: Part, out: Array) -> bool:
+        levels, (low, high) = self._tiles.levels(plane), self._level_range.ends
+        if levels is None:
+            return False
+        if self._may_be_beyond:
+            np.copyto(levels, 0, where=plane < low)
+            np.copyto(levels, self._level_range.top, where=plane > high)
+        self._output.encode(levels, out)
+        if self._ignore:
+            is_kept = (plane >= self._ignore[0]) & (plane <= self._ignore[1])
+            np.copyto(out, self._output.carry(plane), where=is_kept)
+        return True
