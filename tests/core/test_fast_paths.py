@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 import napari_histeq as nh
 from napari_histeq.core.fitting import patch
+from napari_histeq.core.image.pixels import without
 from napari_histeq.core.loops.color import luma_of_bytes
 from napari_histeq.core.mapping.mappings import PixelMapping
 from napari_histeq.core.pipeline import small_parts
@@ -112,3 +113,12 @@ def test_a_masked_count_has_the_pixels_inside_and_the_range_of_all(dtype):
     least = cdf[cdf > 0][0]
     curve = np.floor((cdf - least).clip(0) * (high - low) / (cdf[-1] - least) + 0.5) + low
     assert_array_equal(nh.enhance(image, "he", mask=mask), curve[image.astype(int) - low])
+
+
+@pytest.mark.parametrize("dtype", ["int16", "float32"])
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 1])
+def test_flagged_values_are_left_out_as_indexing_leaves_them(dtype, share):
+    rng = np.random.default_rng(0)
+    values, flags = rng.normal(0, 99, (301, 700)).astype(dtype), rng.random((301, 700)) < share
+    flags[40:90] = share > 0
+    assert_array_equal(without(values, flags), values[~flags], strict=True)

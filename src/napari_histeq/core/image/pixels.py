@@ -15,7 +15,7 @@ from napari_histeq.core.image.blocks import (
     split,
 )
 from napari_histeq.core.loops.color import luma, luma_of_bytes
-from napari_histeq.core.loops.count import any_beyond
+from napari_histeq.core.loops.count import any_beyond, keep_unflagged
 from napari_histeq.core.util import threads
 from napari_histeq.core.util.arrays import (
     Array,
@@ -283,7 +283,7 @@ class Block(Pixels):
     @cached_property
     def outside(self) -> Array | None:
         """True outside the mask."""
-        return None if self.mask is None else np.asarray(self.mask == 0)
+        return None if self.mask is None else np.asarray(np.logical_not(self.mask))
 
     @cached_property
     def uncounted(self) -> Array | None:
@@ -313,4 +313,9 @@ def either(*flags: Array | None) -> Array | None:
 
 def without(values: Array, flags: Array | None) -> Array:
     """The values that are not flagged."""
-    return values if flags is None else values[~flags]
+    if flags is None:
+        return values
+    if flags.shape != values.shape or values.size < 2**16 or values.itemsize not in (2, 4):
+        return values[~flags]
+    patterns, out = flat(values).view(f"u{values.itemsize}"), np.empty(values.size, values.dtype)
+    return out[: keep_unflagged(patterns, flat(flags).view(np.uint8), out.view(patterns.dtype))]

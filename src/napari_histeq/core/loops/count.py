@@ -64,6 +64,21 @@ def count_cells(cells: Array, counts: Array) -> None:
 
 
 @CompiledLoop
+def count_bytes(values: Array, counts: Array) -> None:
+    """Count in four rows that take turns, so that like neighbours do not wait for each other."""
+    fours = values.size // 4
+    for i in range(fours):
+        counts[0, values[4 * i]] += 1
+        counts[1, values[4 * i + 1]] += 1
+        counts[2, values[4 * i + 2]] += 1
+        counts[3, values[4 * i + 3]] += 1
+    for i in range(4 * fours, values.size):
+        counts[0, values[i]] += 1
+    for value in range(256):
+        counts[0, value] += counts[1, value] + counts[2, value] + counts[3, value]
+
+
+@CompiledLoop
 def count_flagged(patterns: Array, flags: Array, counts: Array) -> None:
     """Count values in the first half of `counts`, and those that are flagged in the second."""
     half = np.uint32(counts.size // 2)
@@ -83,10 +98,31 @@ def count_flagged(patterns: Array, flags: Array, counts: Array) -> None:
 
 @CompiledLoop
 def any_beyond(values: Array, low: int, high: int, first_ignored: int, last_ignored: int) -> bool:
-    found = np.bool_(False)
+    found: bool | np.bool_ = False
     for i in range(values.size):
         value = np.int32(values[i])
         found |= ((value < low) | (value > high)) & (
             (value < first_ignored) | (value > last_ignored)
         )
     return bool(found)
+
+
+@CompiledLoop
+def keep_unflagged(values: Array, flags: Array, out: Array) -> int:
+    """Put the values whose flag is 0 at the start of `out`, and return how many they are."""
+    kept = np.uint64(0)
+    for start in range(0, values.size, BATCH // 2):
+        batch, flagged = values[start : start + BATCH // 2], flags[start : start + BATCH // 2]
+        some, every = np.uint8(0), np.uint8(1)
+        for i in range(batch.size):
+            some, every = np.uint8(some | flagged[i]), np.uint8(every & flagged[i])
+        if not some:  # most stretches lie wholly on one side of a mask's edge
+            target = out[kept:]
+            for i in range(batch.size):
+                target[i] = batch[i]
+            kept += np.uint64(batch.size)
+        elif not every:
+            for i in range(batch.size):
+                out[kept] = batch[i]
+                kept += np.uint64(flagged[i] == 0)
+    return int(kept)

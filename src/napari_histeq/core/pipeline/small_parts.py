@@ -16,7 +16,7 @@ from napari_histeq.core.counting.survey import PartCounts
 from napari_histeq.core.fitting.plane_tiles import PlaneTiles
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, Pixels
-from napari_histeq.core.loops.count import count_cells
+from napari_histeq.core.loops.count import count_bytes, count_cells
 from napari_histeq.core.loops.map import look_up
 from napari_histeq.core.mapping.output import Output
 from napari_histeq.core.pipeline.fitter import Fitter
@@ -112,8 +112,11 @@ class _Curves:
             cells = np.empty(values.size, np.uint32)
             look_up(values.view(f"u{values.itemsize}"), self._cells, cells)
             cells.flags.writeable = False
-        counts = np.zeros(top + 4, np.int64)
-        count_cells(cells, counts)
+        if cells.itemsize == 1:
+            count_bytes(cells, rows := np.zeros((4, top + 4), np.int64))
+            counts = rows[0]
+        else:
+            count_cells(cells, counts := np.zeros(top + 4, np.int64))
         histogram = Histogram(counts[:-3], self._levels, top)
         curve = self._fitter.curve_of(PartCounts(self._level_range, histogram), part)
         if curve is None or out.dtype != computable(out.dtype):
