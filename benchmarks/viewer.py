@@ -69,7 +69,7 @@ def open_window(dtype: str, side: int) -> tuple[Any, Any]:
 
 def report_preview(side: int, rounds: int) -> None:
     viewer, widget = open_window("uint16", side)
-    wait_for(preview.shown, partial(setattr, widget.live, "value", True))
+    wait_for(preview.shown, widget.schedule)
     layer, parts = viewer.layers[-1], widget.native.window().findChildren(QWidget)
     canvas = next(part for part in parts if part.inherits("QOpenGLWidget"))
     arrays = itertools.cycle([layer.data.copy(), layer.data[::-1].copy()])
@@ -103,6 +103,7 @@ def report_preview(side: int, rounds: int) -> None:
 def time_first_apply(method: str, dtype: str, side: int, pause: int) -> None:
     """Runs in a process of its own, with nothing compiled. Apply is pressed after a pause."""
     viewer, widget = open_window(dtype, side)
+    widget.live.value = False  # a preview would do the compiling, and add a layer of its own
     widget.set_method(method)
     QApplication.processEvents()
     ticks, timer = [time.perf_counter()], QTimer()

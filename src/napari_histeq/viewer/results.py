@@ -158,9 +158,10 @@ def _facts_for(source: Any, region: Region, fit: Fit) -> dict[str, Any]:
     return facts
 
 
-def warm_up(dtype: Any, rgb: bool, method: str) -> None:
-    """Compile the loops that a method needs for a type, on a tiny image."""
-    image = (np.arange(16 * 16 * 3) % 101).astype(dtype).reshape(16, 16, 3)
+def warm_up(dtype: Any, rgb: bool, plane: tuple[int, ...], method: str) -> None:
+    """Compile the loops that a method needs for a type. Small planes have loops of their own."""
+    shape = (*(min(side, 640) for side in plane), 3)
+    image = np.resize(np.arange(1009).astype(dtype), shape)
     image = image if rgb else image[..., 0]
     reference = {"reference": image} if METHODS[method].needs_reference else {}
     fit_image(image, Request.checked(method, rgb=rgb, **reference)).result()

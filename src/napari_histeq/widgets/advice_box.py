@@ -1,5 +1,7 @@
 """Auto with its reasons; and without it, one line on what will spoil the picture, with a fix."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from napari_histeq.core import Hint, hint_for
@@ -33,6 +35,8 @@ class AdviceBox:
         self._looker = Runner()  # its failures are Apply's to report
         self._hint: Hint | None = None
         self._hint_key: Any = None
+        self._due: Callable[[], Hint | None] | None = None
+        self._ahead: Sequence[Runner] = ()
         self._advised: Any = None
         self._show_hint(None)
 
@@ -67,8 +71,22 @@ class AdviceBox:
             return
         task = (tasks.glance if tasks.is_lazy_layer(layer) else tasks.prepare)(panel.viewer, layer)
         if self._hint_key != (key := (task.key, panel.method)):
-            self._hint_key, request = key, task.request(panel.method)
-            self._looker.start(lambda: _hint_or_none(task.image, request), self._show_hint)
+            self._hint_key = key
+            self._due = partial(_hint_or_none, task.image, task.request(panel.method))
+            self._looker.cancel()
+            self._look()
+
+    def give_way_to(self, *runners: Runner) -> None:
+        """numba compiles one loop at a time, so a first hint would hold up a first picture."""
+        self._ahead = runners
+        for runner in runners:
+            runner.busy_changed.connect(lambda _: self._look())
+
+    def _look(self) -> None:
+        if any(runner.is_busy for runner in self._ahead):
+            self._looker.cancel()
+        elif self._due and self._panel.is_attached and not self._looker.is_busy:
+            self._looker.start(self._due, self._show_hint)
 
     def stop(self) -> None:
         self._looker.cancel()
@@ -76,7 +94,7 @@ class AdviceBox:
         self._show_hint(None)
 
     def _show_hint(self, hint: Hint | None) -> None:
-        self._hint = hint
+        self._hint, self._due = hint, None
         self._hint_row.setVisible(hint is not None)
         self.problem.say(f"{hint.problem}." if hint else "")
         self.fix_button.text = hint.remedy if hint else ""

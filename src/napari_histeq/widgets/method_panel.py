@@ -49,6 +49,7 @@ class MethodWidget(Panel):
         self.preview = Preview(self.viewer, self._previewed)
         self.own(self.preview.runner).failed.connect(lambda _: self.preview.clear())
         self._compiler, self._compiled = Runner(), set[tuple[Any, ...]]()
+        self.advice.give_way_to(self.runner, self.preview.runner, self._compiler)
         self._shown: list[str] = []
         self._preview_note = ""
 
@@ -194,7 +195,7 @@ class MethodWidget(Panel):
 
     def _compile_for(self, layer: Any) -> None:
         """So that the first Apply finds its loops compiled."""
-        wanted = layer and (np.dtype(layer.dtype), layer.rgb, self.method)
+        wanted = layer and (np.dtype(layer.dtype), layer.rgb, _plane_of(layer), self.method)
         if wanted and wanted not in self._compiled and wanted[0].kind in "iuf":
             self._compiler.start(
                 lambda: results.warm_up(*wanted), lambda _: self._compiled.add(wanted)
@@ -230,3 +231,7 @@ class MethodWidget(Panel):
             self._memory.previewer = ""
         self.preview.clear()
         self.advice.stop()
+
+
+def _plane_of(layer: Any) -> tuple[int, ...]:
+    return tuple(map(int, layer.level_shapes[0][: layer.ndim][-2:]))
