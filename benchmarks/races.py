@@ -83,7 +83,8 @@ def _skimage_clahe(image: np.ndarray) -> np.ndarray:
 
 
 def _vips_sliding(image: np.ndarray) -> np.ndarray:
-    return pyvips.Image.new_from_array(image).hist_local(WINDOW, WINDOW, max_slope=3).numpy()
+    side = min(WINDOW, *image.shape)  # libvips refuses a window larger than the image
+    return pyvips.Image.new_from_array(image).hist_local(side, side, max_slope=3).numpy()
 
 
 def _rolling_ball(image: np.ndarray) -> np.ndarray:

@@ -11,10 +11,19 @@ from napari_histeq.core.counting.parts import Part, PerChannel, parts_in
 from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.level_range import spanning
 from napari_histeq.core.image.pixels import Block, Pixels, either
+from napari_histeq.core.loops.map import keep_non_finite
 from napari_histeq.core.mapping.mappings import PixelMapping
 from napari_histeq.core.mapping.output import Output
 from napari_histeq.core.util import threads
-from napari_histeq.core.util.arrays import Array, Region, Shape, nearest_index, relative
+from napari_histeq.core.util.arrays import (
+    Array,
+    Region,
+    Shape,
+    computable,
+    flat,
+    nearest_index,
+    relative,
+)
 from napari_histeq.core.util.caching import cached_property
 
 
@@ -81,6 +90,9 @@ class Mapper:
     def _write(self, block: Block, mapping: PixelMapping, output: Output, out: Array) -> None:
         mapping.write(block, output, out)
         no_data = None if mapping.keeps_no_data(block, output) else block.no_data
+        if no_data is not None and _keeps_only_non_finite(block, output, out):
+            keep_non_finite(flat(block.data[block.inner]), False, out.reshape(-1))
+            no_data = None  # scattered flags would make a masked copy slow
         stays = either(no_data, block.outside if self.keeps_outside else None)
         if stays is None:
             return
@@ -88,6 +100,13 @@ class Mapper:
         if block.rgb:
             stays, data = stays[..., None], data[..., :3]
         np.copyto(out, output.carry(data), where=stays)
+
+
+def _keeps_only_non_finite(block: Block, output: Output, out: Array) -> bool:
+    """Whether the pixels with no data are those that are not finite, and stay as they are."""
+    is_as_stored = block.data.dtype == out.dtype == computable(out.dtype) and not output.spread
+    is_plain = block.hidden is None and not block.ignore and not block.rgb
+    return is_as_stored and is_plain and out.flags.c_contiguous
 
 
 def from_table(mappings: dict[Part, PixelMapping]) -> Callable[[Part, Block | None], PixelMapping]:
