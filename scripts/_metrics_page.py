@@ -19,9 +19,24 @@ print(nh.compare(image, ["he", "bbhe", "qhecl"], metrics=["ambe", "entropy"]))
 """
 
 RULES = """
-"Better" is the direction in which the papers read each metric. None of them measures how useful a
-picture is: the unchanged image has the best AMBE, MSE, PSNR and SSIM, and noise raises EME and CCP.
-Levels and groups are explained with the [methods](methods.md#terms).
+"Better" is the direction in which the papers read each metric. None of the papers' metrics says how
+useful a picture is: the unchanged image has the best AMBE, MSE, PSNR and SSIM, and noise raises EME
+and CCP. Levels and groups are explained with the [methods](methods.md#terms).
+
+## Clarity and noise
+
+These two are ours, and from no paper. The original's detail is split into three bands of size, and
+its noise is learnt from its quietest cells, at each brightness and in each band. So the noise may
+depend on the level, or be correlated. In each cell of the result, what follows the original's
+structure counts for clarity, and the rest against it. Contrast below 1% of the range counts little.
+They are taken on a sample of at most 2²⁰ pixels, in whole planes or patches.
+
+They are [checked by a judge](auto.md#the-judges) that sees two exposures. They fail here:
+
+- A fine texture that fills the image, or noise that JPEG has smoothed, can pass for the other.
+- Shapes wider than about 16 pixels count only by their edges.
+- Where a result is mostly noise, blur, banding or clipping can raise its clarity, by hiding some.
+- Hot pixels and compression blocks in the original count as structure.
 
 ## Which pixels count
 
@@ -37,8 +52,8 @@ levels, `compare` takes them from the histogram and makes no result image.
 ## The range
 
 Both images are measured on the original's working range: `value_range` if you give it, and
-otherwise the [default](api.md#options). Give `measure` the `mask`, `ignore`, `value_range` and
-`rgb` that you gave `enhance`.
+otherwise the [default](api.md#options). Give `measure` the `mask`, `ignore`, `value_range`,
+`rgb` and `channel_axis` that you gave `enhance`.
 
 A result made with `dtype` fills that type's range, so it is scaled back first. An array does not
 say how it was made: `measure` takes it to be spread if its least and greatest values are nearer to

@@ -1,4 +1,4 @@
-"""Runs inside the environment: a comparison on a sample, with the curtain half drawn."""
+"""Runs inside the environment: Auto on the fluorescence sample, with the wipe half drawn."""
 
 import sys
 import time
@@ -6,34 +6,31 @@ import time
 import napari
 from qtpy.QtWidgets import QApplication
 
+from napari_histeq.viewer import layers
 from napari_histeq.widgets.docks import open_panel
-from napari_histeq.widgets.manifest import PANELS
 
 
 def settle() -> None:
-    for _ in range(20):
+    for _ in range(30):
         QApplication.processEvents()
         time.sleep(0.01)
-        while any(panel.is_busy for panel in panels):
+        while panel.is_busy:
             QApplication.processEvents()
 
 
 viewer = napari.Viewer()
 viewer.theme = "dark"
 viewer.window.resize(1366, 768)
-panels = []
-for key in PANELS:
-    panels.append(open_panel(viewer, key))
-    settle()
-viewer.open_sample("napari-histeq", "narrow")
-compare = open_panel(viewer, "compare")
-compare.compare()
+layers.select(viewer, viewer.open_sample("napari-histeq", "fluorescence"))
+panel = open_panel(viewer, "enhance")
 settle()
-compare.gallery.setCurrentRow([trial.label for trial in compare.gallery.trials].index("clahe"))
-compare.curtain.value = compare.curtain.max * 2 // 5
+panel.advice.choose()
 settle()
+panel.apply()
+settle()
+panel.flip_bar.wipe.value = panel.flip_bar.wipe.max * 9 // 20
 viewer.fit_to_view()
 settle()
 viewer.screenshot(sys.argv[1], canvas_only=False, flash=False)
-compare.put_away()
+panel.put_away()
 viewer.close()
