@@ -51,7 +51,7 @@ def plain_flatten(image, size):
         padded = np.pad(opened, reach, "reflect", reflect_type="odd")
         windows = sliding_window_view(padded, (bell.size,) * 2)
         background += windows @ bell @ bell / bell.sum() ** 2
-    rest = image - background
+    rest = image - np.maximum(background, image.min())
     return (rest - rest.min()) / np.ptp(rest)
 
 
@@ -136,3 +136,13 @@ def test_a_size_that_cannot_work_is_named():
     slide = da.zeros((100_000, 100_000), np.uint8, chunks=10_000)
     with pytest.raises(ValueError, match=r"too fine.*a size of 81 or more"):
         flatten(slide, size=20, value_range=(0, 255))
+
+
+@pytest.mark.parametrize("objects", ["bright", "dark"])
+@pytest.mark.parametrize("shading", ["subtract", "divide"])
+def test_the_dark_corners_of_a_round_field_do_not_outshine_it(objects, shading):
+    radius = np.hypot(*(np.indices((300, 300)) / 150 - 1))
+    image = np.where(radius < 1, 240 - 130 * radius**2, 12).astype(np.uint8)
+    image[60:80, 200:225] = 30 if objects == "dark" else 255
+    result = flatten(image, objects=objects, shading=shading)
+    assert result[radius > 1.3].max() <= np.median(result[radius < 0.5]) + 0.15

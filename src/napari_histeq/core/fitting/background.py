@@ -5,8 +5,7 @@ import math
 
 import numpy as np
 
-from napari_histeq.core.fitting.cells import cell_means, surface
-from napari_histeq.core.fitting.formula import Formula
+from napari_histeq.core.fitting.cells import Surface, cell_means, surface
 from napari_histeq.core.fitting.grey_image import GreyImage
 from napari_histeq.core.spec.parameters import Size
 from napari_histeq.core.util.arrays import Array, Shape
@@ -28,12 +27,14 @@ def automatic_size(shape: Shape) -> int:
 
 def background_of(
     image: GreyImage, size: int | list[int] | None, under_dark_objects: bool
-) -> Formula:
+) -> Surface:
     sizes = Size.per_axis(size or automatic_size(image.shape), image.ndim)
     grid = tuple(map(min, _grid(image.shape, sizes), image.counted_shape))
     widths = [own * cells / n for own, cells, n in zip(sizes, grid, image.shape, strict=True)]
-    sign = -1 if under_dark_objects else 1
-    return surface(sign * lower_envelope(sign * cell_means(image, grid), widths))
+    sign, cells = -1 if under_dark_objects else 1, cell_means(image, grid)
+    # Beyond the rim of a round field, the fall of the light would carry on below black.
+    darkest = np.nanmin(cells)
+    return surface(np.maximum(sign * lower_envelope(sign * cells, widths), darkest))
 
 
 def _grid(shape: Shape, sizes: Shape) -> Shape:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from napari_histeq.core.fitting.formula import Formula, PatchFormula
+from napari_histeq.core.fitting.formula import PatchFormula
 from napari_histeq.core.fitting.grey_image import GreyImage
 from napari_histeq.core.fitting.patch import Patch
 from napari_histeq.core.image.blocks import Scratch
@@ -29,10 +29,12 @@ def cell_means(image: GreyImage, grid: Shape) -> Array:
     return np.where(counts, sums / np.maximum(counts, 1) / PARTS_OF_A_LEVEL, np.nan).reshape(grid)
 
 
-def surface(cells: Array) -> Formula:
+def surface(cells: Array) -> "Surface":
     """Straight lines between the centres of the cells, and on from there to the image's border."""
     padded = np.pad(cells, 1, "reflect", reflect_type="odd").astype(np.float32)
-    return _Surface(padded.reshape(_as_volume(padded.shape)), cells.shape, padded.nbytes)
+    return Surface(
+        padded.reshape(_as_volume(padded.shape)), cells.shape, float(cells.min()), padded.nbytes
+    )
 
 
 def _as_volume(shape: Shape) -> Shape:
@@ -75,11 +77,13 @@ def _blend(span: slice, length: int, cells: int) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Surface(PatchFormula):
+class Surface(PatchFormula):
     """See `surface`. It lies in the same place on every resolution of a pyramid."""
 
     padded: Array
     grid: Shape
+    lowest: float
+    """Of the cells. Towards the border, the surface may fall further."""
     nbytes: int = 0
 
     def of_patch(self, patch: Patch) -> Array:

@@ -4,20 +4,27 @@ from functools import partial
 
 import numpy as np
 
+from napari_histeq.core.fitting.cells import Surface
 from napari_histeq.core.fitting.formula import Formula, pointwise
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.util.arrays import Array
 
 # Where there is next to no light, a ratio would be all noise, and would take the whole range.
 LEAST_LIGHT = 0.01
+# Light that falls steeply towards a corner keeps this share of that in its darkest cell.
+LEAST_AT_THE_BORDER = 0.9
 
 
-def ratio(levels: Formula, light: Formula, level_range: LevelRange) -> Formula:
+def ratio(levels: Formula, light: Surface, level_range: LevelRange) -> Formula:
     """How far the levels lie above the light, as a share of that light, in levels."""
     black = -max(level_range.low, 0) / level_range.step
-    least = LEAST_LIGHT * max(level_range.top, 1)
-    return pointwise(partial(_ratio, black, least, level_range.top - black), levels, light)
+    dimmest = black + LEAST_AT_THE_BORDER * (light.lowest - black)
+    least, white = LEAST_LIGHT * max(level_range.top, 1), level_range.top - black
+    return pointwise(partial(_ratio, black, dimmest, least, white), levels, light)
 
 
-def _ratio(black: float, least: float, white: float, levels: Array, light: Array) -> Array:
+def _ratio(
+    black: float, dimmest: float, least: float, white: float, levels: Array, light: Array
+) -> Array:
+    light = np.maximum(light, dimmest)
     return np.asarray((levels - light) * (white / np.maximum(light - black, least)))

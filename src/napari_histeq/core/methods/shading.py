@@ -56,9 +56,9 @@ def flatten(
     averaged over cells of a tenth of `size`, or up to a third on a large image. The background
     starts as the quadratic that best fits the half of the cells that a grey opening changes least.
     Three times, what it leaves is opened, smoothed by a Gaussian of `size/4`, and added to it. For
-    dark objects, openings are closings. Pixels that are not counted play no part. Dividing
-    measures from the value 0, or from the low end of a range that reaches below it. Each slice of
-    a stack is flattened and stretched alone.
+    dark objects, openings are closings. It is nowhere darker than the darkest cell. Pixels that are
+    not counted play no part. Dividing measures from the value 0, or from the low end of a range
+    that reaches below it. Each slice of a stack is flattened and stretched alone.
     """
     background = background_of(image, size, under_dark_objects=objects == "dark")
     if shading == "divide":
