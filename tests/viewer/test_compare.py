@@ -236,3 +236,11 @@ def test_a_comparison_ends_with_its_source(viewer):
     settle()
     assert not viewer.layers
     assert not panel.gallery.count()
+
+
+def test_the_rim_of_padding_earns_no_rank(viewer):
+    viewer.open_sample("napari-histeq", "ct")
+    widget = dock(viewer, "Compare")
+    click(widget.compare_button)
+    assert widget.gallery.trials[0].label == "Auto"
+    assert widget.status.text().startswith("-3024 is padding")

@@ -215,3 +215,15 @@ def test_together_the_docks_tab_and_fit_a_small_screen(viewer):
     assert len(window.tabifiedDockWidgets(frame)) == len(panels) - 1
     assert (window.width(), window.height()) == (1366, 768)
     assert window.centralWidget().width() > 1.5 * frame.width()
+
+
+def test_clearing_the_viewer_leaves_the_preview_on(viewer):
+    viewer.add_image(picture(), name="a")
+    widget = dock(viewer, "Enhance")
+    widget.live.value = True
+    settle()
+    viewer.layers.clear()
+    settle()
+    viewer.add_image(picture(), name="b")
+    settle()
+    assert [layer.name for layer in viewer.layers] == ["b", "b preview"]

@@ -1,6 +1,12 @@
 """Arrays in, arrays out. Other packages use the names here, and those in `spec` and `util`."""
 
-from napari_histeq.core.advice.suggesting import Hint, hint_for, suggest_for_all, suggest_request
+from napari_histeq.core.advice.suggesting import (
+    Hint,
+    hint_for,
+    padding_of,
+    suggest_for_all,
+    suggest_request,
+)
 from napari_histeq.core.counting.parts import Part, PerChannel, parts_in
 from napari_histeq.core.fitting.search import Search
 from napari_histeq.core.fitting.transfer import Transfer
@@ -66,6 +72,7 @@ __all__ = [
     "measure_as_recorded",
     "measure_fit",
     "measure_result",
+    "padding_of",
     "palette_of",
     "parts_in",
     "pooling_kind",

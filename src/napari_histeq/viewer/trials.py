@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core import METRICS, CountedImage, Fit, Request, threshold_overlap
+from napari_histeq.core import METRICS, CountedImage, Fit, Request, padding_of, threshold_overlap
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array, Interval, Region
 from napari_histeq.viewer.automatic import Advice, Subjects
@@ -57,6 +57,8 @@ class Contest:
     def run(self) -> Iterator[Trial]:
         """The original first."""
         image = CountedImage(self.task.image, self.requests[0][1], in_memory=True)
+        if padding := padding_of(self.task.image, self.requests[0][1]):
+            image.unjudged = padding.value, padding.value
         metrics = list(METRICS.values())
         objects = {key: np.asarray(mask) for key, mask in self.objects.items()}
 

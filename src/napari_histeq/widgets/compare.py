@@ -138,7 +138,13 @@ class CompareWidget(Panel):
                     self.runner.post(partial(self._arrived, trial))
 
             note = "The figures are estimates, from the visible slice alone. " * is_lazy
-            self.runner.start(work, lambda _: self.status.say(note + HOW_TO_LOOK))
+            self.runner.start(work, lambda _: self.status.say(note + self._how_to_go_on()))
+
+    def _how_to_go_on(self) -> str:
+        image = self.trials[0].image if self.trials else None
+        if image is None or image.unjudged is None:
+            return HOW_TO_LOOK
+        return f"{image.unjudged[0]:g} is padding, and is not judged. {HOW_TO_LOOK}"
 
     def _offer_aims(self, outlines: list[Any]) -> None:
         self._aims = [*AIMS, *(aim_at_objects(layers.id_of(x), f"“{x.name}”") for x in outlines)]

@@ -51,7 +51,8 @@ class MethodWidget(Panel):
         self._compiler, self._compiled = Runner(), set[tuple[Any, ...]]()
         self.advice.give_way_to(self.runner, self.preview.runner, self._compiler)
         self._shown: list[str] = []
-        self._preview_note = ""
+        self._previewed_layers: set[str] = set()
+        self._preview_note, self._lost_preview = "", False
 
         self.live.changed.connect(self._live_ticked)
         self.runner.busy_changed.connect(lambda _: self.refresh())
@@ -153,8 +154,7 @@ class MethodWidget(Panel):
         self.parameters.show_layer(self.viewer, follower.layer)
         self.advice.auto_button.enabled = bool(follower.layers) and not self.runner.is_busy
         self.results.refresh()
-        if self.preview.was_deleted and not layers.is_rearranging():
-            self._memory.is_live = False
+        self._lost_preview |= self.preview.was_deleted and not layers.is_rearranging()
         with self.live.changed.blocked():
             is_live = self._memory.is_live
             self.live.value = preview.is_cheap(follower.layers) if is_live is None else is_live
@@ -175,6 +175,10 @@ class MethodWidget(Panel):
                 stacking_of(self.viewer).bring_forward(result)
 
     def recompute(self) -> None:
+        was_lost, self._lost_preview = self._lost_preview, False
+        if was_lost and self._previewed_layers & set(map(layers.id_of, self.viewer.layers)):
+            self.live.value = False  # unless its source went with it, the user wants none
+        self._previewed_layers = set(map(layers.id_of, self.follower.layers))
         step = self.step()
         if step != self.history.current:
             self.status.withdraw_error()

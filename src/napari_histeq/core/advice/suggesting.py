@@ -140,6 +140,11 @@ def _choose(seen: _Inspection, options: Options) -> tuple[Request | None, list[s
     return request, [*reasons, wording.of_choice(chosen, plain)]
 
 
+def padding_of(image: Any, request: Request) -> Padding | None:
+    """Any that the request does not ignore yet."""
+    return _Inspection([(image, request)]).padding
+
+
 def hint_for(image: Any, request: Request) -> Hint | None:
     """The worst problem that the request does not see to yet."""
     options = request.options

@@ -30,6 +30,8 @@ class CountedImage:
         self._pyramid = Pyramid.of_pixels(pyramid.resolutions[0].load()) if in_memory else pyramid
         self._survey = _survey_for(self._pyramid, request, counts_whole=True)
         self._has_auto_mask = request.mask is None and bool(request.options.mask)
+        self.unjudged: Interval | None = None
+        """Padding that the fits count, but whose rim is to earn no result any clarity."""
 
     def fit(self, request: Request) -> Fit:
         return Fit(request, self._survey, self._pyramid)
@@ -56,6 +58,8 @@ class CountedImage:
         survey, pair = self._survey, self._survey.pixels.beside(result)
         if self._has_auto_mask:  # noise in the empty field counts against a result too
             pair = replace(pair, mask=None)
+        if self.unjudged:
+            pair = replace(pair, ignore=self.unjudged)
         return measure_channels(pair, survey.level_ranges, shown, metrics, survey.options)
 
 
