@@ -96,6 +96,7 @@ def test_the_arguments(function, expected):
 def test_the_options_and_parameters():
     assert Options().plain() == OPTIONS
     assert Options().channel_axis is None
+    assert PARAMETERS.keys() == nh.METHODS.keys(), "pin a new method's parameters here"
     for name, defaults in PARAMETERS.items():
         assert nh.METHODS[name].defaults().items() >= defaults.items()
 

@@ -40,6 +40,16 @@ def test_an_old_record_and_the_flag_give_the_shared_range(cli):
         assert_array_equal(tifffile.imread(name), nh.enhance(PAIR, "clahe", independent_axes=0))
 
 
+def test_an_old_output_with_one_range_for_all_channels_is_not_called_done(cli):
+    write("a.tif")
+    cli("enhance a.tif -o new.tif --method he")
+    old = formats.read_record(Path("new.tif"))
+    old |= {"version": "0.1.0", "options": {"independent_axes": [0]}}
+    with formats.opened([Path("a.tif")]) as opened:
+        formats.save(Path("b.tif"), opened, old, False)
+    assert "one range for all its channels" in cli("enhance a.tif -o b.tif --method he", status=1)
+
+
 def test_a_record_finds_the_channels_of_another_file(cli):
     write("a.tif")
     write("deep.tif", np.stack([PAIR] * 3), "ZCYX")

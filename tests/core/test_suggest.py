@@ -86,6 +86,15 @@ def test_pure_noise_is_left_as_it_is(noise):
     np.testing.assert_allclose(recipe(noise), noise, atol=1e-9)
 
 
+@pytest.mark.parametrize("side", [64, 128, 256])
+def test_a_small_image_of_noise_is_told_from_one_with_a_single_spot(side):
+    spot = 20 * (np.hypot(*(np.indices((side, side)) - 30)) < 7)
+    for seed in range(8):
+        noise = RNG(seed).normal(100, 5, (side, side))
+        assert said(nh.suggest(noise), "nothing to bring out")
+        assert not said(nh.suggest(noise + spot), "nothing to bring out")
+
+
 def test_where_nothing_is_gained_it_is_a_plain_stretch():
     import skimage.data
 

@@ -177,4 +177,14 @@ def _difference(job: Job, stamp: dict[str, Any]) -> str | None:
         "source_digest": "from another input of this name, or before the input changed",
     }
     differing = (why for key, why in reasons.items() if old.get(key) != stamp.get(key))
-    return next((f"it was made {why}" for why in differing), None)
+    why = next(differing, None) or _corrected_since(record)
+    return why and f"it was made {why}"
+
+
+def _corrected_since(record: dict[str, Any]) -> str | None:
+    """Version 0.1 fitted a file's channels as independent axes, though its recipe named none."""
+    asked = record["batch"]["recipe"].get("options", {}).get("independent_axes", [])
+    used = record.get("options", {}).get("independent_axes", [])
+    if str(record.get("version")).startswith("0.1.") and len(used) > len(asked):
+        return "by version 0.1, with one range for all its channels"
+    return None

@@ -82,7 +82,9 @@ class Formula(ABC):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "steps"}
 
-    def __add__(self, other: "Formula") -> "Formula":
+    def __add__(self, other: "Formula | float") -> "Formula":
+        if not isinstance(other, Formula):
+            return pointwise(operator.add, self, other)
         if isinstance(other, Scaled):
             return Sum(other, self)
         return Sum(self if isinstance(self, Scaled) else Scaled(1.0, self), other)

@@ -18,6 +18,8 @@ FIELD_SHARE, FIELD_END = 0.1, 0.15
 FIELD_DEVIATIONS = 2
 # Noise alone passes for structure in fewer pixels than this share.
 BY_CHANCE = 0.002
+# In a small sample chance does more, but only faintly: by less than this factor.
+FAINTLY = 2.5
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,10 @@ class StructureRule:
         varies = has_data & ~_in_flat_areas(planes)
         scene = Scene(planes, varies)
         rule = cls(scene.units, scene.noise)
-        smooth, is_structure = rule._look(planes, varies)
-        if is_structure.sum() <= BY_CHANCE * varies.sum():
+        smooth, strength = rule._look(planes, varies)
+        is_structure, pixels = strength > 1, varies.sum()
+        leeway = 1.5 * np.sqrt(pixels) if strength.max() < FAINTLY else 0
+        if is_structure.sum() <= BY_CHANCE * pixels + leeway:
             return replace(rule, finds_any=False)
         field = _empty_field(smooth[varies], is_structure[varies], scene.noise, has_data.sum())
         finds_any = not (field and field.holds(smooth[is_structure]).all())
@@ -60,19 +64,20 @@ class StructureRule:
         """True where there is structure; everywhere, if the sample had none."""
         if not self.finds_any:
             return np.ones(planes.shape, bool)
-        smooth, is_structure = self._look(planes, has_data & ~_in_flat_areas(planes))
+        smooth, strength = self._look(planes, has_data & ~_in_flat_areas(planes))
+        is_structure = strength > 1
         if self.field:  # beside an object, the field itself passes for structure
             own = self.units.scaled(planes, has_data)
             is_structure &= ~(self.field.holds(smooth) | self.field.holds(own))
         return is_structure
 
     def _look(self, planes: Array, has_data: Array) -> tuple[Array, Array]:
-        """The smoothed values, and where the middle band stands out from the noise."""
+        """The smoothed values, and how far the middle band stands out: above 1 is structure."""
         grid = Grid(has_data)
         smooth = grid.smooth(self.units.scaled(planes, has_data))
         middle = smooth - grid.smooth(grid.smooth(smooth, 2), 2)
         energy = grid.smooth(grid.smooth(middle * middle), 2)
-        return smooth, energy > ABOVE_NOISE * self.noise.energy(1, smooth) + FLAT
+        return smooth, energy / (ABOVE_NOISE * self.noise.energy(1, smooth) + FLAT)
 
 
 def _in_flat_areas(planes: Array) -> Array:
