@@ -21,10 +21,9 @@ from qtpy.QtWidgets import (
 )
 
 import napari_histeq as nh
-from napari_histeq.core.pipeline import fitter
 from napari_histeq.core.util import progress
 from napari_histeq.samples import SAMPLES
-from napari_histeq.viewer import layer_mask
+from napari_histeq.viewer import layer_mask, results
 from napari_histeq.viewer.choices import Range, Scope
 from napari_histeq.widgets.manifest import PLUGIN, method_label
 from support.images import ROOT, color_picture, picture, scans
@@ -286,18 +285,17 @@ def test_the_automatic_alpha_is_shown_with_its_plot(viewer):
 
 @pytest.fixture
 def held_fit(monkeypatch):
-    """Fits off the main thread wait until `release` is set."""
-    fit, gate = fitter.Fitter.__call__, threading.Event()
+    """Apply's work waits until this is set."""
+    compute, gate = results.compute, threading.Event()
     gate.entered = threading.Event()
 
-    def held(self, survey, part):
-        if survey.pixels.size > 1000 and threading.current_thread() is not threading.main_thread():
-            gate.entered.set()
-            while not gate.wait(0.005):
-                progress.checkpoint()
-        return fit(self, survey, part)
+    def held(order):
+        gate.entered.set()
+        while not gate.wait(0.005):
+            progress.checkpoint()
+        return compute(order)
 
-    monkeypatch.setattr(fitter.Fitter, "__call__", held)
+    monkeypatch.setattr(results, "compute", held)
     yield gate
     gate.set()
 

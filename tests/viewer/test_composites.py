@@ -110,8 +110,8 @@ def test_the_wipe_shows_both_as_they_are_drawn(viewer, composite, is_preview):
     before, wipe = visible(viewer), widget.flip_bar.wipe
     wipe.value = wipe.max // 4
     settle()
-    assert visible(viewer) == ["a", "b", "c before | after"]
-    drawn = viewer.layers["c before | after"].data
+    assert visible(viewer) == ["a", "b", "c wipe"]
+    drawn = viewer.layers["c wipe"].data
     assert_allclose(drawn[:, :14], CHANNELS[2, :, :14] / 400, atol=1e-6)
     assert_allclose(drawn[:, 14:], nh.enhance(CHANNELS[2], dtype="float32")[:, 14:], atol=0.01)
     wipe.value = 0

@@ -207,3 +207,28 @@ def test_an_input_is_never_replaced_and_a_bad_file_is_named(viewer, channels):
 def test_real_series_open_and_are_enhanced(viewer, name):
     [layer] = viewer.open(data_file(f"dicom/{name}"), plugin=PLUGIN)
     assert applied(dock(viewer, "Enhance")).data.shape == layer.data.shape
+
+
+def test_an_opened_file_is_seen_as_it_is_and_covers_what_was_there(viewer, channels):
+    widget = dock(viewer, "Enhance")
+    widget.live.value = True
+    for _ in range(2):
+        widget.open([channels])
+        settle()
+    label, count = viewer.canvas.overlays.text, len(viewer.layers)
+    assert not any("preview" in layer.name for layer in viewer.layers)
+    assert not label.visible
+    opaque = [at for at, layer in enumerate(viewer.layers) if layer.blending != "additive"]
+    assert opaque == [count // 2]
+    widget.set_method("clahe")
+    settle()
+    assert len(viewer.layers) == count + count // 2
+    assert label.visible
+    assert label.text.startswith("Preview")
+    click(widget.apply_button)
+    assert not label.visible
+    assert widget.status.text().startswith("Added")
+    widget.parameters.set_values({"clip_limit": 5})
+    widget.schedule()
+    settle()
+    assert not widget.status.text()

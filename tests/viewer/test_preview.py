@@ -189,6 +189,7 @@ def test_opening_and_closing_leaves_nothing_behind(viewer, name, times):
     viewer.add_image(picture())
     settle()
     before = listeners(viewer), set(AVAILABLE_COLORMAPS), dict(viewer.keymap)
+    of_other_tests = set(QApplication.allWidgets())
     for turn in range(times):
         widget = dock(viewer, name)
         assert listeners(viewer) > before[0]
@@ -201,7 +202,7 @@ def test_opening_and_closing_leaves_nothing_behind(viewer, name, times):
     assert (listeners(viewer), set(AVAILABLE_COLORMAPS), dict(viewer.keymap)) == before
     assert len(viewer.layers) == 1
     assert not job_threads()
-    assert not [x for x in QApplication.allWidgets() if isinstance(x, FlipBar)]
+    assert not [x for x in {*QApplication.allWidgets()} - of_other_tests if isinstance(x, FlipBar)]
 
 
 def test_together_the_docks_tab_and_fit_a_small_screen(viewer):

@@ -239,3 +239,14 @@ def test_the_preview_of_a_thick_slice_says_that_it_is_one_plane(viewer):
         viewer.dims.thickness = thickness, 0, 0
         settle()
         assert ("one plane" in widget.status.text()) == bool(thickness)
+
+
+def test_the_correction_of_fading_holds_where_a_bright_spot_spreads(viewer):
+    y, x = np.indices((60, 60)) - 30
+    frames = [4e4 / s**2 * np.exp(-(y**2 + x**2) / (2 * s**2)) + 50 for s in (2, 4, 8)]
+    series = np.random.default_rng(0).poisson(frames).astype(np.uint16)
+    viewer.add_image(series)
+    widget = dock(viewer, "Enhance")
+    widget.chooser.setCurrentIndex(widget.chooser.findData("fading"))
+    means = applied(widget).data.mean(axis=(1, 2))
+    np.testing.assert_allclose(means, series[0].mean(), rtol=0.01)

@@ -15,7 +15,7 @@ from napari_histeq.viewer.overlay import Overlay
 from napari_histeq.viewer.subscriptions import Subscriptions
 
 FLIP_KEY = "W"  # napari has most other letters
-BEFORE = "Before"
+BEFORE, PREVIEW, WIPED = "Before", f"Preview ({FLIP_KEY} shows the original)", "Before | after"
 
 
 class BeforeAfter:
@@ -27,7 +27,7 @@ class BeforeAfter:
         self._viewer, self._stacking = viewer, stacking.stacking_of(viewer)
         self._overlays: dict[Any, Overlay] = {}
         self._subscriptions, self._runner = Subscriptions(), Runner()
-        self._is_labelled = False
+        self._label = ""
         self.users = 0
         self.wiped = 0.0
         """The share of the width, from the left, that shows the sources."""
@@ -63,6 +63,8 @@ class BeforeAfter:
     def close(self) -> None:
         self._subscriptions.clear()
         self.wipe_to(0)
+        if self._label:
+            self._viewer.canvas.overlays.text.update({"text": "", "visible": False})
         if self._shortcut:
             [key] = (key for key in self._viewer.keymap if str(key) == FLIP_KEY)
             del self._viewer.keymap[key]
@@ -76,9 +78,13 @@ class BeforeAfter:
 
     def _show_state(self) -> None:
         text = self._viewer.canvas.overlays.text
-        if self.is_before != self._is_labelled and (self._is_labelled or not text.visible):
-            self._is_labelled = self.is_before
-            text.update({"text": BEFORE * self.is_before, "visible": self.is_before})
+        origins = filter(None, map(layers.origin_of, self._stacking.fronts()))
+        kinds = {origin.kind for origin in origins}
+        label = WIPED if self.wiped and kinds else PREVIEW * ("preview" in kinds)
+        label = BEFORE if self.is_before else label
+        if label != self._label and (self._label or not text.visible):  # else it is the user's
+            self._label = label
+            text.update({"text": label, "visible": bool(label)})
         self.changed.emit()
 
     def _wipe(self) -> None:
@@ -98,7 +104,7 @@ class BeforeAfter:
             for (source, cut), picture in zip(cuts.items(), pictures, strict=True):
                 if (task := cut.pair.task).is_current(viewer):
                     overlay = self._overlays.setdefault(source, Overlay(viewer, "wipe"))
-                    name = f"{source.name} before | after"
+                    name = f"{source.name} wipe"
                     overlay.show(name, picture, (0, 1), task, task.region, None)
 
         self._runner.start(

@@ -91,8 +91,11 @@ def read_layers(paths: Paths, only: Any = None) -> tuple[list[LayerData], list[s
 
 def add_layers(viewer: Any, found: Sequence[LayerData]) -> None:
     """The channels of an image are all selected, so that they are enhanced together."""
+    covers_others = any(layer.visible for layer in viewer.layers)
     added = [viewer.add_image(data, **settings) for data, settings, _ in found]
     if len(added) > 1 and all(layer.blending == "additive" for layer in added):
+        if covers_others:  # as napari has a first channel, or the images below would add to it
+            added[0].blending = "translucent_no_depth"
         select(viewer, added)
 
 

@@ -23,7 +23,7 @@ from napari_histeq.widgets.panel import Panel
 from napari_histeq.widgets.parts import Chooser, Text, button, column, row
 from napari_histeq.widgets.trial_chooser import TrialChooser
 
-HOW_TO_LOOK = "Click a result to see it."
+HOW_TO_LOOK = "Click to see one, Ctrl-click for more. Add as layers keeps them, for Metrics too."
 
 
 class CompareWidget(Panel):

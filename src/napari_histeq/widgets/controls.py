@@ -136,7 +136,7 @@ class ReferenceControl(Control):
     def build(self) -> list[Any]:
         self.widget = LayerChooser(
             "Choose…",
-            ("The first slice (against fading)", kinds.Reference.FIRST),
+            ("The first slice", kinds.Reference.FIRST),
             ("All images together", ALL_IMAGES),
             name=self.parameter.name,
         )

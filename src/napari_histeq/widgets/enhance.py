@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox
 
@@ -10,6 +11,7 @@ from napari_histeq.core import METHODS
 from napari_histeq.core.spec.catalogue import Family
 from napari_histeq.core.spec.parameters import Reference
 from napari_histeq.viewer import reader
+from napari_histeq.viewer.choices import Scope
 from napari_histeq.viewer.settings import Settings
 from napari_histeq.widgets.file_dialogs import ask_which_to_open
 from napari_histeq.widgets.manifest import method_label
@@ -17,9 +19,13 @@ from napari_histeq.widgets.method_panel import MethodWidget
 from napari_histeq.widgets.parts import button, narrow, row
 
 FADING = "fading"
-FADING_USE = "Gives every frame or slice the brightness and contrast of the first."
-# Gain and offset alone keep each frame linear, and match the means of dim frames best.
-AGAINST_FADING = Settings("match", {"reference": Reference.FIRST, "landmarks": 2})
+FADING_USE = (
+    "Gives every frame of a time-lapse, or slice of a stack, the histogram of the first. "
+    "Two landmarks change gain and offset alone."
+)
+# Matched level by level, a dim frame of few levels comes out too bright.
+LANDMARKS_FOR_BYTES = 100
+AS_IT_IS = "This is the file as it is. Press Auto, or choose a method."
 
 
 class EnhanceWidget(MethodWidget):
@@ -31,7 +37,11 @@ class EnhanceWidget(MethodWidget):
     def _top(self) -> list[Any]:
         self.chooser = method_chooser()
         self.chooser.currentIndexChanged.connect(self._method_chosen)
-        tip = "Open TIFF, OME, DICOM, NIfTI, PNG and more, calibrated and with their channels."
+        self.chooser.activated.connect(lambda _: self.release_preview())
+        tip = (
+            "Open TIFF, OME, DICOM, NIfTI, PNG and more, calibrated and with their channels. "
+            "For a DICOM folder, pick any one of its files."
+        )
         self.open_button = narrow(button("Open…", tip, self._ask_open), 80)
         return [row(self.advice.auto_button, self.open_button), *super()._top(), self.chooser]
 
@@ -46,7 +56,9 @@ class EnhanceWidget(MethodWidget):
     def _method_chosen(self) -> None:
         chosen = self.chooser.currentData()
         if chosen == FADING:
-            self.use(AGAINST_FADING)
+            is_shallow = any(np.dtype(x.dtype).itemsize == 1 for x in self.follower.layers)
+            landmarks = LANDMARKS_FOR_BYTES if is_shallow else None
+            self.use(Settings("match", {"reference": Reference.FIRST, "landmarks": landmarks}))
         elif chosen == "match" and self._is_against_fading():
             self.use(Settings(chosen, METHODS[chosen].defaults()))
         elif chosen:
@@ -62,6 +74,10 @@ class EnhanceWidget(MethodWidget):
         self.chooser.blockSignals(True)
         self.chooser.setCurrentIndex(self.chooser.findData(FADING if is_fading else self.method))
         self.chooser.blockSignals(False)
+        if (
+            is_fading and self.options_form.scope.value is Scope.WHOLE
+        ):  # each slice is fitted anyway
+            self.options_form.hide_scope()
         self.use_text.say(FADING_USE if is_fading else METHODS[self.method].use)
 
     def _ask_open(self) -> None:
@@ -71,7 +87,10 @@ class EnhanceWidget(MethodWidget):
     def open(self, paths: list[Path]) -> None:
         def add(answer: tuple[list[reader.LayerData], list[str]]) -> None:
             reader.add_layers(self.viewer, answer[0])
-            self.status.say(" ".join(f"{problem}." for problem in answer[1]), is_error=True)
+            self.flip_bar.wipe.value = 0
+            self.hold_preview()
+            problems = " ".join(f"{problem}." for problem in answer[1])
+            self.status.say(problems or AS_IT_IS, is_error=bool(problems))
 
         self.runner.start(lambda: reader.read_layers(reader.with_their_series(paths)), add)
 

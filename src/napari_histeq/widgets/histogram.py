@@ -28,6 +28,8 @@ from napari_histeq.widgets.parts import (
 from napari_histeq.widgets.plots import destroy
 from napari_histeq.widgets.view_bar import ViewBar
 
+NO_CURVE = "No single curve is drawn, since it differs from place to place, or slice to slice."
+
 
 class HistogramWidget(Panel):
     """Plots the values of the active layer and of its result."""
@@ -178,7 +180,7 @@ class HistogramWidget(Panel):
         self.export_button.setEnabled(shown is not None)
         if shown is not None:
             is_bare = shown.after is not None and not shown.curves
-            self.status.say(f"{caveat} {'No single curve describes this.' * is_bare}".strip())
+            self.status.say(f"{caveat} {NO_CURVE * is_bare}".strip())
         self._draw()
 
     def _draw(self, *_: Any) -> None:

@@ -52,6 +52,8 @@ class MethodWidget(Panel):
         self.advice.give_way_to(self.runner, self.preview.runner, self._compiler)
         self._shown: list[str] = []
         self._previewed_layers: set[str] = set()
+        self._held_at: Step | None = None
+        self._said_at: Step | None = None
         self._preview_note, self._lost_preview = "", False
 
         self.live.changed.connect(self._live_ticked)
@@ -89,6 +91,14 @@ class MethodWidget(Panel):
         self.set_method(settings.method)
         self.parameters.set_values(settings.parameters)
         self.refresh()
+        self.release_preview()
+
+    def hold_preview(self) -> None:
+        """Until the user asks for something: a file that was just opened is to be seen as it is."""
+        self._held_at = self._said_at = self.step()
+
+    def release_preview(self) -> None:
+        self._held_at = None
         self.schedule()
 
     def step(self) -> Step:
@@ -104,6 +114,8 @@ class MethodWidget(Panel):
         if all(map(layers.is_image, self.viewer.layers.selection)):  # else a mask is being drawn
             layers.select(self.viewer, made)
         self.search.show_fit(fit)
+        self.flip_bar.wipe.value = 0
+        self._said_at = self.step()
         self.schedule()
 
     def _go(self, direction: int) -> None:
@@ -182,12 +194,17 @@ class MethodWidget(Panel):
         step = self.step()
         if step != self.history.current:
             self.status.withdraw_error()
+        if self._said_at not in (None, step):  # what the status says of it no longer holds
+            self._said_at = None
+            self.status.say("")
+        if self._held_at != step:
+            self._held_at = None
         self.history.note(step)
         self._memory.parameters[self.method] = step.settings.parameters
         self.undo_button.enabled, self.redo_button.enabled = map(self.history.can_go, (-1, 1))
         is_mine = self._memory.previewer == str(id(self)) and not stage.is_in_use(self.viewer)
         try:
-            if self.follower.layers and self.live.value and is_mine:
+            if self.follower.layers and self.live.value and is_mine and not self._held_at:
                 self.preview.update(self.follower.layers, step.settings)
             else:
                 self.preview.clear()
@@ -206,7 +223,7 @@ class MethodWidget(Panel):
             )
 
     def _live_ticked(self, is_on: bool) -> None:
-        self._memory.is_live = is_on
+        self._memory.is_live, self._held_at = is_on, None
         self.status.say("")
         self.uncovered()
         self.schedule()

@@ -17,6 +17,8 @@ from napari_histeq.widgets.panel import Panel
 from napari_histeq.widgets.parts import LayerChooser, ask_save_path, button, row
 from napari_histeq.widgets.view_bar import ViewBar
 
+NO_RESULTS = "Each result gets a column: press Apply in Enhance, or Add as layers in Compare."
+
 
 class MetricsWidget(Panel):
     """Measures the results of the active layer."""
@@ -126,7 +128,7 @@ class MetricsWidget(Panel):
             is_rival = is_alike and layer is not pair.task.layer
             rows.append(Column(layer, name, measured, is_rival, _settings_of(layer)))
         self._fill(rows)
-        caveat = first.task.caveat if first else ""
+        caveat = (first.task.caveat if first else "") or NO_RESULTS * (len(rows) == 1)
         self.status.say(" ".join(dict.fromkeys(notes)) or caveat, is_error=bool(notes))
 
     def _fill(self, rows: list[Column]) -> None:

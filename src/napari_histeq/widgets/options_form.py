@@ -166,6 +166,9 @@ class OptionsForm(QWidget):
         finally:
             self._is_showing = False
 
+    def hide_scope(self) -> None:
+        self._form.show_row(self.scope, self.is_expanded)
+
     def _show_values(self, layer: Any, choices: Choices) -> None:
         spatial: list[tuple[str, Any]] = [("In each slice (2D)", 2), ("In the volume (3D)", 3)]
         if isinstance(choices.spatial, tuple):

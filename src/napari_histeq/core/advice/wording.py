@@ -8,6 +8,7 @@ ONLY_NOISE = "Only noise was found, so there is nothing to bring out: left as it
 FLAT = "All pixels are equal, so there is nothing to bring out: left as it is."
 TOO_SMALL = "The image is too small to tell structure from noise: a plain stretch."
 SHADING = "The lighting is uneven: it is taken out."
+RANGE_IS_BEST = "No method shows clearly more than the range that was chosen, so that is kept."
 PLAIN_IS_BEST = "No method shows clearly more than a plain stretch, so that is all it gets."
 _EFFECTS = {
     "window": "A straight line over the useful range",
@@ -45,7 +46,7 @@ def of_tissue(tissue: Tissue) -> str:
 def of_choice(chosen: Trial, plain: Trial | None) -> str:
     name = chosen.request.method.name
     if chosen is plain:
-        return PLAIN_IS_BEST
+        return RANGE_IS_BEST if name == "window" else PLAIN_IS_BEST
     effect, clarity = _EFFECTS[name], chosen.verdict.clarity
     beside = f", where a plain stretch has {plain.verdict.clarity:.2f}" if plain else ""
     return f"{effect} gives a clarity of {clarity:.2f}{beside}."

@@ -53,7 +53,12 @@ def aim_at_objects(key: str, name: str) -> Aim:
 
 
 AIMS = [
-    Aim("Clearest", "Most real structure to see, with least noise.", "clarity", "clarity {:.2f}"),
+    Aim(
+        "Clearest",
+        "Most real structure to see; noise counts against it.",
+        "clarity",
+        "clarity {:.2f}",
+    ),
     Aim(
         "Keeps brightness",
         "Least shift of the mean value (AMBE).",
