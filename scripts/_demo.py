@@ -23,7 +23,9 @@ reader.add_layers(viewer, found)
 if not paths:
     layers.select(viewer, viewer.open_sample(PLUGIN, "fluorescence"))
 panel = open_panel(viewer, "enhance")
-if not paths:
+if paths:
+    panel.show_opened(problems)
+else:
     panel.advice.choose()
 QTimer.singleShot(0, lambda: QTimer.singleShot(LAYOUT_MILLISECONDS, viewer.fit_to_view))
 napari.run()

@@ -46,10 +46,6 @@ class Follower:
         return self.layers[0] if self.layers else None
 
     @property
-    def is_further(self) -> bool:
-        return any(layer in _taken_further for layer in self.layers)
-
-    @property
     def need(self) -> str:
         """What the user has to do, when there is no layer."""
         return NOT_AN_IMAGE if layers.images(self._viewer) else NO_IMAGE

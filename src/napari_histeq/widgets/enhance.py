@@ -87,12 +87,15 @@ class EnhanceWidget(MethodWidget):
     def open(self, paths: list[Path]) -> None:
         def add(answer: tuple[list[reader.LayerData], list[str]]) -> None:
             reader.add_layers(self.viewer, answer[0])
-            self.flip_bar.wipe.value = 0
-            self.hold_preview()
-            problems = " ".join(f"{problem}." for problem in answer[1])
-            self.status.say(problems or AS_IT_IS, is_error=bool(problems))
+            self.show_opened(answer[1])
 
         self.runner.start(lambda: reader.read_layers(reader.with_their_series(paths)), add)
+
+    def show_opened(self, problems: list[str]) -> None:
+        self.viewer.fit_to_view()
+        self.flip_bar.wipe.value = 0
+        self.hold_preview()
+        self.status.say(" ".join(f"{x}." for x in problems) or AS_IT_IS, is_error=bool(problems))
 
 
 def method_chooser() -> QComboBox:
