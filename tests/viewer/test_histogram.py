@@ -78,7 +78,10 @@ def test_a_result_shows_before_and_after_and_the_methods_marks(viewer, kind):
     assert_allclose(shown.curves[0].results * 255, plain_curves.qhecl(h), atol=1e-9)
     segments = plain_curves.quadrants(h)
     assert [line.value() for line in panel.view.cuts] == [b + 0.5 for _, b in segments[:-1]]
-    assert panel.view.counts_plot.getAxis("left").labelText == "pixels per bar of 2"
+    axis = panel.view.counts_plot.getAxis("left")
+    assert axis.labelText == "pixels per bar of 2"
+    middle = axis.label.mapRectToParent(axis.label.boundingRect()).center().y()
+    assert middle == pytest.approx(axis.height() / 2, abs=2)
     plateaus = [2 * plain_curves.mean_count(h)(a, b) for a, b in segments]
     assert_allclose([line.yData[0] for line in panel.view.plateaus], plateaus)
     tick(panel.log)

@@ -250,3 +250,14 @@ def test_the_correction_of_fading_holds_where_a_bright_spot_spreads(viewer):
     widget.chooser.setCurrentIndex(widget.chooser.findData("fading"))
     means = applied(widget).data.mean(axis=(1, 2))
     np.testing.assert_allclose(means, series[0].mean(), rtol=0.01)
+
+
+def test_the_correction_of_fading_holds_for_dim_bytes(viewer):
+    frames = np.linspace(1, 1 / 3, 6)[:, None, None] * (picture(96, 96) + 20.0)
+    series = np.random.default_rng(0).normal(frames).round().astype(np.uint8)
+    viewer.add_image(series)
+    widget = dock(viewer, "Enhance")
+    widget.chooser.setCurrentIndex(widget.chooser.findData("fading"))
+    means = applied(widget).data.mean(axis=(1, 2))
+    assert widget.settings().parameters["landmarks"] == 100
+    np.testing.assert_allclose(means, series[0].mean(), rtol=0.01)

@@ -13,7 +13,15 @@ from qtpy.QtSvg import QSvgGenerator
 from napari_histeq.core import Bars, Distribution
 from napari_histeq.core.util.arrays import Array
 from napari_histeq.widgets.parts import short_number
-from napari_histeq.widgets.plots import AFTER, BEFORE, CHANNELS, MARKS, follow_theme, new_plot
+from napari_histeq.widgets.plots import (
+    AFTER,
+    BEFORE,
+    CHANNELS,
+    MARKS,
+    follow_theme,
+    name_axes,
+    new_plot,
+)
 
 # On a log scale the bars stand here, so that a count of 1 still shows.
 LOG_FLOOR = 0.5
@@ -95,7 +103,7 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
             plot.plot(row, pen=pg.mkPen(color, width=2), connect="finite")
             self._explain(self.legends[0], name, color)
         plot.getAxis("left").setTicks(None)
-        plot.setLabels(left="mean value", bottom=html.escape(axis))
+        name_axes(plot, left="mean value", bottom=html.escape(axis))
         known = means[np.isfinite(means)]
         plot.setYRange(known.min(initial=0), 1.2 * known.max(initial=0), padding=0)
         self._show_all()
@@ -113,7 +121,7 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         merged = self._merged(shown.before)
         self._drawn, width = (shown, is_log, merged), merged * np.diff(shown.before.edges[:2])[0]
         unit = "value" if width == 1 and shown.is_discrete else f"bar of {short_number(width)}"
-        self.counts_plot.setLabel("left", f"pixels per {unit}")
+        name_axes(self.counts_plot, left=f"pixels per {unit}")
         self.counts_plot.getAxis("left").setTicks([DECADES] if is_log else None)
 
         def height(counts: Any) -> Array:

@@ -31,6 +31,12 @@ def new_plot() -> Any:
     return plot
 
 
+def name_axes(plot: Any, **names: str) -> None:
+    for side, name in names.items():
+        plot.setLabel(side, name)
+        plot.getAxis(side).resizeEvent()  # pyqtgraph centres a label only here
+
+
 def follow_theme(viewer: Any, view: Any, *plots: Any) -> str:
     """Colour a view and its plots like the viewer, and return the colour of text."""
     theme = get_theme(viewer.theme)
@@ -64,6 +70,5 @@ class SearchPlot(pg.PlotWidget):  # type: ignore[misc]
     def show_search(self, search: Search, chosen: float) -> None:
         self.line.setData(search.values, search.scores)
         self.best.setData([chosen], [min(search.scores)])
-        self.setLabel("bottom", search.parameter)
-        self.setLabel("left", search.metric)
+        name_axes(self, bottom=search.parameter, left=search.metric)
         self.setToolTip(f"{search.metric} for each {search.parameter} that was tried; least wins.")
