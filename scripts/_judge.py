@@ -32,7 +32,8 @@ result fills its type. Channels, and layers selected together, get one recipe an
 
 - It does not know what you look for. For a lung or a bone, choose that window under **Range**.
 - On a bright, finely textured photograph it may choose a `clahe` that is too grainy.
-- Shading under a few very bright objects can be missed.
+- Shading under very bright objects can be missed, and is then lifted as a haze.
+- Ghosts and streaks in the air of a scan count as structure, so it may brighten them.
 - Beyond 16 million pixels it may not see a lone hot pixel. Its percentiles clip that all the same.
 
 ## The judges

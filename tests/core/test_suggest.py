@@ -9,7 +9,8 @@ from hypothesis.extra import numpy as hnp
 
 import napari_histeq as nh
 from napari_histeq.core import Request, hint_for
-from support.images import color_picture, medical, picture
+from napari_histeq.io import formats
+from support.images import color_picture, data_file, medical, picture
 from support.judges import clarity_of, overlap, peers_for
 from support.scenes import SCENES, camera_shots, head, padded_head, ramp, smeared_shots, spots
 
@@ -56,6 +57,15 @@ def test_a_ct_loses_its_padding_and_shows_the_brain():
 
 def test_the_real_ct():
     assert nh.suggest(medical("ct_head_padded.tif")).reasons[0].startswith("−2000 is padding, 21%")
+
+
+def test_a_head_in_air_is_not_taken_for_lighting():
+    files = sorted(data_file("dicom/ct_tilted_gantry").iterdir())
+    with formats.opened(files) as scan:
+        recipe = nh.suggest(scan.data, ignore=scan.padding, dtype="float32")
+        brain = recipe(scan.data)[(scan.data > 10) & (scan.data < 50)]
+    assert not said(recipe, "lighting")
+    assert np.ptp(np.percentile(brain, (10, 90))) > 0.15
 
 
 @pytest.mark.parametrize("side", [200, 1200])

@@ -117,7 +117,8 @@ def _choose(seen: _Inspection, options: Options) -> tuple[Request | None, list[s
             return None, [wording.ONLY_NOISE]
         return stretch, [wording.PLAIN_IS_BEST]
 
-    shadings = [find_shading(bench.glimpse) for bench in telling]
+    # A body in air is as smooth a dome as any lighting.
+    shadings = [[] if bench.tissue else find_shading(bench.glimpse) for bench in telling]
     contest = Contest(telling, options, seen.hot_percent)
     plain, is_shaded = contest.plain(), 2 * sum(map(bool, shadings)) > len(shadings)
     chosen = contest.flattened(x for each in shadings for x in each) if is_shaded else None
