@@ -75,8 +75,11 @@ _choices: weakref.WeakKeyDictionary[Any, Choices] = weakref.WeakKeyDictionary()
 def choices_of(layer: Any) -> Choices:
     if layer in _choices:
         return _choices[layer]
-    padding = facts_of(layer).get("padding")
-    return Choices(ignore=as_typed(sorted(set(padding))) if padding else "")
+    return Choices(ignore=_own_padding(layer))
+
+
+def _own_padding(layer: Any) -> str:
+    return as_typed(sorted(set(facts_of(layer).get("padding") or ())))
 
 
 def as_typed(value: Any) -> str:
@@ -134,11 +137,12 @@ def from_arguments(arguments: dict[str, Any], needs_mask: bool, layer: Any) -> d
     """The choices that give a recipe's options."""
 
     axes, spatial = arguments.get("independent_axes"), arguments.get("spatial_axes")
+    ignore = arguments.get("ignore")
     changes: dict[str, Any] = {
         "scope": Scope.AXES if axes else Scope.WHOLE,
         "axes": tuple(axes or ()),
         "spatial": tuple(spatial) if spatial else 2,
-        "ignore": "" if arguments.get("ignore") is None else as_typed(arguments["ignore"]),
+        "ignore": _own_padding(layer) if ignore is None else as_typed(ignore),
         "is_mask_automatic": bool(arguments.get("mask")),
         "channels": arguments.get("channel_axis", PRESET),
         "needs_mask": needs_mask,
@@ -147,8 +151,6 @@ def from_arguments(arguments: dict[str, Any], needs_mask: bool, layer: Any) -> d
         **{key: arguments.get(key, getattr(Choices, key)) for key in ("outside", "color", "dtype")},
         **({} if needs_mask else {"mask": None}),
     }
-    if arguments.get("ignore") is None and (padding := facts_of(layer).get("padding")):
-        changes["ignore"] = as_typed(sorted(set(padding)))
     if layer.ndim < 3:  # it is one channel of what the recipe was made for
         changes["channels"] = PRESET
     if arguments.get("percentiles"):

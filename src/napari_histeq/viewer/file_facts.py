@@ -9,7 +9,7 @@ from napari_histeq.io import formats
 from napari_histeq.io.picture import Window
 
 FILE_KEY = "histeq_file"
-_CHANNEL_LABELS = ("c", "ch", "channel", "channels")
+CHANNEL_LABELS = ("c", "ch", "channel", "channels")
 
 
 def facts_of(layer: Any) -> dict[str, Any]:
@@ -24,7 +24,7 @@ def windows_of(layer: Any) -> list[Window]:
 def preset_channel_axis(layer: Any) -> int | None:
     """Where the axis labels, or the TIFF that napari itself opened, have the channels."""
     labels = [str(label).lower() for label in layer.axis_labels]
-    named = [axis for axis, label in enumerate(labels) if label in _CHANNEL_LABELS]
+    named = [axis for axis, label in enumerate(labels) if label in CHANNEL_LABELS]
     if named or facts_of(layer) or not layer.source.path:
         return next(iter(named), None)
     axes, shape = _tiff_layout(layer.source.path)

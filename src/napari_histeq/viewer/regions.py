@@ -29,10 +29,15 @@ def start_drawing(viewer: Any, subjects: Sequence[Any], outside: str) -> None:
         see_through(shapes)
         viewer.add_layer(shapes)
     for layer in subjects:
-        scope = Scope.WHOLE if choices_of(layer).scope is Scope.IN_VIEW else choices_of(layer).scope
+        scope = _scope_without_view(layer)
         choose(layer, mask=shapes, is_mask_automatic=False, outside=outside, scope=scope)
     viewer.layers.selection.active = shapes
     shapes.mode = "add_rectangle"
+
+
+def _scope_without_view(layer: Any) -> Scope:
+    scope = choices_of(layer).scope
+    return Scope.WHOLE if scope is Scope.IN_VIEW else scope
 
 
 def see_through(layer: Any) -> None:
@@ -53,8 +58,7 @@ def fit_to_view(viewer: Any, subjects: Sequence[Any]) -> None:
 def clear(viewer: Any, subjects: Sequence[Any]) -> None:
     for layer in subjects:
         before = choices_of(layer)
-        scope = Scope.WHOLE if before.scope is Scope.IN_VIEW else before.scope
-        choose(layer, mask=None, outside="map", scope=scope)
+        choose(layer, mask=None, outside="map", scope=_scope_without_view(layer))
         if (
             before.mask is not None
             and before.mask.metadata.get(KEY)

@@ -13,13 +13,11 @@ from napari_histeq.io.formats.streaming import loaded
 from napari_histeq.io.formats.units import step_of
 from napari_histeq.io.orientation import Turn, turned
 from napari_histeq.io.picture import Channel, Picture, Window
-from napari_histeq.viewer.file_facts import FILE_KEY
+from napari_histeq.viewer.file_facts import CHANNEL_LABELS, FILE_KEY
 from napari_histeq.viewer.layers import RECORD_KEY
 from napari_histeq.viewer.reader import LayerData, opened_files
 
-_LETTERS = {"t": "T", "time": "T", "c": "C", "ch": "C", "channel": "C", "channels": "C"} | {
-    letter: letter.upper() for letter in "zyx"
-}
+_LETTERS = {"time": "T"} | {x: x.upper() for x in "tzyx"} | dict.fromkeys(CHANNEL_LABELS, "C")
 
 
 def write_layers(path: str, layer_data: list[LayerData]) -> list[str]:

@@ -74,10 +74,8 @@ class EnhanceWidget(MethodWidget):
         self.chooser.blockSignals(True)
         self.chooser.setCurrentIndex(self.chooser.findData(FADING if is_fading else self.method))
         self.chooser.blockSignals(False)
-        if (
-            is_fading and self.options_form.scope.value is Scope.WHOLE
-        ):  # each slice is fitted anyway
-            self.options_form.hide_scope()
+        if is_fading and self.options_form.scope.value is Scope.WHOLE:
+            self.options_form.hide_scope()  # each slice is fitted anyway
         self.use_text.say(FADING_USE if is_fading else METHODS[self.method].use)
 
     def _ask_open(self) -> None:

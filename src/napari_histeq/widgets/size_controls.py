@@ -15,6 +15,15 @@ USUAL_SIZE = 64
 PIXELS = "px"
 
 
+def _along_spatial_axes(viewer: Any, layer: Any) -> tuple[list[int], list[float], list[str]]:
+    """For each: the length in pixels, the size of a pixel, and its unit."""
+    axes = [axis for axis in tasks.spatial_axes(viewer, layer) if axis < layer.ndim]
+    shape = geometry.resolution_shapes(layer)[0]
+    steps = np.linalg.norm(geometry.to_world(layer)[:-1, :-1], axis=0)
+    units = [f"{layer.units[axis]:~P}".replace("pixel", PIXELS) for axis in axes]
+    return [shape[axis] for axis in axes], [float(steps[axis]) for axis in axes], units
+
+
 class TilesControl(Control):
     """A count for each spatial axis, and the size of a tile in the layer's units."""
 
@@ -42,11 +51,8 @@ class TilesControl(Control):
     def show_layer(self, viewer: Any, layer: Any) -> None:
         self._has_layer = layer is not None
         if layer is not None:
-            axes = [axis for axis in tasks.spatial_axes(viewer, layer) if axis < layer.ndim]
-            shape, before, counts = geometry.resolution_shapes(layer)[0], self._grid, self.get()
-            steps = np.linalg.norm(geometry.to_world(layer)[:-1, :-1], axis=0)
-            self._lengths, self._steps = [shape[a] for a in axes], [float(steps[a]) for a in axes]
-            self._units = [f"{layer.units[axis]:~P}".replace("pixel", "px") for axis in axes]
+            before, counts = self._grid, self.get()
+            self._lengths, self._steps, self._units = _along_spatial_axes(viewer, layer)
             if before != self._grid:
                 self._remembered[before] = counts
                 self.set(self._remembered.get(self._grid) or self._default())
@@ -111,10 +117,8 @@ class SizeControl(Control):
     def show_layer(self, viewer: Any, layer: Any) -> None:
         units = set[str]()
         if layer is not None:
-            axes = [axis for axis in tasks.spatial_axes(viewer, layer) if axis < layer.ndim]
-            steps = np.linalg.norm(geometry.to_world(layer)[:-1, :-1], axis=0)
-            self._steps = [float(steps[axis]) for axis in axes]
-            units = {f"{layer.units[axis]:~P}".replace("pixel", PIXELS) for axis in axes}
+            _, self._steps, each = _along_spatial_axes(viewer, layer)
+            units = set(each)
         offered = [PIXELS, *(units - {PIXELS, ""} if len(units) == 1 else ())]
         self.unit.offer([(unit, unit) for unit in offered])
         self._show()

@@ -15,6 +15,7 @@ from napari_histeq.core.image.pyramids import Pyramid
 from napari_histeq.core.noise.bands import CELL
 from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.spec.options import AUTO, OPTION_NAMES, Options
+from napari_histeq.core.util.caching import cached_property
 
 # The next image may have more hot pixels, or the sample may have missed some.
 HOT_MARGIN, LEAST_HOT_PERCENT, MOST_HOT_PERCENT = 3, 0.02, 5
@@ -56,8 +57,11 @@ class _Inspection:
         self.varied = [
             x for x in self.glimpses if x.values.size and x.values.min() < x.values.max()
         ]
+
+    @cached_property
+    def hot(self) -> HotPixels | None:
         found = filter(None, map(find_hot_pixels, self.varied))
-        self.hot: HotPixels | None = max(found, key=lambda hot: hot.brightest, default=None)
+        return max(found, key=lambda hot: hot.brightest, default=None)
 
     @property
     def hot_percent(self) -> float:

@@ -71,9 +71,8 @@ def spread_patches(planes: Sequence[Region], axes: Shape, pixels: int) -> list[R
 def sample_of(pixels: Pixels, axes: Shape, most_pixels: int) -> list[Block]:
     """Equal pieces of an image, in memory, with about so many pixels in all."""
     area = math.prod(pixels.shape[axis] for axis in axes)
-    planes = spread_planes(pixels.region, axes, max(most_pixels // area, PATCHES))
-    if area <= most_pixels // 4:
-        planes = spread_planes(pixels.region, axes, most_pixels // area)
+    count = most_pixels // area if area <= most_pixels // 4 else PATCHES
+    planes = spread_planes(pixels.region, axes, count)
     return pixels.load_regions(spread_patches(planes, axes, most_pixels))
 
 

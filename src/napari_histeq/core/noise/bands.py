@@ -74,9 +74,9 @@ class Band:
         return Band(np.ascontiguousarray(self._smooth[:, ::2, ::2]), self.grid.coarser)
 
 
-def bands_of(planes: Array, grid: Grid, count: int = BANDS) -> list[Band]:
+def bands_of(planes: Array, grid: Grid) -> list[Band]:
     """Finest first. Each has half the resolution of the one before."""
     bands = [Band(planes, grid)]
-    while len(bands) < count:
+    while len(bands) < BANDS:
         bands.append(bands[-1].coarser())
     return bands

@@ -201,13 +201,13 @@ class Fit:
 
     def _apply_slice_by_slice(self, block: Block) -> Any:
         """Each slice is fitted, mapped and forgotten, so memory does not grow with their number."""
-        result = replace(self.mapper, mapping_of=self._fit_now).map_block(block)
+        result = self._fit_and_map(block)
         self._require_counted()
         return result
 
     def _apply_to_small_parts(self, block: Block) -> Array:
         def the_long_way(part: Part) -> Array:
-            return replace(self.mapper, mapping_of=self._fit_now).map_block(part.of(block))
+            return self._fit_and_map(part.of(block))
 
         result, has_counted = small_parts.enhance(
             block, self.axes, self._fitter, self.survey.level_ranges, self._outputs, the_long_way
@@ -216,8 +216,11 @@ class Fit:
         self._require_counted()
         return result
 
-    def _fit_now(self, part: Part, _: Block | None) -> PixelMapping:
-        return self._noted(part, self._fitter(self.survey, part))
+    def _fit_and_map(self, block: Block) -> Array:
+        def fit(part: Part, _: Block | None) -> PixelMapping:
+            return self._noted(part, self._fitter(self.survey, part))
+
+        return replace(self.mapper, mapping_of=fit).map_block(block)
 
     def _noted(self, part: Part, mapping: PixelMapping) -> PixelMapping:
         if not (isinstance(mapping, Unchanged) and mapping.is_empty):

@@ -8,6 +8,7 @@ import numpy as np
 
 from napari_histeq.core.image.inputs import open_pixels
 from napari_histeq.core.image.pixels import Block
+from napari_histeq.core.image.sampling import unflagged
 from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.util.arrays import Array
 
@@ -30,7 +31,7 @@ class _Sums:
     def add(self, block: Block) -> None:
         span = block.region[self._axis]
         others = tuple(axis for axis in range(len(block.shape)) if axis != self._axis)
-        counted = np.ones(block.shape, bool) if block.uncounted is None else ~block.uncounted
+        counted = unflagged(block.uncounted, block)
         self.counts[span] += counted.sum(others)
         for sums, data in zip(self.sums, (block.data, block.paired), strict=False):
             sums[span] += replace(block, data=data).grey.sum(others, np.float64, where=counted)
