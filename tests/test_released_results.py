@@ -1,13 +1,14 @@
 """Every method still gives the results of the releases in `tests/released`."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
 import napari_histeq as nh
 from support.images import ROOT
-from support.released import STORED, fingerprint, result_of, stored_call
+from support.released import fingerprint, make_record, result_of, stored_recipe
 
 RELEASED = [
     case
@@ -28,19 +29,45 @@ def test_results_are_those_of_the_release(name):
             assert found == pytest.approx(sums, abs=slack, rel=1e-10), (parameters, source)
 
 
-@pytest.mark.parametrize("name", STORED)
-def test_what_a_release_stored_opens_whole_and_is_written_alike(name, tmp_path):
-    folder = ROOT / "tests" / "released" / "54583dc"
-    image, method, arguments = stored_call(name)
-    dtype, *sums = json.loads((folder / "fingerprints.json").read_text())[name]
-    for path in folder.glob(f"{name}.*.json"):
-        loaded = (nh.Curve if ".curve" in path.name else nh.Recipe).load(path)
-        found_dtype, *found = fingerprint(loaded(image))
-        assert (found_dtype, found) == (dtype, pytest.approx(sums, abs=1)), path.name
-        if ".record" not in path.name:
-            loaded.save(tmp_path / path.name)
-            assert (tmp_path / path.name).read_text() == path.read_text()
-    assert nh.Recipe.load(folder / f"{name}.record.json") == nh.Recipe(method, **arguments)
+STORED = sorted((ROOT / "tests" / "released").glob("*/*.*.json"))
+
+
+def _stored(kind):
+    paths = [path for path in STORED if re.search(rf"\.({kind})\.json", path.name)]
+    return pytest.mark.parametrize("path", paths, ids=lambda x: f"{x.parent.name}/{x.stem}")
+
+
+@_stored("recipe|record|curve")
+def test_what_a_release_stored_gives_its_pixels(path):
+    name, kind, _ = path.name.split(".")
+    image, recipe, arrays = stored_recipe(name)
+    dtype, *sums = json.loads((path.parent / "fingerprints.json").read_text())[name]
+    if kind == "curve":
+        result = nh.Curve.load(path)(image)
+    else:
+        assert nh.Recipe.load(path) == recipe
+        result = nh.Recipe.load(path)(image, **arrays)
+    found_dtype, *found = fingerprint(result)
+    assert (found_dtype, found) == (dtype, pytest.approx(sums, abs=1))
+
+
+@_stored("recipe|curve")
+def test_what_a_release_stored_is_written_alike(path, tmp_path):
+    loaded = (nh.Curve if ".curve" in path.name else nh.Recipe).load(path)
+    loaded.save(tmp_path / path.name)
+    assert (tmp_path / path.name).read_text() == path.read_text()
+
+
+@_stored("record")
+def test_records_say_what_those_of_a_release_said(path):
+    image, recipe, _ = stored_recipe(path.name.split(".")[0])
+    stored = json.loads(path.read_text(), parse_float=_rounded)
+    record = json.loads(json.dumps(make_record(image, recipe)), parse_float=_rounded)
+    assert record == stored | {"version": nh.__version__}
+
+
+def _rounded(text):
+    return float(f"{float(text):.9g}")
 
 
 def test_a_fingerprint_shows_pixels_that_changed_places():

@@ -12,7 +12,7 @@ import dask.array as da
 import numpy as np
 
 import napari_histeq as nh
-from napari_histeq.core import Request, fit_image
+from napari_histeq.core import fit_image
 
 
 def _scene(*shape):
@@ -76,14 +76,37 @@ SETTINGS = [
     ("flatten", {"size": 12, "objects": "dark", "shading": "divide", "saturated": 1}),
     ("log", {"strength": 20}),
     ("asinh", {"softness": 0.01}),
+    ("he", {"amount": 0.4}),
+    ("clahe", {"amount": 0.6}),
+    ("nahe", {"min_slope": 0.35, "max_slope": 12, "exponent": 1}),
+    ("flatten", {"saturated": None}),
+    ("match", {"landmarks": 5}),
+    ("match", {"landmarks": "all", "amount": 0.5}),
+    ("flatfield", {"dark": 3}),
 ]
 INPUTS = _inputs()
+
+
+def _reference():
+    return (900 * _scene(20, 21)).astype("u2")
+
+
+def _flat(image, options):
+    """Uneven lighting, in the shape of one field of the image."""
+    shape = np.shape(image[0] if isinstance(image, list) else image)
+    if options.get("rgb") or options.get("channel_axis") == -1:
+        shape = shape[:-1]
+    if "spatial_axes" not in options:
+        shape = shape[-2:]
+    return 100 + 50 * _scene(*shape)
 
 
 def result_of(method, parameters, source):
     image, options = INPUTS[source]
     if nh.METHODS[method].needs_reference:
-        parameters = {"reference": (900 * _scene(20, 21)).astype("u2"), **parameters}
+        parameters = {"reference": _reference(), **parameters}
+    if nh.METHODS[method].needs_flat:
+        parameters = {"flat": _flat(image, options), **parameters}
     result = nh.enhance(image, method, **parameters, **options)
     return np.asarray(result[-1] if isinstance(result, list) else result)
 
@@ -107,23 +130,56 @@ STORED = {
 """The calls whose recipes, records and curves are kept as a release wrote them."""
 
 
-def stored_call(name):
-    method, parameters, source = STORED[name]
-    image, options = INPUTS.get(source) or ((12 * _scene(2, 20, 20)).astype("u2"), {})
-    return image, method, parameters | options
+STORED_IN_FORMAT_2 = {
+    "nahe": (lambda: nh.Recipe("nahe", amount=0.7), "uint16"),
+    "landmarks": (lambda: nh.Recipe("match", landmarks=4, reference=_reference()), "uint8"),
+    "flatfield": (lambda: nh.Recipe("flatfield", flat=100 + 50 * _scene(45, 52), dark=5), "uint16"),
+    "steps": (lambda: nh.Recipe("flatten", ignore=-2000).then("clahe", tiles=3), "padded"),
+    "curves": (lambda: nh.Recipe("stretch", dtype="uint8").then("gamma", gamma=0.7), "uint16"),
+    "channels": (
+        lambda: nh.Recipe.per_channel([nh.Recipe("he"), None, nh.Recipe("bbhe")]),
+        "stack",
+    ),
+    "nested": (lambda: nh.Recipe.per_channel(_three_recipes()).then("log"), "stack"),
+}
+"""The same for recipes that need format 2, each with the name of its input."""
+
+
+def _three_recipes():
+    two_steps = nh.Recipe("stretch", dtype="uint8").then("bbhe")
+    return [nh.Recipe("he", value_range=(100, 400)), None, two_steps]
+
+
+def stored_recipe(name):
+    """Return an image, the recipe that was stored under this name, and the arrays it needs."""
+    if name in STORED:
+        method, parameters, source = STORED[name]
+        image, options = INPUTS.get(source) or ((12 * _scene(2, 20, 20)).astype("u2"), {})
+        return image, nh.Recipe(method, **parameters | options), {}
+    build, source = STORED_IN_FORMAT_2[name]
+    recipe, arrays = build(), {"reference": _reference(), "flat": 100 + 50 * _scene(45, 52)}
+    image = INPUTS[source][0]
+    if source != "padded" and image.dtype != np.uint8:
+        image = image // 4  # fewer levels keep the saved curves small
+    return image, recipe, {key: arrays[key] for key in recipe.needs}
+
+
+def make_record(image, recipe):
+    fit = fit_image(image, recipe._treatment)
+    fit.result()
+    return fit.record("image.tif")
 
 
 def store(folder):
     folder.mkdir()
     fingerprints = {}
-    for name in STORED:
-        image, method, arguments = stored_call(name)
-        recipe = nh.Recipe(method, **arguments)
+    for name in [*STORED, *STORED_IN_FORMAT_2]:
+        image, recipe, arrays = stored_recipe(name)
         recipe.save(folder / f"{name}.recipe.json")
-        record = fit_image(image, Request.checked(method, **arguments)).record("image.tif")
-        (folder / f"{name}.record.json").write_text(json.dumps(record) + "\n")
-        if name in ("window", "bbhe"):
-            nh.fit(image, method, **arguments).save(folder / f"{name}.curve.json")
+        (folder / f"{name}.record.json").write_text(json.dumps(make_record(image, recipe)) + "\n")
+        if name in ("window", "bbhe", "nahe", "landmarks", "curves", "channels"):
+            curve = nh.fit(image, recipe.method, **recipe.arguments, **arrays)
+            curve.save(folder / f"{name}.curve.json")
         fingerprints[name] = fingerprint(recipe(image))
     (folder / "fingerprints.json").write_text(json.dumps(fingerprints) + "\n")
 
