@@ -10,7 +10,7 @@ from scipy import stats
 import napari_histeq as nh
 from _generated import update
 from _markdown import page, paragraph, table
-from napari_histeq.core import HARMS, Request, harms_of, padding_of
+from napari_histeq.core import HARMS, Request, detect_padding, find_harms
 from support.images import DATA
 from support.judges import clarity_of, contrast_gain, overlap, peers_for
 from support.scenes import SCENES, camera_shots, ramp
@@ -115,7 +115,7 @@ def _shown_planes(path):
     options = {"channel_axis": axes.index("C")} if "C" in axes else {"rgb": "S" in axes}
     result = nh.suggest(image, dtype="float32", **options)(image)
     for plane, auto in zip(_middle_planes(image, axes), _middle_planes(result, axes), strict=True):
-        padding = padding_of(plane, Request.checked("window"))
+        padding = detect_padding(plane, Request.checked("window"))
         data = plane[plane != padding.value] if padding else plane
         yield plane, {"Auto": auto} | {name: show(plane) for name, show in peers_for(data).items()}
 
@@ -127,7 +127,7 @@ def _harm_section():
         found = defaultdict(set)
         for plane, results in _shown_planes(path):
             for name, shown in results.items():
-                found[name].update(harms_of(plane, shown, (0, 1), Request.checked("window")))
+                found[name].update(find_harms(plane, shown, (0, 1), Request.checked("window")))
                 gains[name].append(contrast_gain(results["0.35% saturated"], shown))
         for name, harms in found.items():
             counts[name].update([*harms, *["any harm"] * bool(harms)])

@@ -9,9 +9,9 @@ from napari_histeq.core import (
     CountedImage,
     find_metrics,
     fit_image,
+    make_requests,
     measure_fit,
     measure_result,
-    requests_for,
     require_curves,
     suggest_request,
 )
@@ -26,7 +26,7 @@ from napari_histeq.core.spec.options import (
 )
 from napari_histeq.core.util.arrays import ImageLike
 from napari_histeq.recipes.curve import Curve
-from napari_histeq.recipes.recipe import Recipe, recipe_from_request
+from napari_histeq.recipes.recipe import Recipe, make_recipe
 from napari_histeq.recipes.recipe_format import treatment_from_arguments
 
 if TYPE_CHECKING:
@@ -166,7 +166,7 @@ def suggest(
     options = options_among(locals()) | {"dtype": dtype} | refused
     if isinstance(dtype, str) and dtype == AUTO:
         del options["dtype"]
-    return recipe_from_request(*suggest_request(image, options))
+    return make_recipe(*suggest_request(image, options))
 
 
 def fit(
@@ -315,7 +315,7 @@ def compare(
     """
     import pandas as pd  # slow to import
 
-    requests = requests_for(methods, **options_among(locals()), **parameters)
+    requests = make_requests(methods, **options_among(locals()), **parameters)
     columns = find_metrics(metrics)
     counted = CountedImage(image, requests[0])
     rows = [measure_fit(counted.fit(request), columns) for request in requests]

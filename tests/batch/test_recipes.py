@@ -14,8 +14,8 @@ from numpy.testing import assert_array_equal
 import napari_histeq as nh
 from napari_histeq.core import fit_image
 from napari_histeq.io.tables import csv_text, write_csv
-from napari_histeq.recipes.recipe import python_of, recipe_from_record, request_of
-from napari_histeq.recipes.sentence import sentence_of
+from napari_histeq.recipes.recipe import bind_arrays, recipe_from_record, to_python
+from napari_histeq.recipes.sentence import write_sentence
 from support.images import color_picture, picture
 from support.methods import fit
 
@@ -71,7 +71,7 @@ def test_files_of_format_1_load_and_are_still_written():
 )
 def test_the_oldest_format_that_holds_a_recipe_is_written(recipe, expected):
     recipe.save(FILE)
-    record = fit_image(np.stack([picture()] * 2), request_of(recipe)).record("image")
+    record = fit_image(np.stack([picture()] * 2), bind_arrays(recipe)).record("image")
     assert json.loads(FILE.read_text())["format"] == record["format"] == expected
     assert recipe_from_record(json.loads(json.dumps(record))) == recipe
 
@@ -109,18 +109,18 @@ def test_recipes_with_different_arrays_are_unequal(name, wrap):
 def test_the_python_of_a_recipe_builds_it():
     mask = picture() > 9
     recipe = nh.Recipe("he", mask=mask).then(nh.Recipe.per_channel([None, nh.Recipe("log")], -1))
-    assert python_of(recipe) == (
+    assert to_python(recipe) == (
         "nh.Recipe('he', exponent=1.0, mask=mask).then("
         "nh.Recipe.per_channel([None, nh.Recipe('log', strength=1000.0)], channel_axis=-1))"
     )
-    assert eval(python_of(recipe)) == recipe
+    assert eval(to_python(recipe)) == recipe
 
 
 def test_the_sentence_names_every_step_channel_and_source():
     steps = nh.Recipe("window", value_range=(5, 200)).then("clahe", amount=0.5)
     recipe = nh.Recipe.per_channel([steps, None])
-    record = fit_image(np.stack([picture()] * 2), request_of(recipe)).record("image")
-    assert sentence_of(record) == (
+    record = fit_image(np.stack([picture()] * 2), bind_arrays(recipe)).record("image")
+    assert write_sentence(record) == (
         f"Contrast was adjusted in napari-histeq {nh.__version__} for each channel alone "
         "[channel 1 in 2 steps, with no rounding between them: first with a linear method, Window "
         "(window; source: Windowing, as in any medical viewer), over the values 5 to 200 (values "

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_histeq as nh
-from napari_histeq.core.fitting import tile_grid
+from napari_histeq.core.methods.adaptive import tile_grid
 from support import plain_spatial
 from support.images import picture
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import napari_histeq as nh
-from napari_histeq.core.fitting import patch
+from napari_histeq.core.image.color import luma_of_bytes
 from napari_histeq.core.image.pixels import without
-from napari_histeq.core.loops.color import luma_of_bytes
+from napari_histeq.core.mapping import patch
 from napari_histeq.core.mapping.mappings import PixelMapping
 from napari_histeq.core.pipeline import small_parts
 from support.methods import CURVES, run

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_histeq as nh
 from napari_histeq.core import Request, fit_image, share_curves, share_flat
-from napari_histeq.recipes.recipe import request_of
+from napari_histeq.recipes.recipe import bind_arrays
 from support.images import data_file
 from support.plates import LIGHTS, fields, unevenness
 
@@ -206,7 +206,7 @@ def test_memory_does_not_grow_with_the_number_of_fields():
 
 def test_one_curve_after_one_flat(tmp_path):
     stack, recipe = fields("dome", count=8, side=48), nh.Recipe("flatfield", flat="all").then("he")
-    treatment = request_of(recipe)
+    treatment = bind_arrays(recipe)
     shared = share_curves(treatment, members(stack, treatment))
     assert_array_equal([fit_image(x, shared).result() for x in stack], recipe(stack))
 

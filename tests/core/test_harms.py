@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import napari_histeq as nh
-from napari_histeq.core import AIMS, Request, harms_of
+from napari_histeq.core import AIMS, Request, find_harms
 from support.scenes import camera_shots, padded_head, spots
 
 IMAGE = camera_shots(spots(1, spread=0.7)[0] + 5)[0]
@@ -15,7 +15,7 @@ SPECKLE = np.random.default_rng(0).normal(0, 0.1, IMAGE.shape)
 
 
 def harms(image, result, ends=(0, 1), **options):
-    return harms_of(image, result, ends, Request.checked("window", **options))
+    return find_harms(image, result, ends, Request.checked("window", **options))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_histeq as nh
 from napari_histeq.core import Request, fit_image
-from napari_histeq.core.fitting import pairs
+from napari_histeq.core.mapping import pairs
 from support import plain_spatial
 from support.images import GBHE_PAPER, SIPI_512, medical, picture, sipi
 

@@ -19,11 +19,11 @@ from napari_histeq.core import (
     chained,
     distribution,
     fit_image,
-    palette_of,
+    make_palette,
     run_unrounded,
     share_curves,
 )
-from napari_histeq.recipes.recipe import request_of
+from napari_histeq.recipes.recipe import bind_arrays
 from support.images import color_picture, picture
 from support.methods import arguments_for
 from support.stores import stored
@@ -141,9 +141,9 @@ def test_every_way_to_run_a_recipe_gives_the_same(recipe, tmp_path):
     image = np.pad(stack(), [(0, 0), (2, 0), (0, 3)])
     expected = recipe(image)
     recipe.save(tmp_path / "recipe.json")
-    fitted = fit_image(image, request_of(recipe))
+    fitted = fit_image(image, bind_arrays(recipe))
     region = slice(1, 3), slice(5, 30), slice(0, 9)
-    assert_array_equal(fitted.result_of(region), expected[region], strict=True)
+    assert_array_equal(fitted.compute_region(region), expected[region], strict=True)
     for result in (
         nh.enhance(image, recipe.method, **recipe.arguments),
         pickle.loads(pickle.dumps(recipe(da.from_array(image, (2, 30, 40))))).compute(),
@@ -289,7 +289,7 @@ def test_a_chain_with_a_spatial_step_is_no_curve():
 
 def test_curves_shared_by_images_are_those_of_all_their_pixels():
     recipe = Recipe.per_channel([Recipe("stretch").then("he"), None, Recipe("log")]).then("bbhe")
-    treatment, images = request_of(recipe), [stack()[:, :11], stack()[:, 11:]]
+    treatment, images = bind_arrays(recipe), [stack()[:, :11], stack()[:, 11:]]
     shared = share_curves(treatment, [lambda look, x=x: look(x, treatment) for x in images])
     results = [fit_image(image, shared).result() for image in images]
     assert_array_equal(np.concatenate(results, axis=1), recipe(stack()))
@@ -298,14 +298,14 @@ def test_curves_shared_by_images_are_those_of_all_their_pixels():
 @pytest.mark.parametrize("is_shared", [False, True])
 def test_a_chain_of_curves_is_drawn_as_one(is_shared):
     image, recipe = picture(), Recipe("gamma", gamma=2).then("gamma", gamma=0.25, dtype="uint16")
-    fit = fit_image(image, request_of(recipe))
+    fit = fit_image(image, bind_arrays(recipe))
     fit = fit_image(image, fit.with_curves()) if is_shared else fit
     whole = (slice(0, 1), slice(0, 1)), image.shape
     shown = distribution(image, Request.checked("he"), fit.result(), fit.result_range, fit, whole)
     [curve] = shown.curves
     assert_allclose(curve.results, np.sqrt(curve.values / 255), atol=0.002)
     assert shown.after.edges[-1] == pytest.approx(255, abs=0.1)
-    entries, limits = palette_of(fit)
+    entries, limits = make_palette(fit)
     values = np.linspace(*limits, len(entries)).clip(0, 255).round()
     assert_allclose(entries, np.sqrt(values / 255), atol=0.002)
 

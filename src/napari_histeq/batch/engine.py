@@ -26,7 +26,7 @@ from napari_histeq.io.failures import cause_of
 from napari_histeq.io.guard import Guard
 from napari_histeq.io.staging import remove_abandoned, write_output
 from napari_histeq.recipes.curve import Curve, encode_curve
-from napari_histeq.recipes.recipe import Recipe, recipe_from_record, recipe_from_request
+from napari_histeq.recipes.recipe import Recipe, make_recipe, recipe_from_record
 
 __all__ = ["Advice", "Auto", "Job", "Outcome", "Status", "advise", "plan", "run", "summary"]
 
@@ -94,7 +94,7 @@ def _advised(
 ) -> tuple[Procedure, Advice | None]:
     if not (found := inputs.suggestion(with_flat)):
         return with_flat, None
-    recipe = recipe_from_request(asked.with_choice(found).treatment, found.reasons)
+    recipe = make_recipe(asked.with_choice(found).treatment, found.reasons)
     is_corrected = len(asked.treatment.steps) > 1
     advice = Advice(recipe, found.shares_shading and not is_corrected, inputs.failures)
     return with_flat.with_choice(found), advice

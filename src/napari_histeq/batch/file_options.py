@@ -36,8 +36,8 @@ def _completed(picture: Picture, treatment: Treatment) -> Treatment:
 
 def _channel_axis(step: Treatment, ndim: int) -> int | None:
     if isinstance(step, ByChannel):
-        return Options(channel_axis=step.axis).channel_axis_in(ndim)
-    return step.requests[0].options.channel_axis_in(ndim)
+        return Options(channel_axis=step.axis).get_channel_axis(ndim)
+    return step.requests[0].options.get_channel_axis(ndim)
 
 
 def _by_channel(picture: Picture, step: ByChannel) -> Treatment:

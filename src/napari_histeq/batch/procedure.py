@@ -25,13 +25,13 @@ from napari_histeq.core import (
 from napari_histeq.core.spec.options import AUTO, Options
 from napari_histeq.core.util.arrays import ImageLike
 from napari_histeq.io.picture import Picture
-from napari_histeq.recipes.curve import Curve, encode_curve, fitted_of
+from napari_histeq.recipes.curve import Curve, bind_curve_arrays, encode_curve
 from napari_histeq.recipes.recipe import (
     Recipe,
-    document_of,
-    recipe_from_request,
-    request_of,
-    treatment_in,
+    bind_arrays,
+    get_treatment,
+    make_recipe,
+    to_document,
 )
 
 
@@ -73,15 +73,15 @@ class Procedure:
         if arguments.keys() & {"reference", "reference_mask"} and not isinstance(recipe, Recipe):
             raise ValueError(f"{'Auto' if is_auto else 'a fitted curve'} takes no reference image")
         if isinstance(recipe, Curve):
-            return cls(fitted_of(recipe, **arguments), auxiliary)
+            return cls(bind_curve_arrays(recipe, **arguments), auxiliary)
         if isinstance(recipe, Auto):
             recipe = Recipe("window", **recipe.options)
-        if not any(request.takes("flat") for request in treatment_in(recipe).requests):
+        if not any(request.takes("flat") for request in get_treatment(recipe).requests):
             if "flat" in arguments:
                 recipe = _flatfield_before(recipe)
             elif "dark" in arguments:
                 raise ValueError("a dark frame goes with a flat; give that too")
-        return cls(request_of(recipe, **arguments), auxiliary, is_auto)
+        return cls(bind_arrays(recipe, **arguments), auxiliary, is_auto)
 
     @property
     def has_curves(self) -> bool:
@@ -95,7 +95,7 @@ class Procedure:
     @cached_property
     def stamp(self) -> dict[str, Any]:
         """All that decides a result, besides the image."""
-        recipe = document_of(recipe_from_request(self.treatment))
+        recipe = to_document(make_recipe(self.treatment))
         stamp: dict[str, Any] = {"recipe": recipe | {"method": AUTO} if self.is_auto else recipe}
         for name in ARRAY_NAMES:
             given = [request.arrays.get(name) for request in self.treatment.requests]
@@ -142,7 +142,7 @@ class Procedure:
 
 def _flatfield_before(recipe: Recipe) -> Recipe:
     """The new step learns from the old first one what the image's axes and padding are."""
-    first = treatment_in(recipe).steps[0]
+    first = get_treatment(recipe).steps[0]
     old = first.requests[0].options if first.requests else Options()
     if isinstance(first, ByChannel):
         layout = Options(ignore=old.ignore, channel_axis=first.axis)

@@ -27,8 +27,8 @@ from napari_histeq.core import (
     CountedImage,
     Request,
     find_method,
+    make_requests,
     measure_fit,
-    requests_for,
 )
 from napari_histeq.figures import View, contact_sheet, limits_in, suffix_of, thumbnail
 from napari_histeq.io import formats
@@ -37,7 +37,7 @@ from napari_histeq.io.guard import check_outputs
 from napari_histeq.io.picture import Picture
 from napari_histeq.io.staging import write_output
 from napari_histeq.io.tables import csv_bytes
-from napari_histeq.recipes.recipe import recipe_from_request, request_of
+from napari_histeq.recipes.recipe import bind_arrays, make_recipe
 
 
 @click.command()
@@ -84,9 +84,7 @@ def _requests(
     names = None if methods is None else methods.replace(",", " ").split()
     arguments = parse_arguments(map(find_method, names or METHODS), given)
     arguments |= auxiliary.arguments
-    return [
-        request_of(recipe_from_request(x)).requests[0] for x in requests_for(names, **arguments)
-    ]
+    return [bind_arrays(make_recipe(x)).requests[0] for x in make_requests(names, **arguments)]
 
 
 def _compared(

@@ -14,7 +14,7 @@ from napari_histeq.cli.flags import (
     parse_arguments,
 )
 from napari_histeq.core import METHODS, find_method
-from napari_histeq.recipes.recipe import Recipe, python_of
+from napari_histeq.recipes.recipe import Recipe, to_python
 
 _PER_STEP = {*PARAMETER_FLAGS, "value_range", "percentiles", "amount", "flat", "dark"}
 _ORDER = "napari_histeq.flag_order"
@@ -75,7 +75,7 @@ def recipe_as_flags(recipe: Recipe) -> str:
         own |= {"ignore": shared[0]["ignore"]} if "ignore" in shared[0].keys() - own else {}
     common = {name: x for name, x in shared[-1].items() if name != "dtype"}
     if any(step.method not in METHODS for step in steps) or any(x != common for x in shared[:-1]):
-        return python_of(recipe)
+        return to_python(recipe)
     words = []
     for step, own in zip(steps, arguments, strict=True):
         words.append(f"--method {step.method}")

@@ -20,7 +20,7 @@ from napari_histeq.io import formats, json_files
 from napari_histeq.io.failures import naming_failures
 from napari_histeq.io.guard import check_outputs
 from napari_histeq.io.staging import write_output
-from napari_histeq.recipes.recipe import Recipe, document_of, recipe_from_request
+from napari_histeq.recipes.recipe import Recipe, make_recipe, to_document
 
 
 @click.command()
@@ -50,7 +50,7 @@ def suggest(inputs: tuple[Path, ...], output: Path | None, overwrite: bool, **gi
             say_advice(advice)
             recipe = advice.recipe
         if output:
-            write_output(output, json_files.encode(document_of(recipe)), overwrite)
+            write_output(output, json_files.encode(to_document(recipe)), overwrite)
 
 
 def _for_one(job: Job, auto: Auto, auxiliary: Mapping[str, AuxiliaryArgument]) -> Recipe:
@@ -61,7 +61,7 @@ def _for_one(job: Job, auto: Auto, auxiliary: Mapping[str, AuxiliaryArgument]) -
             treatment, reasons = procedure.treatment_for(picture)
         for note in (*picture.notes, *procedure.auxiliary.notes_for(picture)):
             say(f"note: {note}", is_problem=True)
-    recipe = recipe_from_request(treatment)
+    recipe = make_recipe(treatment)
     for line in (*reasons, "", recipe_as_flags(recipe)):
         say(line)
     return recipe

@@ -1,25 +1,25 @@
 """Arrays in, arrays out. Other packages use the names here, and those in `spec` and `util`."""
 
-from napari_histeq.core.advice.harms import HARMS, harms_of
+from napari_histeq.core.advice.harms import HARMS, find_harms
 from napari_histeq.core.advice.suggesting import (
     Suggestion,
-    padding_of,
+    detect_padding,
     suggest_for_channels,
     suggest_for_set,
     suggest_request,
 )
-from napari_histeq.core.counting.parts import Part, PerChannel, parts_in
-from napari_histeq.core.fitting.search import Search
-from napari_histeq.core.fitting.transfer import Transfer
+from napari_histeq.core.counting.parts import Part, PerChannel, list_parts
 from napari_histeq.core.image.inputs import are_equal, as_array, compute_lazy, is_lazy, sliceable
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.mapping.curves import FittedCurve
 from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Unchanged
+from napari_histeq.core.mapping.search import Search
+from napari_histeq.core.mapping.transfer import Transfer
 from napari_histeq.core.measuring.measure import measure_result
 from napari_histeq.core.measuring.metrics import METRICS, find_metrics
 from napari_histeq.core.measuring.objects import threshold_overlap
 from napari_histeq.core.methods import METHODS, find_method
-from napari_histeq.core.pipeline.comparing import measure_as_recorded, measure_fit, requests_for
+from napari_histeq.core.pipeline.comparing import make_requests, measure_as_recorded, measure_fit
 from napari_histeq.core.pipeline.composite import fit_image, run_unrounded
 from napari_histeq.core.pipeline.distributions import (
     Bars,
@@ -30,8 +30,8 @@ from napari_histeq.core.pipeline.distributions import (
 from napari_histeq.core.pipeline.enhancing import CountedImage
 from napari_histeq.core.pipeline.fit import Fit, require_curves
 from napari_histeq.core.pipeline.fitted import Fitted
-from napari_histeq.core.pipeline.fitted_curve import inverse_of
-from napari_histeq.core.pipeline.palette import PaletteError, palette_of
+from napari_histeq.core.pipeline.fitted_curve import invert_curves
+from napari_histeq.core.pipeline.palette import PaletteError, make_palette
 from napari_histeq.core.pipeline.pooling import pooling_kind, share_curves, share_flat
 from napari_histeq.core.pipeline.ranking import AIMS, Aim, aim_at_objects
 from napari_histeq.core.pipeline.record import (
@@ -88,24 +88,24 @@ __all__ = [
     "chained",
     "channels_record",
     "compute_lazy",
+    "detect_padding",
     "distribution",
     "distribution_table",
+    "find_harms",
     "find_method",
     "find_metrics",
     "fit_image",
     "format_of",
-    "harms_of",
-    "inverse_of",
+    "invert_curves",
     "is_lazy",
+    "list_parts",
+    "make_palette",
+    "make_requests",
     "measure_as_recorded",
     "measure_fit",
     "measure_result",
     "naming",
-    "padding_of",
-    "palette_of",
-    "parts_in",
     "pooling_kind",
-    "requests_for",
     "require_curves",
     "run_unrounded",
     "share_curves",

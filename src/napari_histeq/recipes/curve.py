@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from napari_histeq.core import Request, Treatment, fit_image, inverse_of
+from napari_histeq.core import Request, Treatment, fit_image, invert_curves
 from napari_histeq.core.util.arrays import ImageLike
 from napari_histeq.io import json_files
 from napari_histeq.io.staging import write_whole
@@ -49,7 +49,7 @@ class Curve:
         array
             As from `enhance`.
         """
-        return fit_image(image, fitted_of(self, mask, flat=flat, dark=dark)).result()
+        return fit_image(image, bind_curve_arrays(self, mask, flat=flat, dark=dark)).result()
 
     def inverse(self, image: ImageLike, *, mask: ImageLike | None = None) -> Any:
         """Undo the curve.
@@ -66,7 +66,7 @@ class Curve:
         array
             Of the type that was fitted. Levels that the curve merged come back as their mean.
         """
-        return fit_image(image, inverse_of(fitted_of(self, mask=mask))).result()
+        return fit_image(image, invert_curves(bind_curve_arrays(self, mask=mask))).result()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the curve as JSON. A mask, flat or dark frame is not saved with it.
@@ -103,7 +103,7 @@ def _described(request: Request) -> str:
     return f"{request.name} over {min(x.low for x in ranges)}..{max(x.high for x in ranges)}"
 
 
-def fitted_of(curve: Curve, mask: Any = None, **arrays: Any) -> Treatment:
+def bind_curve_arrays(curve: Curve, mask: Any = None, **arrays: Any) -> Treatment:
     """The treatment behind a curve, complete with the arrays that it needs."""
     treatment = curve._fitted.given(mask=mask, **arrays)
     for name in (name for request in treatment.requests for name in request.missing):

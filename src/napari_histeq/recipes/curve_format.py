@@ -18,10 +18,10 @@ from napari_histeq.core import (
     Transfer,
     Treatment,
     Unchanged,
-    parts_in,
+    list_parts,
 )
 from napari_histeq.core.spec.parameters import is_number, is_whole
-from napari_histeq.core.util.arrays import Array, DType, region_of
+from napari_histeq.core.util.arrays import Array, DType, full_region
 from napari_histeq.recipes import documents
 from napari_histeq.recipes.recipe_format import (
     document_of_treatment,
@@ -73,7 +73,7 @@ def _body(fitted: FittedCurve, by_channel: bool) -> dict[str, Any]:
 
 def _parts(lengths: dict[int, int], by_channel: bool) -> list[Part]:
     shape = tuple(lengths.get(axis, 1) for axis in range(max(lengths, default=0) + 1))
-    return parts_in(region_of(shape), sorted(lengths), by_channel)
+    return list_parts(full_region(shape), sorted(lengths), by_channel)
 
 
 def _part_document(mapping: PixelMapping) -> Any:

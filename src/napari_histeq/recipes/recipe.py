@@ -97,7 +97,7 @@ class Recipe:
         if axis is None:
             raise TypeError("channel_axis must be one axis number, such as 0 or -1; got None")
         channels = tuple(x._treatment if x else None for x in entries)
-        return recipe_from_request(ByChannel(channels, axis))
+        return make_recipe(ByChannel(channels, axis))
 
     def then(self, method: "str | Recipe", **arguments: Any) -> "Recipe":
         """Add a step. Nothing is rounded before it, and pixels with no data stay so.
@@ -122,12 +122,12 @@ class Recipe:
         if isinstance(method, Recipe) and arguments:
             raise TypeError(f"a Recipe has its arguments already; got {', '.join(arguments)} too")
         following = method if isinstance(method, Recipe) else Recipe(method, **arguments)
-        return recipe_from_request(chained(self._treatment, following._treatment))
+        return make_recipe(chained(self._treatment, following._treatment))
 
     @property
     def steps(self) -> tuple["Recipe", ...]:
         """Its steps, each a recipe of one method. A recipe by channel is one step."""
-        return tuple(map(recipe_from_request, self._treatment.steps))
+        return tuple(map(make_recipe, self._treatment.steps))
 
     @property
     def reasons(self) -> list[str]:
@@ -177,7 +177,7 @@ class Recipe:
         array
             As from `enhance`.
         """
-        treatment = request_of(self, mask, reference, reference_mask, flat=flat, dark=dark)
+        treatment = bind_arrays(self, mask, reference, reference_mask, flat=flat, dark=dark)
         return fit_image(image, treatment).result()
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -187,7 +187,7 @@ class Recipe:
         ----------
         path : str or path-like
         """
-        write_whole(path, json_files.encode(document_of(self)))
+        write_whole(path, json_files.encode(to_document(self)))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
@@ -208,7 +208,7 @@ class Recipe:
         """Arrays are compared where both hold them, so a recipe equals its saved copy."""
         if not isinstance(other, Recipe):
             return NotImplemented
-        return document_of(self) == document_of(other) and all(
+        return to_document(self) == to_document(other) and all(
             are_equal(own.arrays[name], others.arrays[name])
             for own, others in zip(self._treatment.requests, other._treatment.requests, strict=True)
             for name in own.arrays.keys() & others.arrays.keys()
@@ -218,10 +218,10 @@ class Recipe:
         return hash(tuple((request.name, request.options) for request in self._treatment.requests))
 
     def __repr__(self) -> str:
-        return python_of(self, "", lambda *_: "...")
+        return to_python(self, "", lambda *_: "...")
 
 
-def python_of(
+def to_python(
     recipe: Recipe,
     prefix: str = "nh.",
     array_source: Callable[[Request, str], str] = lambda _, name: name,
@@ -247,7 +247,7 @@ def python_of(
     return source(recipe._treatment)
 
 
-def request_of(
+def bind_arrays(
     recipe: Recipe, mask: Any = None, reference: Any = None, reference_mask: Any = None, **more: Any
 ) -> Treatment:
     """The recipe, complete with the arrays that it needs."""
@@ -258,16 +258,16 @@ def request_of(
     return treatment
 
 
-def treatment_in(recipe: Recipe) -> Treatment:
+def get_treatment(recipe: Recipe) -> Treatment:
     """The recipe as it stands, which may lack arrays that it needs."""
     return recipe._treatment
 
 
-def document_of(recipe: Recipe) -> dict[str, Any]:
+def to_document(recipe: Recipe) -> dict[str, Any]:
     return document_of_treatment(recipe._treatment)
 
 
-def recipe_from_request(treatment: Treatment, reasons: Sequence[str] = ()) -> Recipe:
+def make_recipe(treatment: Treatment, reasons: Sequence[str] = ()) -> Recipe:
     """The recipe of any treatment, which keeps its arrays."""
     recipe = Recipe.__new__(Recipe)
     recipe._treatment, recipe._reasons = treatment, tuple(reasons)
@@ -276,7 +276,7 @@ def recipe_from_request(treatment: Treatment, reasons: Sequence[str] = ()) -> Re
 
 def recipe_from_record(record: Any) -> Recipe:
     """The recipe in a record or in a saved recipe; `ValueError` if it is not a valid one."""
-    return recipe_from_request(parse_treatment(record))
+    return make_recipe(parse_treatment(record))
 
 
 def _read_document(path: Path) -> Any:

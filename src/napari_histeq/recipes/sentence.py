@@ -12,12 +12,12 @@ _LINEAR = ("stretch", "window")
 Key = TypeVar("Key")
 
 
-def sentences_of(records: Mapping[Key, Mapping[str, Any]]) -> dict[tuple[Key, ...], str]:
+def write_sentences(records: Mapping[Key, Mapping[str, Any]]) -> dict[tuple[Key, ...], str]:
     """One for each group of channels whose records differ only in their ranges."""
     groups: dict[str, list[Key]] = {}
     for key, record in records.items():
         groups.setdefault(
-            re.sub(r"over the values \S+ to [^\s,;]+", "", sentence_of(record)), []
+            re.sub(r"over the values \S+ to [^\s,;]+", "", write_sentence(record)), []
         ).append(key)
     return {tuple(x): _sentence(_merged([records[key] for key in x])) for x in groups.values()}
 
@@ -30,7 +30,7 @@ def _merged(records: Sequence[Mapping[str, Any]]) -> Mapping[str, Any]:
     return first if "channels" in first else {**first, "channels": records}
 
 
-def sentence_of(record: Mapping[str, Any]) -> str:
+def write_sentence(record: Mapping[str, Any]) -> str:
     parse_treatment(record)  # all that is quoted below has been checked
     return _sentence(record)
 

@@ -23,7 +23,7 @@ from napari_histeq.core.spec.parameters import Flat
 from napari_histeq.core.util import progress
 from napari_histeq.io.failures import cause_of
 from napari_histeq.io.staging import write_output
-from napari_histeq.recipes.curve import Curve, fitted_of
+from napari_histeq.recipes.curve import Curve, bind_curve_arrays
 from napari_histeq.recipes.recipe import Recipe
 from napari_histeq.viewer.base.jobs import INPUT_ERRORS
 from napari_histeq.viewer.files.open_files import check_not_open, open_files
@@ -251,7 +251,7 @@ class BatchWidget(Panel):
         self._needs = recipe.needs if isinstance(recipe, Recipe) else ()
         if isinstance(recipe, Curve):
             try:
-                fitted_of(recipe)
+                bind_curve_arrays(recipe)
             except ValueError:  # it needs a flat or a mask, which the run will ask for by name
                 self._is_expanded = True
         self.refresh()

@@ -28,7 +28,7 @@ FAINT, BLACK, MAX_ERASED_SHARE = 0.08, 0.01, 0.25
 MAX_GRAIN, MAX_GRAIN_RATIO = 0.045, 2
 
 
-def harms_of(
+def find_harms(
     original: Any, result: Any, result_range: Interval, request: Request
 ) -> tuple[str, ...]:
     """Keys of `HARMS`, judged on a sample. A `value_range` stands in for the stretch."""

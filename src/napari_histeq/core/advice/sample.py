@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_histeq.core.counting.parts import channels_of
+from napari_histeq.core.counting.parts import split_channels
 from napari_histeq.core.image.pixels import Block, Pixels
 from napari_histeq.core.image.pyramids import Pyramid
 from napari_histeq.core.image.sampling import (
     Planes,
     as_planes,
     plane_axes,
-    sample_of,
     spread_patches,
+    take_sample,
 )
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util import progress
@@ -113,8 +113,8 @@ class ChannelSample:
 def sample_channels(pyramid: Pyramid, options: Options) -> Iterator[ChannelSample]:
     """One at a time, so that memory does not grow with their number. The image must have planes."""
     shape = pyramid.resolutions[0].shape
-    axes, channel_axis = plane_axes(shape, options), options.channel_axis_in(len(shape))
-    each = [channels_of(resolution, channel_axis).each for resolution in pyramid.resolutions]
+    axes, channel_axis = plane_axes(shape, options), options.get_channel_axis(len(shape))
+    each = [split_channels(resolution, channel_axis).each for resolution in pyramid.resolutions]
     for resolutions in zip(*each, strict=False):
         progress.checkpoint()
         yield _sample(resolutions, axes)
@@ -128,7 +128,7 @@ def _sample(resolutions: Sequence[Pixels], axes: Shape) -> ChannelSample:
     source = next(readable, None)
     planes = source.load_regions(_plane_regions(source, axes)) if source else []
     if source is not finest:
-        return ChannelSample(finest, axes, planes, sample_of(finest, axes, PATCH_PIXELS))
+        return ChannelSample(finest, axes, planes, take_sample(finest, axes, PATCH_PIXELS))
     patches = [
         plane.crop(region)
         for region in spread_patches([plane.region for plane in planes], axes, PATCH_PIXELS)

@@ -99,7 +99,7 @@ def suggest_for_set(images: Iterable[Any], given: Mapping[str, Any]) -> Suggesti
     return _with_remarks(treatment, plan.reasons, series + [x.frames for x in members[0].channels])
 
 
-def padding_of(image: Any, request: Request) -> Padding | None:
+def detect_padding(image: Any, request: Request) -> Padding | None:
     """That of all channels, unless the request already ignores something."""
     pyramid = open_checked(image, request)
     if request.options.ignore or not has_planes(pyramid, request.options):
@@ -141,7 +141,7 @@ def _suggest(image: _Examined, limits: Limits, keeps_dtype: bool) -> Suggestion:
 
 def _by_channel(image: _Examined, limits: Limits, keeps_dtype: bool) -> tuple[Treatment, list[str]]:
     options = image.asked.options
-    axis = options.channel_axis_in(image.ndim)
+    axis = options.get_channel_axis(image.ndim)
     assert axis is not None
     alone = options.for_one_channel(axis, image.ndim)
     asked, alike = replace(image.asked, options=alone), in_common(image.channels)

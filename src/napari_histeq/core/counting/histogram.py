@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from napari_histeq.core.counting.groups import Groups, groups_of
-from napari_histeq.core.loops.map import read_first_at_least
 from napari_histeq.core.util.arrays import Array, flat, round_half_up
 from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.map_loops import read_first_at_least
 
 
 @dataclass(frozen=True, eq=False)

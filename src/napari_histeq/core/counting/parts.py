@@ -51,17 +51,17 @@ class PerChannel(Generic[Own]):
         return PerChannel([change(own) for own in self.each], self.axis)
 
 
-def part_at(region: Region) -> Part:
+def find_part(region: Region) -> Part:
     """The part that holds a region's first pixel, with an index along every axis."""
     return Part(tuple((axis, span.start) for axis, span in enumerate(region)))
 
 
-def channels_of(pixels: SomePixels, axis: int | None) -> PerChannel[SomePixels]:
-    parts = parts_in(pixels.region, [] if axis is None else [axis], by_channel=False)
+def split_channels(pixels: SomePixels, axis: int | None) -> PerChannel[SomePixels]:
+    parts = list_parts(pixels.region, [] if axis is None else [axis], by_channel=False)
     return PerChannel([part.of(pixels) for part in parts], axis)
 
 
-def parts_in(region: Region, axes: Sequence[int], by_channel: bool) -> list[Part]:
+def list_parts(region: Region, axes: Sequence[int], by_channel: bool) -> list[Part]:
     positions = [
         [(axis, at) for at in range(region[axis].start, region[axis].stop)] for axis in axes
     ]

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from napari_histeq.core.counting.histogram import Histogram
-from napari_histeq.core.counting.parts import Part, PerChannel, channels_of, parts_in
+from napari_histeq.core.counting.parts import Part, PerChannel, list_parts, split_channels
 from napari_histeq.core.counting.profiling import profile_of
 from napari_histeq.core.counting.tallies import BinCounts, ValueCounts, ValueExtent, WindowExtent
 from napari_histeq.core.image.blocks import Scratch
@@ -73,7 +73,7 @@ class Survey:
         """
         self.pixels, self.options, self.name, self.basis = pixels, options, name, basis
         self.by_channel = options.by_channel
-        self.channel_axis = options.channel_axis_in(len(pixels.whole))
+        self.channel_axis = options.get_channel_axis(len(pixels.whole))
         self._counts_whole = counts_whole or bool(options.percentiles)
         if level_range:
             self.level_range = level_range
@@ -106,7 +106,7 @@ class Survey:
     def _channels(self) -> PerChannel["Survey"]:
         """Each channel as an image of its own. One with nothing to count borrows a range."""
         alone = replace(self.options, channel_axis=None)
-        channels = channels_of(self.pixels, self.channel_axis).map(
+        channels = split_channels(self.pixels, self.channel_axis).map(
             lambda pixels: Survey(pixels, alone, self.name, counts_whole=self._counts_whole)
         )
         found, empty = [], []
@@ -147,7 +147,7 @@ class Survey:
     def wholes(self) -> list[Part]:
         """The whole image as one part, or as one for each channel."""
         axes = [] if self.channel_axis is None else [self.channel_axis]
-        return parts_in(self.pixels.region, axes, self.by_channel)
+        return list_parts(self.pixels.region, axes, self.by_channel)
 
     def _window(self, window: Interval) -> LevelRange:
         dtype = self.options.nominal(self.pixels.dtype)

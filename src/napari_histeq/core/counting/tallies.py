@@ -8,8 +8,8 @@ import numpy as np
 
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, without
-from napari_histeq.core.loops.count import count_bins, count_cells, count_flagged, count_words
 from napari_histeq.core.util.arrays import Array, DType, Interval, flat, limits
+from napari_histeq.core.util.count_loops import count_bins, count_cells, count_flagged, count_words
 
 MAX_UINT32 = 2**32 - 1
 

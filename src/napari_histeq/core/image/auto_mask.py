@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.pixels import Block, Pixels
-from napari_histeq.core.image.sampling import grey_planes, plane_axes, sample_of
+from napari_histeq.core.image.sampling import grey_planes, plane_axes, take_sample
 from napari_histeq.core.noise.structure import REACH, StructureRule
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util import threads
@@ -21,13 +21,13 @@ def with_auto_mask(pixels: Pixels, options: Options) -> Pixels:
     """The mask is lazy if the pixels are. Each channel has a rule of its own."""
     axes, channel_axis = (
         plane_axes(pixels.shape, options),
-        options.channel_axis_in(len(pixels.shape)),
+        options.get_channel_axis(len(pixels.shape)),
     )
     if len(axes) < 2:
         return pixels
     alone = replace(pixels, paired=None)
     rules = [
-        StructureRule.of(*grey_planes(sample_of(alone.crop(channel), axes, SAMPLED_PIXELS), axes))
+        StructureRule.of(*grey_planes(take_sample(alone.crop(channel), axes, SAMPLED_PIXELS), axes))
         for channel in _channels(pixels.region, channel_axis)
     ]
     if not any(rule.finds_any for rule in rules):

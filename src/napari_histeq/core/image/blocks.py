@@ -4,7 +4,7 @@ import itertools
 import math
 from enum import Enum, auto
 
-from napari_histeq.core.util.arrays import Region, Shape, shape_of
+from napari_histeq.core.util.arrays import Region, Shape, region_shape
 
 
 class Scratch(Enum):
@@ -26,7 +26,7 @@ BLOCK_BYTES_WITHOUT_SCRATCH = 2**22
 
 def split(region: Region, size: int, halo: Shape | None = None) -> list[Region]:
     """Regions of about `size` pixels, whole along the last axes, and thick beside their halo."""
-    lengths = list(shape_of(region))
+    lengths = list(region_shape(region))
     reaches = halo or (0,) * len(lengths)
     cube_edge = round(size ** (1 / max(sum(map(bool, reaches)), 1)))
     for axis, reach in enumerate(reaches):

@@ -12,7 +12,7 @@ import numpy as np
 from napari_histeq.core.image.auto_mask import with_auto_mask
 from napari_histeq.core.image.pixels import Block, Pixels
 from napari_histeq.core.spec.options import Options
-from napari_histeq.core.util.arrays import Array, Shape, region_of
+from napari_histeq.core.util.arrays import Array, Shape, full_region
 
 
 def _is_instance(value: Any, module: str, name: str) -> bool:
@@ -69,7 +69,7 @@ class Resolutions(list[Any]):
         return tuple(self[0].shape)
 
 
-def resolutions_of(image: Any) -> list[Any] | None:
+def get_resolutions(image: Any) -> list[Any] | None:
     """The resolutions of a pyramid, finest first; None for a single image."""
     if not isinstance(image, Sequence) or not image or isinstance(image, str):
         return None
@@ -87,7 +87,7 @@ def as_array(image: Any, name: str = "image") -> Any:
         raise TypeError(f"the {name} must be an array, not a file name; read the file first")
     if _is_picture(image) and image.mode in ("P", "PA"):
         image = _grey_of_palette(image, name)
-    image = _unwrapped((resolutions_of(image) or [image])[0])
+    image = _unwrapped((get_resolutions(image) or [image])[0])
     if image.dtype.kind not in "iuf":
         kind = {"U": "strings", "S": "strings"}.get(image.dtype.kind, image.dtype.name)
         raise TypeError(
@@ -144,7 +144,7 @@ def _opened(image: Any, options: Options, mask: Any, paired: Any, name: str) -> 
     if mask is not None:
         arrays["mask"] = checked_mask(mask, image, shape, options.rgb)
 
-    region, ignore = region_of(shape), options.ignored_in(data.dtype)
+    region, ignore = full_region(shape), options.ignored_in(data.dtype)
     layout: dict[str, Any] = {"whole": shape, "held": region, "region": region, "ignore": ignore}
     if stays_lazy:
         from napari_histeq.core.image.lazy_arrays import aligned
@@ -152,7 +152,7 @@ def _opened(image: Any, options: Options, mask: Any, paired: Any, name: str) -> 
 
         return LazyPixels(rgb=options.rgb, **layout, **aligned(arrays, shape, options.rgb))
     if mask is not None:
-        loaded = np.asarray(arrays["mask"][region_of(arrays["mask"].shape)])
+        loaded = np.asarray(arrays["mask"][full_region(arrays["mask"].shape)])
         arrays["mask"] = np.broadcast_to(loaded, shape)
     return Block(rgb=options.rgb, **layout, **arrays)
 
@@ -202,7 +202,7 @@ def checked_mask(mask: Any, image: Any, shape: Shape, rgb: bool) -> Any:
     if isinstance(mask, str):
         raise TypeError(f"the mask must be an array here; got {mask!r}")
     mask = in_axis_order(mask, image, rgb)
-    mask = _unwrapped((resolutions_of(mask) or [mask])[0])
+    mask = _unwrapped((get_resolutions(mask) or [mask])[0])
     if ma := _masked_namespace(mask):
         mask = ma.filled(mask, 0)
     if mask.dtype.kind not in "biuf":

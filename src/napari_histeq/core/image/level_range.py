@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.loops.map import to_levels
 from napari_histeq.core.util.arrays import (
     LARGEST_EXACT_INTEGER,
     Array,
@@ -17,6 +16,7 @@ from napari_histeq.core.util.arrays import (
     limits,
 )
 from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.map_loops import to_levels
 
 MAX_LEVELS = 65536
 

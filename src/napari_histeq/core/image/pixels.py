@@ -14,8 +14,7 @@ from napari_histeq.core.image.blocks import (
     Scratch,
     split,
 )
-from napari_histeq.core.loops.color import luma, luma_of_bytes
-from napari_histeq.core.loops.count import any_beyond, keep_unflagged
+from napari_histeq.core.image.color import luma, luma_of_bytes
 from napari_histeq.core.util import threads
 from napari_histeq.core.util.arrays import (
     Array,
@@ -30,10 +29,11 @@ from napari_histeq.core.util.arrays import (
     is_small_integer,
     limits,
     native,
+    region_shape,
     relative,
-    shape_of,
 )
 from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.count_loops import any_beyond, keep_unflagged
 
 Piece_contra = TypeVar("Piece_contra", contravariant=True)
 
@@ -120,7 +120,7 @@ class Pixels(ABC):
 
     @property
     def shape(self) -> Shape:
-        return shape_of(self.region)
+        return region_shape(self.region)
 
     @property
     def size(self) -> int:

@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_histeq.core.image.inputs import (
     checked_mask,
+    get_resolutions,
     like,
     open_pixels,
-    resolutions_of,
     sliceable,
 )
 from napari_histeq.core.image.pixels import Pixels
@@ -24,8 +24,8 @@ class Pyramid:
     """The resolutions of an image, finest first, with their masks. Most images have one."""
 
     def __init__(self, image: Any, options: Options, mask: Any = None) -> None:
-        self.image, images = image, resolutions_of(image) or [image]
-        masks = resolutions_of(mask) or []
+        self.image, images = image, get_resolutions(image) or [image]
+        masks = get_resolutions(mask) or []
         if len(masks) == len(images):
             self.resolutions = [
                 open_pixels(x, options, m) for x, m in zip(images, masks, strict=True)
@@ -56,7 +56,7 @@ class Pyramid:
 
 def wrapped_like(image: Any, results: list[Any], is_plain: bool = False) -> Any:
     """A result for each resolution, as one result; unless `is_plain`, of the image's own kind."""
-    resolutions = resolutions_of(image)
+    resolutions = get_resolutions(image)
     if not is_plain:
         results = [like(*pair) for pair in zip(resolutions or [image], results, strict=True)]
     return results if resolutions else results[0]

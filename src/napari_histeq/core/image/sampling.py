@@ -23,7 +23,7 @@ def plane_axes(shape: Shape, options: Options) -> Shape:
     """The two axes of a picture; fewer if the image has no two that are longer than 1."""
     ndim = len(shape)
     given = pixel_axes("spatial_axes", options.spatial_axes or (), ndim, options.rgb)
-    others = (a for a in given or range(ndim) if a != options.channel_axis_in(ndim))
+    others = (a for a in given or range(ndim) if a != options.get_channel_axis(ndim))
     return tuple(sorted([axis for axis in others if shape[axis] > 1][-2:]))
 
 
@@ -69,7 +69,7 @@ def spread_patches(planes: Sequence[Region], axes: Shape, pixels: int) -> list[R
     return patches
 
 
-def sample_of(pixels: Pixels, axes: Shape, max_pixels: int) -> list[Block]:
+def take_sample(pixels: Pixels, axes: Shape, max_pixels: int) -> list[Block]:
     """Equal pieces of an image, in memory, with about so many pixels in all."""
     area = math.prod(pixels.shape[axis] for axis in axes)
     count = max_pixels // area if area <= max_pixels // 4 else PATCHES

@@ -30,7 +30,7 @@ class CalibratedMapping(PixelMapping):
         samples = block.data[(*block.inner, slice(3)) if block.rgb else block.inner]
         image = samples.astype(np.float64)
         with np.errstate(invalid="ignore", over="ignore"):  # pixels with no data are put back
-            corrected = self.correct(image, *(frame_at(frame, block) for frame in self.frames))
+            corrected = self.correct(image, *(crop_frame(frame, block) for frame in self.frames))
             return corrected if self.amount == 1 else image + self.amount * (corrected - image)
 
     def levels(self, block: Block) -> Array:
@@ -44,7 +44,7 @@ class CalibratedMapping(PixelMapping):
         out[...] = convert(np.clip(self.values(block), low, high), output.dtype)
 
 
-def frame_at(frame: Array, block: Block) -> Array:
+def crop_frame(frame: Array, block: Block) -> Array:
     """The part of a frame under a block, which may be of a coarser resolution."""
     index: list[slice] = []
     coarse: Shape = ()

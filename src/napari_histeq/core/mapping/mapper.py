@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.counting.parts import Part, PerChannel, parts_in
+from napari_histeq.core.counting.parts import Part, PerChannel, list_parts
 from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.level_range import spanning
 from napari_histeq.core.image.pixels import Block, Pixels, either
-from napari_histeq.core.loops.map import keep_non_finite
 from napari_histeq.core.mapping.mappings import PixelMapping
 from napari_histeq.core.mapping.output import Output
 from napari_histeq.core.util import threads
@@ -26,6 +25,7 @@ from napari_histeq.core.util.arrays import (
     relative,
 )
 from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.map_loops import keep_non_finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Mapper:
         def map_part(part: Part) -> None:
             fitted = self.part_at_fit_resolution(part, block.whole)
             mapping = self.mapping_of(fitted, block)
-            output = mapping.output_for(self.outputs.of(fitted))
+            output = mapping.widen_output(self.outputs.of(fitted))
             pixels = part.of(block)
             samples = out
             if block.rgb:
@@ -75,7 +75,7 @@ class Mapper:
             regions = pixels.blocks(mapping.scratch(pixels, output), self.halo)
             threads.for_each("Mapping", regions, map_region)
 
-        parts = parts_in(block.region, list(self.fitted_lengths), self.by_channel)
+        parts = list_parts(block.region, list(self.fitted_lengths), self.by_channel)
         # Few parts would leave threads idle; then it is each part's blocks that are shared out.
         is_many = len(parts) >= 4 * threads.thread_count()
         threads.for_each("Enhancing", parts, map_part, in_parallel=is_many)

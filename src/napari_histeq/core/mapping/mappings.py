@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.fitting.search import Search
-from napari_histeq.core.fitting.transfer import Transfer
 from napari_histeq.core.image.blocks import Scratch
+from napari_histeq.core.image.color import relight, relight_whole
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block
-from napari_histeq.core.loops.color import relight, relight_whole
-from napari_histeq.core.loops.map import interpolate, keep_non_finite, look_up, with_ends
 from napari_histeq.core.mapping.output import Output
+from napari_histeq.core.mapping.search import Search
+from napari_histeq.core.mapping.transfer import Transfer
 from napari_histeq.core.util.arrays import (
     Array,
     DType,
@@ -27,6 +26,7 @@ from napari_histeq.core.util.arrays import (
     writing_to,
 )
 from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.map_loops import interpolate, keep_non_finite, look_up, with_ends
 
 
 class PixelMapping(ABC):
@@ -50,7 +50,7 @@ class PixelMapping(ABC):
     def scratch(self, pixels: Block, output: Output) -> Scratch:
         return Scratch.MUCH
 
-    def output_for(self, output: Output) -> Output:
+    def widen_output(self, output: Output) -> Output:
         """The output, with room for levels beyond its range if this mapping gives any."""
         return output
 
@@ -136,16 +136,16 @@ class CurveMapping(PixelMapping):
     def levels(self, block: Block) -> Array:
         values = block.grey[block.inner]
         if values.dtype != np.uint8 or values.size < 256:
-            return self.levels_of(values)
+            return self.map_values(values)
         out = np.empty(values.shape)
         look_up(flat(values), flat(self._byte_levels), out.reshape(-1))
         return out
 
     @cached_property
     def _byte_levels(self) -> Array:
-        return self.levels_of(every_value(np.dtype(np.uint8)))
+        return self.map_values(every_value(np.dtype(np.uint8)))
 
-    def levels_of(self, values: Array) -> Array:
+    def map_values(self, values: Array) -> Array:
         out = np.empty(values.shape)
         interpolate(*self.level_range.along_bins(values), self._level_table, out.reshape(-1))
         return out
@@ -163,7 +163,7 @@ class CurveMapping(PixelMapping):
     def overshoots(self) -> bool:
         return self.ends != (0, self.top)
 
-    def output_for(self, output: Output) -> Output:
+    def widen_output(self, output: Output) -> Output:
         return (
             replace(output, is_bounded=False) if self.overshoots and not output.spread else output
         )
@@ -230,7 +230,7 @@ class CurveMapping(PixelMapping):
         if not (
             level_range.is_discrete and least <= level_range.low and level_range.high <= greatest
         ):
-            return output.encode(self.levels_of(every_value(dtype)))
+            return output.encode(self.map_values(every_value(dtype)))
         # Each value is a level, so there is nothing to interpolate, nor a loop to compile for it.
         below, above = output.encode(np.array(self.ends, np.float64))
         before = np.full(int(level_range.low - least), below)
@@ -240,7 +240,7 @@ class CurveMapping(PixelMapping):
 
 
 def _shuffle() -> Any:
-    from napari_histeq.core.loops import shuffle  # this imports numba
+    from napari_histeq.core.mapping import shuffle  # this imports numba
 
     return shuffle
 
@@ -267,7 +267,7 @@ class InverseMapping(PixelMapping):
     """Undoes a curve. Levels that it merged come back as their mean."""
 
     def __init__(self, curve: CurveMapping, output: Output) -> None:
-        self.level_range, output = output.range, curve.output_for(output)
+        self.level_range, output = output.range, curve.widen_output(output)
         results = self.level_range.real(output.encode(curve.transfer.levels)).astype(np.float64)
         self._results, merged_into = np.unique(results, return_inverse=True)
         has_pixels = np.bincount(merged_into, curve.counts) > 0

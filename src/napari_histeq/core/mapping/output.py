@@ -7,7 +7,6 @@ import numpy as np
 
 from napari_histeq.core.counting.parts import PerChannel
 from napari_histeq.core.image.level_range import LevelRange
-from napari_histeq.core.loops.map import to_floats, to_integers
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util.arrays import (
     LARGEST_EXACT_INTEGER,
@@ -26,6 +25,7 @@ from napari_histeq.core.util.arrays import (
     writing_to,
 )
 from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.map_loops import to_floats, to_integers
 
 # Ignored values that would take more of another type's range than this are in other units.
 MAX_RESERVED_SHARE = 0.25
@@ -149,7 +149,7 @@ class Output:
         return convert(alpha if ratio == 1 else alpha.astype(np.float64) * ratio, self.dtype)
 
 
-def outputs_for(
+def make_outputs(
     ranges: PerChannel[LevelRange],
     options: Options,
     image_dtype: DType,

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from napari_histeq.core.counting.parts import PerChannel, channels_of
+from napari_histeq.core.counting.parts import PerChannel, split_channels
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
 from napari_histeq.core.counting.tallies import Extent
 from napari_histeq.core.image.inputs import open_pixels
@@ -35,7 +35,7 @@ def measure_result(
     outputs = [
         LevelRange(*result_range) if result_range else _output_range(channel, level_range)
         for channel, level_range in zip(
-            channels_of(pair, ranges.axis).each, ranges.each, strict=True
+            split_channels(pair, ranges.axis).each, ranges.each, strict=True
         )
     ]
     every = list(METRICS.values())
@@ -50,7 +50,7 @@ def measure_channels(
     options: Options,
 ) -> dict[str, float]:
     """The mean, over the channels with something to count, of each one's own metrics."""
-    rows, channels = [], channels_of(pair, level_ranges.axis)
+    rows, channels = [], split_channels(pair, level_ranges.axis)
     for channel in zip(channels.each, level_ranges.each, output_ranges.each, strict=True):
         with suppress(NothingToCountError):
             rows.append(measure_pair(*channel, metrics, plane_axes(pair.shape, options)))

@@ -11,10 +11,10 @@ import numpy as np
 from napari_histeq.core.counting.groups import groups_of
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, either, without
-from napari_histeq.core.loops.count import count_bins
-from napari_histeq.core.loops.windows import neighbour_difference_sum, ssim_sum
+from napari_histeq.core.measuring.windows import neighbour_difference_sum, ssim_sum
 from napari_histeq.core.util.arrays import Array, Shape, flat, is_integer
 from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.count_loops import count_bins
 
 EME_BLOCK = 16
 WINDOW_REACH = {"ssim": 3, "ccp": 1, "eme": EME_BLOCK - 1}

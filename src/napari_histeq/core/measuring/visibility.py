@@ -6,7 +6,7 @@ import numpy as np
 
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Pixels
-from napari_histeq.core.image.sampling import grey_planes, sample_of, stacked, unflagged
+from napari_histeq.core.image.sampling import grey_planes, stacked, take_sample, unflagged
 from napari_histeq.core.noise.bands import CELL
 from napari_histeq.core.noise.scene import Scene, Visibility
 from napari_histeq.core.util.arrays import Shape
@@ -19,7 +19,7 @@ def visibility_of(pair: Pixels, output_range: LevelRange, axes: Shape) -> Visibi
     """Pixels beyond the working range count too, since clipping them loses their structure."""
     if len(axes) < 2 or min(pair.shape[axis] for axis in axes) < CELL:
         return UNKNOWN
-    blocks = sample_of(pair, axes, SAMPLED_PIXELS)
+    blocks = take_sample(pair, axes, SAMPLED_PIXELS)
     before, has_data = grey_planes(blocks, axes)
     after, has_result = grey_planes([block.result() for block in blocks], axes)
     has_data &= has_result

@@ -1,7 +1,7 @@
 """Methods that keep brightness, by cutting the histogram and equalizing each part in place."""
 
 from napari_histeq.core.counting.histogram import Histogram
-from napari_histeq.core.fitting.transfer import Transfer, equalize
+from napari_histeq.core.mapping.transfer import Transfer, equalize
 from napari_histeq.core.spec.catalogue import Family, method
 from napari_histeq.core.spec.parameters import Number
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from napari_histeq.core.counting.histogram import Histogram
-from napari_histeq.core.fitting.formula import Formula
-from napari_histeq.core.fitting.grey_image import GreyImage
-from napari_histeq.core.fitting.search import Chosen, most_uniform
 from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.mapping.formula import Formula
+from napari_histeq.core.mapping.grey_image import GreyImage
+from napari_histeq.core.mapping.search import Chosen, most_uniform
 from napari_histeq.core.spec.catalogue import REGISTRY, Family, method
 from napari_histeq.core.spec.parameters import Choice, KernelChoice, Number
 from napari_histeq.core.util.arrays import Array, round_half_up

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_histeq.core.counting.histogram import Histogram
-from napari_histeq.core.fitting.transfer import Transfer, lines_through
+from napari_histeq.core.mapping.transfer import Transfer, lines_through
 from napari_histeq.core.spec.catalogue import Family, method
 from napari_histeq.core.spec.parameters import ImageParameter, Number, Reference
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from napari_histeq.core.loops.smoothing import filter_planes, sum_products
+from napari_histeq.core.noise.smoothing import filter_planes, sum_products
 from napari_histeq.core.util.arrays import Array, read_only
 from napari_histeq.core.util.caching import cached_property
 

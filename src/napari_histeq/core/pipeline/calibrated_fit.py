@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from napari_histeq.core.counting.parts import Part, channels_of, parts_in
+from napari_histeq.core.counting.parts import Part, list_parts, split_channels
 from napari_histeq.core.counting.survey import Survey
 from napari_histeq.core.counting.tallies import Extent
 from napari_histeq.core.image.level_range import LevelRange
@@ -48,14 +48,14 @@ class CalibratedFit(Fit):
 
     @cached_property
     def mappings(self) -> dict[Part, PixelMapping]:
-        return dict.fromkeys(parts_in(self.survey.pixels.region, self.axes, False), self._mapping)
+        return dict.fromkeys(list_parts(self.survey.pixels.region, self.axes, False), self._mapping)
 
     @cached_property
     def mapper(self) -> Mapper:
         options, pixels, ranges = self.request.options, self.survey.pixels, self.level_ranges
         mappings, has_range = self.mappings, bool(options.value_range or options.percentiles)
         if not has_range:
-            channels = channels_of(pixels, self.channel_axis).each
+            channels = split_channels(pixels, self.channel_axis).each
             ranges = replace(ranges, each=list(map(self._result_range, channels, ranges.each)))
         is_bounded = has_range or bool(options.dtype)
         outputs = self._outputs_over(ranges).map(lambda x: replace(x, is_bounded=is_bounded))

@@ -19,7 +19,7 @@ from napari_histeq.core.pipeline.treatment import ByChannel, Treatment
 from napari_histeq.core.spec.options import OPTION_NAMES, Options
 
 
-def requests_for(names: Iterable[str] | None, **arguments: Any) -> list[Request]:
+def make_requests(names: Iterable[str] | None, **arguments: Any) -> list[Request]:
     """A request per method. All share the options; a parameter goes to each method that has it."""
     if names is None:
         given = {key for key, value in arguments.items() if value is not None}
@@ -64,7 +64,7 @@ def measure_as_recorded(
     if not isinstance(request := treatment, Request):
         return measure_result(original, result, *_describing_original(treatment))
     pair = open_pixels(original, request.options, request.mask, paired=result)
-    axis = request.options.channel_axis_in(len(pair.shape))
+    axis = request.options.get_channel_axis(len(pair.shape))
     channels = PerChannel(record.get("channels", [record]), axis)
     working = channels.map(lambda channel: LevelRange(*channel["working_range"]))
     spread = channels.map(lambda channel: LevelRange(*channel["result_range"]))
@@ -97,7 +97,7 @@ def _sums_from_histogram(fit: Fit, output_range: LevelRange) -> MetricSums | Non
         return None
     occupied = np.flatnonzero(curve.counts)
     sums = MetricSums(level_range, output_range)
-    output = curve.output_for(fit.mapper.output)
+    output = curve.widen_output(fit.mapper.output)
     after = sums.result_levels(output.avoid_ignored(output.encode(curve.transfer.levels[occupied])))
     sums.include(occupied.astype(np.float64), after, curve.counts[occupied])
     return sums

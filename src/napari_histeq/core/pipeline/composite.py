@@ -9,13 +9,13 @@ import numpy as np
 
 from napari_histeq.core.counting.parts import Part, PerChannel
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
-from napari_histeq.core.fitting.transfer import Transfer
 from napari_histeq.core.image.inputs import in_axis_order, is_lazy
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pyramids import Pyramid
 from napari_histeq.core.mapping.mapper import Mapper, from_table
 from napari_histeq.core.mapping.mappings import CurveMapping, Unchanged
 from napari_histeq.core.mapping.output import Output
+from napari_histeq.core.mapping.transfer import Transfer
 from napari_histeq.core.pipeline.enhancing import fit_request
 from napari_histeq.core.pipeline.fit import Fit, Mapped
 from napari_histeq.core.pipeline.fitted import Fitted, Intermediate
@@ -85,8 +85,8 @@ class ChainFit(Fitted):
     def as_earlier(self) -> EarlierSteps:
         return self.fits[-1].as_earlier()
 
-    def result_of(self, region: Region) -> Array:
-        return self.fits[-1].result_of(region)
+    def compute_region(self, region: Region) -> Array:
+        return self.fits[-1].compute_region(region)
 
     def prepare(self, region: Region) -> None:
         for fit in self.fits:
@@ -100,19 +100,19 @@ class ChainFit(Fitted):
     def result_range(self) -> Interval:
         return self.fits[-1].result_range
 
-    def ranges_at(self, region: Region) -> tuple[Interval, Interval]:
-        return self.fits[0].ranges_at(region)[0], self.fits[-1].ranges_at(region)[1]
+    def find_ranges(self, region: Region) -> tuple[Interval, Interval]:
+        return self.fits[0].find_ranges(region)[0], self.fits[-1].find_ranges(region)[1]
 
     @property
     def result_dtype(self) -> DType | None:
         is_set = any(fit.result_dtype is not None for fit in self.fits)
         return self.as_earlier().dtype if is_set else None
 
-    def curves_at(
+    def find_curves(
         self, region: Region, whole: Shape | None = None
     ) -> list[tuple[CurveMapping, Output]]:
         each = (
-            [fit.curves_at(region, whole) for fit in self.fits] if self.treatment.is_curve else []
+            [fit.find_curves(region, whole) for fit in self.fits] if self.treatment.is_curve else []
         )
         if len(set(map(len, each))) != 1:
             return []
@@ -134,7 +134,7 @@ def _composed(
 ) -> tuple[CurveMapping, Output]:
     """One curve after another, on the bins of the first. It is for drawing, and not exact."""
     (curve, output), (following, final) = first, second
-    levels = following.levels_of(curve.output_for(output).encode(curve.transfer.levels))
+    levels = following.map_values(curve.widen_output(output).encode(curve.transfer.levels))
     return CurveMapping(curve.level_range, Transfer(levels), following.top, curve.counts), final
 
 
@@ -195,9 +195,9 @@ class ChannelsFit(Fitted):
             frozenset.intersection(*(own.masked for own in each)),
         )
 
-    def result_of(self, region: Region) -> Array:
+    def compute_region(self, region: Region) -> Array:
         fits, inner = self._within(region)
-        stack = np.stack([fit.result_of(inner) for fit in fits], self._axis)
+        stack = np.stack([fit.compute_region(inner) for fit in fits], self._axis)
         return stack.astype(np.result_type(stack, self.as_earlier().dtype), copy=False)
 
     def prepare(self, region: Region) -> None:
@@ -213,20 +213,20 @@ class ChannelsFit(Fitted):
     def result_range(self) -> Interval:
         return hull(self._each(lambda fit: fit.result_range))
 
-    def ranges_at(self, region: Region) -> tuple[Interval, Interval]:
+    def find_ranges(self, region: Region) -> tuple[Interval, Interval]:
         fits, inner = self._within(region)
-        return fits[0].ranges_at(inner)
+        return fits[0].find_ranges(inner)
 
     @property
     def result_dtype(self) -> DType | None:
         is_set = any(fit.result_dtype is not None for fit in self._fits)
         return self.as_earlier().dtype if is_set else None
 
-    def curves_at(
+    def find_curves(
         self, region: Region, whole: Shape | None = None
     ) -> list[tuple[CurveMapping, Output]]:
         fits, inner = self._within(region)
-        return fits[0].curves_at(inner, whole and whole[: self._axis] + whole[self._axis + 1 :])
+        return fits[0].find_curves(inner, whole and whole[: self._axis] + whole[self._axis + 1 :])
 
     def record(self, source: str) -> dict[str, Any]:
         pairs = zip(self._fits, self.treatment.channels, strict=True)

@@ -97,7 +97,7 @@ def distribution(
     unwindowed = replace(options, value_range=None, percentiles=None)
     level_range = window = Survey(alone, unwindowed, counts_whole=False).level_range
     ranges = fit and (
-        fit.ranges_at(fitted_at[0]) if fitted_at else (fit.working_range, fit.result_range)
+        fit.find_ranges(fitted_at[0]) if fitted_at else (fit.working_range, fit.result_range)
     )
     if fit and bool(fit.treatment.earlier) != bool(request.earlier):
         fitted_at = None  # its curve takes the result of earlier steps, and not these pixels
@@ -118,7 +118,7 @@ def distribution(
     if not before.counts.any():
         raise NothingToCountError
 
-    mappings = fit.curves_at(*fitted_at) if fit and fitted_at else []
+    mappings = fit.find_curves(*fitted_at) if fit and fitted_at else []
     curves = [_drawing(mapping, before) for mapping, _ in mappings]
     if fit and ranges and after and any(x.options.dtype for x in fit.treatment.requests):
         (low, high), (black, white) = ranges  # drawn over the values that it stands for

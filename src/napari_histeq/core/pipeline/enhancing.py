@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.counting.parts import PerChannel, channels_of
+from napari_histeq.core.counting.parts import PerChannel, split_channels
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pyramids import QUICK_PIXELS, Pyramid
@@ -53,8 +53,8 @@ class CountedImage:
 
     def measure(self, fit: Fitted, result: Any, metrics: Sequence[Metric]) -> dict[str, float]:
         """The metrics of any fit of this image as it is shown, so that all can be compared."""
-        channels = channels_of(self._survey.pixels, self._survey.channel_axis)
-        shown = channels.map(lambda channel: LevelRange(*fit.ranges_at(channel.region)[1]))
+        channels = split_channels(self._survey.pixels, self._survey.channel_axis)
+        shown = channels.map(lambda channel: LevelRange(*fit.find_ranges(channel.region)[1]))
         if channels.axis is None:
             shown = PerChannel([LevelRange(*fit.result_range)])
         return self._measure(result, shown, metrics)

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.counting.parts import Part, PerChannel, part_at, parts_in
+from napari_histeq.core.counting.parts import Part, PerChannel, find_part, list_parts
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
-from napari_histeq.core.fitting.grey_image import halo_along
-from napari_histeq.core.fitting.search import Search
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, Pixels
 from napari_histeq.core.image.pyramids import Pyramid
 from napari_histeq.core.mapping.curves import FittedCurve
+from napari_histeq.core.mapping.grey_image import halo_along
 from napari_histeq.core.mapping.mapper import Mapper, from_table
 from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Unchanged
-from napari_histeq.core.mapping.output import Output, outputs_for
+from napari_histeq.core.mapping.output import Output, make_outputs
+from napari_histeq.core.mapping.search import Search
 from napari_histeq.core.pipeline import small_parts
 from napari_histeq.core.pipeline.fitted import Fitted
 from napari_histeq.core.pipeline.fitter import Fitter
@@ -74,7 +74,7 @@ class Mapped(Fitted):
         self, ranges: PerChannel[LevelRange], options: Options | None = None
     ) -> PerChannel[Output]:
         dtypes = self._pyramid.resolutions[0].dtype, self.result_dtype
-        return outputs_for(ranges, options or self.request.options, *dtypes, self._unrounded)
+        return make_outputs(ranges, options or self.request.options, *dtypes, self._unrounded)
 
     def apply(self, pixels: Pixels) -> Any:
         """The result for any resolution. It is lazy if the pixels are."""
@@ -83,7 +83,7 @@ class Mapped(Fitted):
     def results(self) -> list[Any]:
         return list(map(self.apply, self._pyramid.resolutions))
 
-    def result_of(self, region: Region) -> Array:
+    def compute_region(self, region: Region) -> Array:
         return self.mapper.map_block(self._pyramid.resolutions[0].crop(region).load())
 
     def no_data(self) -> list[Any]:
@@ -111,23 +111,23 @@ class Mapped(Fitted):
     def result_range(self) -> Interval:
         return self.mapper.output.range.ends
 
-    def ranges_at(self, region: Region) -> tuple[Interval, Interval]:
-        part = part_at(region)
+    def find_ranges(self, region: Region) -> tuple[Interval, Interval]:
+        part = find_part(region)
         return self.level_ranges.of(part).ends, self.mapper.outputs.of(part).range.ends
 
     def mappings_at(self, region: Region, whole: Shape | None = None) -> list[PixelMapping]:
         """The mappings of a region's first pixel: one, or one for each colour channel."""
         corner, mapper = tuple(slice(span.start, span.start + 1) for span in region), self.mapper
-        parts = parts_in(corner, list(mapper.fitted_lengths), mapper.by_channel)
+        parts = list_parts(corner, list(mapper.fitted_lengths), mapper.by_channel)
         if whole:
             parts = [mapper.part_at_fit_resolution(part, whole) for part in parts]
         return [mapper.mapping_of(part, None) for part in parts]
 
-    def curves_at(
+    def find_curves(
         self, region: Region, whole: Shape | None = None
     ) -> list[tuple[CurveMapping, Output]]:
         mappings = self.mappings_at(region, whole) if self.request.method.is_curve else []
-        output = self.mapper.outputs.of(part_at(region))
+        output = self.mapper.outputs.of(find_part(region))
         return [(mapping, output) for mapping in mappings if isinstance(mapping, CurveMapping)]
 
     @property
@@ -167,7 +167,7 @@ class Fit(Mapped):
         self.search: Search | None = None
         """How an automatic parameter was chosen, for the part that was last fitted here."""
 
-    def result_of(self, region: Region) -> Array:
+    def compute_region(self, region: Region) -> Array:
         return self.mapper.map_block(self.survey.pixels.crop(region, self.mapper.halo).load())
 
     def prepare(self, region: Region) -> None:
@@ -180,7 +180,7 @@ class Fit(Mapped):
 
     @property
     def parts(self) -> list[Part]:
-        return parts_in(self.survey.pixels.region, self.axes, self.survey.by_channel)
+        return list_parts(self.survey.pixels.region, self.axes, self.survey.by_channel)
 
     @property
     def streams_slices(self) -> bool:

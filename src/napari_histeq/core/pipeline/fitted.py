@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from napari_histeq.core.image.inputs import Resolutions, masked, resolutions_of
+from napari_histeq.core.image.inputs import Resolutions, get_resolutions, masked
 from napari_histeq.core.image.pyramids import wrapped_like
 from napari_histeq.core.mapping.mappings import CurveMapping
 from napari_histeq.core.mapping.output import Output
@@ -40,7 +40,7 @@ class Fitted(ABC):
         """What a later step must know of the result."""
 
     @abstractmethod
-    def result_of(self, region: Region) -> Array:
+    def compute_region(self, region: Region) -> Array:
         """The result for one region of the fitted pixels, computed now."""
 
     def prepare(self, region: Region) -> None:  # noqa: B027 - most have nothing to prepare
@@ -57,7 +57,7 @@ class Fitted(ABC):
         """The values of the result that stand for black and white."""
 
     @abstractmethod
-    def ranges_at(self, region: Region) -> tuple[Interval, Interval]:
+    def find_ranges(self, region: Region) -> tuple[Interval, Interval]:
         """The working range and the result's range, in the channel of a region's first pixel."""
 
     @property
@@ -66,7 +66,7 @@ class Fitted(ABC):
         """The type of every result, or None where that is the type of the image."""
 
     @abstractmethod
-    def curves_at(
+    def find_curves(
         self, region: Region, whole: Shape | None = None
     ) -> list[tuple[CurveMapping, Output]]:
         """The curve of a region's first pixel, or one for each colour; none if there is none.
@@ -101,7 +101,7 @@ class Intermediate:
     def of(cls, fits: Sequence[Fitted]) -> "Intermediate":
         last = fits[-1]
         images = list(map(masked, last.results(), last.no_data()))
-        image = Resolutions(images) if resolutions_of(last.image) else images[0]
+        image = Resolutions(images) if get_resolutions(last.image) else images[0]
         return cls(image, last.as_earlier(), fits)
 
     def adapt(self, treatment: SomeTreatment) -> SomeTreatment:

@@ -14,7 +14,7 @@ from napari_histeq.core.mapping.mappings import (
     PixelMapping,
     Unchanged,
 )
-from napari_histeq.core.mapping.output import outputs_for
+from napari_histeq.core.mapping.output import make_outputs
 from napari_histeq.core.pipeline.fit import Mapped
 from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.pipeline.treatment import ByChannel, Treatment, chained
@@ -30,7 +30,7 @@ class AppliedCurve(Mapped):
     def __init__(self, image: Any, request: Request, unrounded: bool) -> None:
         assert request.curve
         options = request.options
-        self._curve = request.curve.along(options.channel_axis_in(len(as_array(image).shape)))
+        self._curve = request.curve.along(options.get_channel_axis(len(as_array(image).shape)))
         super().__init__(request, Pyramid(image, options.for_mapping, request.mask), unrounded)
         shape = self._pyramid.resolutions[0].shape
         for axis, length in self._curve.fitted_lengths.items():
@@ -39,7 +39,7 @@ class AppliedCurve(Mapped):
                     f"there is a curve for each of {length} indices along axis {axis}, "
                     f"which does not fit an image of shape {shape}"
                 )
-        if options.channel_axis_in(len(shape)) != self.level_ranges.axis:
+        if options.get_channel_axis(len(shape)) != self.level_ranges.axis:
             raise ValueError(
                 f"the curve has its channels along axis {self.level_ranges.axis}, which is not "
                 f"channel_axis={options.channel_axis} of an image of shape {shape}"
@@ -76,7 +76,7 @@ class AppliedCurve(Mapped):
     def _inverses(self) -> dict[Part, PixelMapping]:
         curve, options = self._curve, self.request.options
         dtypes = self._pyramid.resolutions[0].dtype, curve.result_dtype
-        forwards = outputs_for(curve.output_ranges, options, *dtypes, bool(options.earlier))
+        forwards = make_outputs(curve.output_ranges, options, *dtypes, bool(options.earlier))
         inverses: dict[Part, PixelMapping] = {}
         for part, mapping in curve.mappings.items():
             forward, level_range = forwards.of(part), curve.level_ranges.of(part)
@@ -92,14 +92,14 @@ class AppliedCurve(Mapped):
         return self.request.after(None)
 
 
-def inverse_of(treatment: Treatment, ignored: Interval | None = None) -> Treatment:
+def invert_curves(treatment: Treatment, ignored: Interval | None = None) -> Treatment:
     """What undoes a treatment that has its curves. `ignored` is the padding of earlier steps."""
     # Once spread over another type, ignored pixels can no longer be told from the rest.
     has_padding = not any(request.options.dtype for request in treatment.requests)
     steps: list[Treatment] = []
     for step in treatment.steps:
         if isinstance(step, ByChannel):
-            channels = (own and inverse_of(own, ignored) for own in step.channels)
+            channels = (own and invert_curves(own, ignored) for own in step.channels)
             steps.append(replace(step, channels=tuple(channels)))
         else:
             [request] = step.requests

@@ -5,12 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from napari_histeq.core.counting.parts import parts_in
-from napari_histeq.core.fitting.lighting import log_cells, sample_positions, shared_lighting
+from napari_histeq.core.counting.parts import list_parts
 from napari_histeq.core.image.inputs import as_array, compute_lazy, is_lazy, sliceable
 from napari_histeq.core.image.pixels import Block, Pixels
 from napari_histeq.core.image.sampling import GOLDEN_RATIO
-from napari_histeq.core.mapping.calibrated import frame_at
+from napari_histeq.core.mapping.calibrated import crop_frame
+from napari_histeq.core.methods.flatfield.lighting import (
+    log_cells,
+    sample_positions,
+    shared_lighting,
+)
 from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.pipeline.splitting import naming
 from napari_histeq.core.util import progress
@@ -50,7 +54,7 @@ def frame_of(request: Request, name: str, pixels: Pixels) -> Array:
 def _layouts(ndim: int, request: Request, pixels: Pixels) -> Iterator[list[int]]:
     """The axes of the image that a frame's may be: a field's, with channels, or the last ones."""
     every, spatial = range(len(pixels.whole)), request.spatial_axes(pixels.whole)
-    channel = request.options.channel_axis_in(len(every))
+    channel = request.options.get_channel_axis(len(every))
     for color in ([len(every)], []) if pixels.rgb else ([],):
         last = every[max(len(every) + len(color) - ndim, 0) :]
         for chosen in (spatial, (*spatial, channel), last):
@@ -66,7 +70,7 @@ def _fits(frame: Shape, image: Shape, spatial: list[int]) -> bool:
 def mean_light(flat: Array, dark: Array, request: Request) -> Array:
     """`mean(flat − dark)` of each channel and colour, over the pixels that have a value."""
     light, ndim = flat - dark, flat.ndim - request.options.rgb
-    axes = tuple(a for a in range(ndim) if a != request.options.channel_axis_in(ndim))
+    axes = tuple(a for a in range(ndim) if a != request.options.get_channel_axis(ndim))
     is_known = np.isfinite(light)
     total = light.sum(axes, where=is_known, keepdims=True)
     if not (total > 0).all():
@@ -90,7 +94,7 @@ class FieldSample:
         spatial = tuple(sorted(request.spatial_axes(pixels.whole)))
         if len(spatial) != 2:
             raise ValueError(f"flat='all' works in planes; got {len(spatial)} spatial_axes")
-        channel = request.options.channel_axis_in(len(pixels.whole))
+        channel = request.options.get_channel_axis(len(pixels.whole))
         outer = tuple(a for a in range(len(pixels.whole)) if a not in (*spatial, channel))
         shape = tuple(1 if a in outer else n for a, n in enumerate(pixels.whole))
         kind = "×".join(str(shape[axis]) for axis in spatial) + " in colour" * pixels.rgb
@@ -103,7 +107,7 @@ class FieldSample:
         elif kind != self._kind:
             raise ValueError(f"its fields are {kind}, and those before it {self._kind}")
 
-        planes = parts_in(pixels.region, outer, by_channel=False)
+        planes = list_parts(pixels.region, outer, by_channel=False)
         regions = {
             _priority(self._seen + at): plane.within(pixels.region)
             for at, plane in enumerate(planes)
@@ -147,7 +151,7 @@ def _cells_of(field: Block, dark: Array, spatial: Shape) -> list[Array | None]:
         return np.moveaxis(whole, spatial, (-2, -1))[..., rows[..., None, None], columns]
 
     samples = sampled(field.data[..., :3] if field.rgb else field.data)
-    light = samples - sampled(frame_at(dark, field))
+    light = samples - sampled(crop_frame(dark, field))
     if (uncounted := field.uncounted) is not None:
         light[sampled(uncounted[..., None] if field.rgb else uncounted)] = np.nan
     return list(map(log_cells, light.reshape(-1, *light.shape[-4:])))

@@ -19,7 +19,7 @@ def _palette_error(reason: str) -> PaletteError:
     return PaletteError(f"a palette cannot show this, because {reason}")
 
 
-def palette_of(fit: Fitted) -> tuple[Array, Interval]:
+def make_palette(fit: Fitted) -> tuple[Array, Interval]:
     """The brightness, in 0..1, of each entry, and the contrast limits that they span."""
     requests, level_range = fit.treatment.requests, LevelRange(*fit.working_range)
     for request in requests:
@@ -36,7 +36,7 @@ def palette_of(fit: Fitted) -> tuple[Array, Interval]:
         raise _palette_error("each slice has a curve of its own")
     if fit.treatment.earlier:
         raise _palette_error("it follows other steps")
-    if not (curves := fit.curves_at(())):
+    if not (curves := fit.find_curves(())):
         raise _palette_error("the image is flat")
     [(curve, _)] = curves
 
@@ -44,7 +44,7 @@ def palette_of(fit: Fitted) -> tuple[Array, Interval]:
     margin = (level_range.high - level_range.low) / (ENTRIES - 3)
     limits = level_range.low - margin, level_range.high + margin
     values = np.linspace(*limits, ENTRIES).clip(level_range.low, level_range.high)
-    entries = curve.levels_of(round_half_up(values) if level_range.is_discrete else values) / max(
+    entries = curve.map_values(round_half_up(values) if level_range.is_discrete else values) / max(
         curve.top, 1
     )
     if len(requests) == 1:

@@ -128,7 +128,7 @@ def _kind(image: Any, request: Request) -> str:
     pixels = open_pixels(image, replace(request.options, mask=None), request.mask)
     words = [f"{pixels.dtype.name} {'colour' if pixels.rgb else 'grey'}"]
     for axis in request.split_axes(pixels.shape):
-        if axis == request.options.channel_axis_in(len(pixels.shape)):
+        if axis == request.options.get_channel_axis(len(pixels.shape)):
             words.append(f"{pixels.shape[axis]} channels along axis {axis}")
         elif pixels.shape[axis] > 1:
             words.append(f"{pixels.shape[axis]} separate fits along axis {axis}")

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from napari_histeq.core.counting.histogram import Histogram
-from napari_histeq.core.counting.parts import Part, PerChannel, channels_of, parts_in
+from napari_histeq.core.counting.parts import Part, PerChannel, list_parts, split_channels
 from napari_histeq.core.counting.pooled import PooledPixels
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
-from napari_histeq.core.image.inputs import as_array, open_pixels, resolutions_of, sliceable
+from napari_histeq.core.image.inputs import as_array, get_resolutions, open_pixels, sliceable
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Pixels
 from napari_histeq.core.pipeline.request import Request
@@ -96,7 +96,7 @@ def _first_slice(request: Request, image: Survey) -> References:
         )
     if request.reference_mask is not None:
         raise ValueError("reference='first' takes no reference_mask; `mask` applies to every slice")
-    slices = parts_in(image.pixels.region, along, by_channel=False)
+    slices = list_parts(image.pixels.region, along, by_channel=False)
     firsts = [
         _first_not_blank(image, [Part(channel.place + x.place) for x in slices], request)
         for channel in image.wholes
@@ -162,7 +162,7 @@ def _listed(images: Any) -> list[Any]:
     """A list of arrays is several images. napari's pyramid, or a list of numbers, is one."""
 
     def is_image(x: Any) -> bool:
-        return x is None or bool(getattr(x, "shape", None) or resolutions_of(x))
+        return x is None or bool(getattr(x, "shape", None) or get_resolutions(x))
 
     is_list = isinstance(images, list | tuple) and not hasattr(images, "shape")
     is_several = is_list and images and all(map(is_image, images))
@@ -177,7 +177,7 @@ def _channels(reference: Pixels, image: Survey) -> Sequence[Pixels]:
     # Axes line up from the last, as in broadcasting; failing that, from the first.
     for candidate in (axis + len(own) - len(shape), axis):
         if 0 <= candidate < len(own) and own[candidate] == shape[axis]:
-            return channels_of(reference, candidate).each
+            return split_channels(reference, candidate).each
     if len(own) < len(shape) or (len(own) == len(shape) and own[axis] == 1):
         return [reference]
     raise ValueError(

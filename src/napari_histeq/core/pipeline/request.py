@@ -155,7 +155,7 @@ class Request(Treatment):
     def spatial_axes(self, shape: Shape) -> Shape:
         """Where the method looks for neighbours, in an image of this shape, colour aside."""
         options, ndim = self.options, len(shape)
-        channel_axis = options.channel_axis_in(ndim)
+        channel_axis = options.get_channel_axis(ndim)
         axes = pixel_axes("spatial_axes", options.spatial_axes or (), ndim, options.rgb)
         if self.method.is_curve:
             return ()
@@ -188,5 +188,5 @@ class Request(Treatment):
             )
         if self.method.per_slice:
             return tuple(axis for axis in range(ndim) if axis not in spatial)
-        channel_axis = self.options.channel_axis_in(ndim)
+        channel_axis = self.options.get_channel_axis(ndim)
         return tuple(axis for axis in range(ndim) if axis in axes or axis == channel_axis)

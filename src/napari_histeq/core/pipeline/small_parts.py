@@ -11,13 +11,11 @@ from functools import lru_cache
 import numpy as np
 
 from napari_histeq.core.counting.histogram import Histogram
-from napari_histeq.core.counting.parts import Part, PerChannel, parts_in
+from napari_histeq.core.counting.parts import Part, PerChannel, list_parts
 from napari_histeq.core.counting.survey import PartCounts
-from napari_histeq.core.fitting.grey_image import FlatImageError
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, Pixels
-from napari_histeq.core.loops.count import count_bytes, count_cells
-from napari_histeq.core.loops.map import look_up, look_up_rows
+from napari_histeq.core.mapping.grey_image import FlatImageError
 from napari_histeq.core.mapping.output import Output
 from napari_histeq.core.pipeline.fitter import Fitter
 from napari_histeq.core.pipeline.request import Request
@@ -33,6 +31,8 @@ from napari_histeq.core.util.arrays import (
     limits,
     read_only,
 )
+from napari_histeq.core.util.count_loops import count_bytes, count_cells
+from napari_histeq.core.util.map_loops import look_up, look_up_rows
 
 # A lone image is worked on by one thread, and so must be smaller than a slice may be.
 MAX_SLICE_PIXELS, MAX_IMAGE_PIXELS = 2**20, 2**18 + 2**16
@@ -66,7 +66,7 @@ def enhance(
     fall_back: Callable[[Part], Array],
 ) -> tuple[Array, bool]:
     """The result, and whether any part was fitted here. An odd part goes the long way."""
-    parts, out = parts_in(block.region, axes, False), np.empty(block.shape, outputs.each[0].dtype)
+    parts, out = list_parts(block.region, axes, False), np.empty(block.shape, outputs.each[0].dtype)
     shape = (len(parts), -1) if fitter.method.is_curve else (len(parts), *block.shape[-2:])
     values, results = read_only(block.data).reshape(shape), out.reshape(shape)
     kind = _Curves if fitter.method.is_curve else _Planes
@@ -138,7 +138,7 @@ class _Curves:
         levels = np.zeros((len(parts), top + 4))
         levels[:, :-3] = [(curve or first).transfer.levels for curve in curves]
         # Only a curve to a reference can have ends of its own, and that comes alone.
-        levels[:, -3:-1], output = first.ends, first.output_for(self._output)
+        levels[:, -3:-1], output = first.ends, first.widen_output(self._output)
         tables = output.avoid_ignored(output.encode(levels))
         tables[:, -1] = self._kept
         look_up_rows(cells, read_only(tables), out)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.image.inputs import Resolutions, as_array, resolutions_of, sliceable
+from napari_histeq.core.image.inputs import Resolutions, as_array, get_resolutions, sliceable
 from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.pipeline.treatment import ByChannel, Treatment
 from napari_histeq.core.spec.options import Options
@@ -18,9 +18,9 @@ from napari_histeq.core.util.arrays import Shape
 def channel_axis_of(image: Any, treatment: ByChannel) -> int:
     """As a non-negative number, provided that the image has the treatment's channels."""
     wanted = len(treatment.channels)
-    for resolution in resolutions_of(image) or [image]:
+    for resolution in get_resolutions(image) or [image]:
         shape = as_array(resolution).shape
-        axis = Options(channel_axis=treatment.axis).channel_axis_in(len(shape)) or 0
+        axis = Options(channel_axis=treatment.axis).get_channel_axis(len(shape)) or 0
         if len(shape) < 2:
             raise ValueError(f"a recipe by channel needs two axes or more; got shape {shape}")
         if shape[axis] != wanted:
@@ -34,7 +34,7 @@ def channel_axis_of(image: Any, treatment: ByChannel) -> int:
 def channel_of(image: Any, treatment: ByChannel, index: int) -> tuple[Any, Treatment | None]:
     """One channel without the channel axis, and its treatment with that channel of each array."""
     axis, shape = channel_axis_of(image, treatment), as_array(image).shape
-    levels = [_take(as_array(x), axis, index) for x in resolutions_of(image) or [image]]
+    levels = [_take(as_array(x), axis, index) for x in get_resolutions(image) or [image]]
 
     def split(request: Request) -> Request:
         arrays = {}
@@ -45,7 +45,7 @@ def channel_of(image: Any, treatment: ByChannel, index: int) -> tuple[Any, Treat
         return replace(request, **arrays)
 
     own = treatment.channels[index]
-    channel = Resolutions(levels) if resolutions_of(image) else levels[0]
+    channel = Resolutions(levels) if get_resolutions(image) else levels[0]
     return channel, own and own.map(split).after(treatment.earlier)
 
 

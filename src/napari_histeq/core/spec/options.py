@@ -135,7 +135,7 @@ class Options:
             return low, float(np.nextafter(dtype.type(high), dtype.type(0) - np.inf))
         return as_stored(ignore, dtype)
 
-    def channel_axis_in(self, ndim: int) -> int | None:
+    def get_channel_axis(self, ndim: int) -> int | None:
         """The channel axis as a non-negative number, in an image of `ndim` axes."""
         axis = self.channel_axis
         if axis is not None and not -ndim <= axis < ndim:

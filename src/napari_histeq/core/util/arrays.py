@@ -34,11 +34,11 @@ ImageLike: TypeAlias = AnyArray | Sequence[AnyArray] | ArrayLike
 """An array; a pyramid of them, finest first; or whatever numpy makes an array of."""
 
 
-def region_of(shape: Shape) -> Region:
+def full_region(shape: Shape) -> Region:
     return tuple(slice(0, length) for length in shape)
 
 
-def shape_of(region: Region) -> Shape:
+def region_shape(region: Region) -> Shape:
     return tuple(span.stop - span.start for span in region)
 
 

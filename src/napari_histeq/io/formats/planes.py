@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_histeq.core import sliceable
 from napari_histeq.core.util import progress
-from napari_histeq.core.util.arrays import Array, DType, Region, Shape, region_of, shape_of
+from napari_histeq.core.util.arrays import Array, DType, Region, Shape, full_region, region_shape
 from napari_histeq.io.formats import streaming
 from napari_histeq.io.picture import ImageData, Picture
 
@@ -47,7 +47,7 @@ class Planes:
             region = tuple(slice(min(x[0], x[-1]), max(x[0], x[-1]) + 1) for x in inner)
             with self._lock:
                 pixels = self.read(tuple(x[k] for x, k in zip(outer, at, strict=True)), region)
-                data[at] = pixels.reshape(shape_of(region))[*(np.s_[:: x.step] for x in inner)]
+                data[at] = pixels.reshape(region_shape(region))[*(np.s_[:: x.step] for x in inner)]
         return data.reshape([len(x) for x in picked if isinstance(x, range)])
 
     def array(self, *, is_lazy: bool = False) -> ImageData:
@@ -59,7 +59,7 @@ class Planes:
         data = np.empty(self.shape, self.dtype)
         with progress.stage("Reading", math.prod(self.outer)) as step:
             for index in np.ndindex(self.outer):
-                data[index] = self.read(index, region_of(self.plane)).reshape(self.plane)
+                data[index] = self.read(index, full_region(self.plane)).reshape(self.plane)
                 step(1)
         return data
 

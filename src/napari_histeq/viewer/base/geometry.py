@@ -9,7 +9,7 @@ from napari import Viewer
 from napari.layers import Image, Labels, Layer
 from pint import Unit
 
-from napari_histeq.core.util.arrays import Array, Region, Shape, nearest_index, region_of
+from napari_histeq.core.util.arrays import Array, Region, Shape, full_region, nearest_index
 
 
 def resolutions(layer: Image | Labels) -> list[Any]:
@@ -23,7 +23,7 @@ def resolution_shapes(layer: Image) -> list[Shape]:
 
 
 def whole_region(layer: Image) -> Region:
-    return region_of(resolution_shapes(layer)[0])
+    return full_region(resolution_shapes(layer)[0])
 
 
 def to_world(layer: Layer) -> Array:

@@ -10,7 +10,7 @@ from napari.layers import Image, Shapes
 from pint import Unit
 
 from napari_histeq.core import is_lazy, sliceable
-from napari_histeq.core.util.arrays import Array, Region, Shape, region_of, shape_of
+from napari_histeq.core.util.arrays import Array, Region, Shape, full_region, region_shape
 from napari_histeq.viewer.base.geometry import (
     resolution_shapes,
     resolutions,
@@ -42,7 +42,7 @@ def layer_mask(mask_layer: MaskLayer, image_layer: Image, point: Sequence[float]
     shape = resolution_shapes(image_layer)[0]
     mask = mask_on_grid(mask_layer, to_world(image_layer), image_layer.units, shape, point)
     data = resolutions(image_layer)[0]
-    mask = sliceable(mask) if is_lazy(data) else np.asarray(mask[region_of(mask.shape)])
+    mask = sliceable(mask) if is_lazy(data) else np.asarray(mask[full_region(mask.shape)])
     return np.broadcast_to(mask != 0, shape)
 
 
@@ -120,17 +120,17 @@ class _LabelsMask(_LazyMask):
         start = np.maximum(np.floor(reached.min(axis=0)), 0).astype(int)
         stop = np.clip(np.ceil(reached.max(axis=0)) + 1, 0, self._labels.shape).astype(int)
         if (start >= stop).any():
-            return np.zeros(shape_of(region), bool)
+            return np.zeros(region_shape(region), bool)
         covered = np.asarray(self._labels[tuple(map(slice, start, stop))]) != 0
         drawn = affine_transform(
             covered,
             self._matrix[:, :-1],
             reached[0] - start,
-            shape_of(spans),
+            region_shape(spans),
             order=0,
             mode="grid-constant",
         )
-        return np.asarray(drawn).reshape(shape_of(region))
+        return np.asarray(drawn).reshape(region_shape(region))
 
 
 class _ShapesMask(_LazyMask):
@@ -160,7 +160,7 @@ class _ShapesMask(_LazyMask):
     def _draw(self, region: Region) -> Array:
         from skimage.draw import polygon2mask  # slow to import
 
-        drawn = np.zeros(shape_of(region), bool)
+        drawn = np.zeros(region_shape(region), bool)
         for plane, outline in self._outlines:
             outline = outline - [span.start for span in region]
             at = np.round(outline[0]).astype(int) * self._varies

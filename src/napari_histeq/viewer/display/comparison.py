@@ -11,10 +11,10 @@ from napari_histeq.core import (
     METRICS,
     CountedImage,
     Fitted,
+    detect_padding,
+    find_harms,
     fit_image,
-    harms_of,
     is_lazy,
-    padding_of,
     run_unrounded,
     threshold_overlap,
 )
@@ -52,7 +52,7 @@ class Trial:
 
     def slice(self, region: Region) -> Array:
         if self.fit:
-            return self.fit.result_of(region)
+            return self.fit.compute_region(region)
         assert self.image is not None
         return self.image.original(region)
 
@@ -80,7 +80,7 @@ class Comparison:
         pixels, earlier = (before.image, before.earlier) if before else (source, None)
         asked = step.request("he", dtype=None).after(earlier)
         image = CountedImage(pixels, asked, in_memory=True)
-        if padding := padding_of(pixels, asked):
+        if padding := detect_padding(pixels, asked):
             image.unjudged = padding.value, padding.value
         metrics = list(METRICS.values())
         objects = {key: np.asarray(mask) for key, mask in self.objects.items()}
@@ -96,7 +96,7 @@ class Comparison:
             result, limits = fit.result(), fit.result_range
             scores, harms = (
                 image.measure(fit, result, metrics),
-                harms_of(pixels, result, limits, asked),
+                find_harms(pixels, result, limits, asked),
             )
             made = {"settings": settings, "fit": fit, "harms": harms}
             return scored(label, result[self.region], limits, scores, **made)

@@ -26,7 +26,7 @@ class MappedFrames:
     def frame(self, region: Region) -> Array:
         last = self._last
         if last[0] != region:
-            last = self._last = region, self.fit.result_of(region)
+            last = self._last = region, self.fit.compute_region(region)
         return last[1]
 
     def __getitem__(self, index: Any) -> Array:

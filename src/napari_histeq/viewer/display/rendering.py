@@ -16,7 +16,7 @@ from napari_histeq.core import (
     run_unrounded,
 )
 from napari_histeq.core.spec.options import AUTO
-from napari_histeq.core.util.arrays import Array, Interval, Region, relative, shape_of
+from napari_histeq.core.util.arrays import Array, Interval, Region, region_shape, relative
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.display.frames import MappedFrames, broadcast_slice
 from napari_histeq.viewer.state import tasks
@@ -63,7 +63,7 @@ class PreviewRequest:
         needs_stack = any(step.needs_stack for step in settings.steps)
         if is_lazy and needs_stack:
             raise ValueError("this layer is not in memory, so this method shows on Apply alone")
-        is_large = math.prod(shape_of(full.region)) > MAX_SPATIAL_PIXELS
+        is_large = math.prod(region_shape(full.region)) > MAX_SPATIAL_PIXELS
         if is_lazy or (is_slow and is_large and not needs_stack):
             plan = plan_for(state, tasks.slice_task(state, layer, settings))
         is_exact = plan.task.region == full.region and not plan.task.resolution
@@ -96,16 +96,18 @@ class Renderer:
         fit = self._cached("fit", plan.key, lambda: self._fit(plan))
         index, whole = (
             task.index_of(request.region) or (),
-            shape_of(geometry.whole_region(task.layer)),
+            region_shape(geometry.whole_region(task.layer)),
         )
-        limits = fit.ranges_at(relative(request.region, task.region))[1]
+        limits = fit.find_ranges(relative(request.region, task.region))[1]
         is_instant = plan.treatment.requests[-1].is_curve and not layers.is_lazy_layer(task.layer)
         if is_instant and task.is_whole and request.region != task.region:
             frames = self._cached(
-                "frames", plan.key, lambda: MappedFrames(fit, whole, index, fit.result_of(index))
+                "frames",
+                plan.key,
+                lambda: MappedFrames(fit, whole, index, fit.compute_region(index)),
             )
             return Rendered(fit, frames.frame(index), frames, limits)
-        frame = np.asarray(fit.result_of(index))
+        frame = np.asarray(fit.compute_region(index))
         return Rendered(fit, frame, broadcast_slice(frame, request.region, whole), limits)
 
     def _fit(self, plan: Plan) -> Fitted:

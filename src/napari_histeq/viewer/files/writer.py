@@ -12,7 +12,7 @@ from napari_histeq.core import channels_record
 from napari_histeq.core.util.arrays import hull
 from napari_histeq.io import formats
 from napari_histeq.io.failures import cause_of
-from napari_histeq.recipes.recipe import recipe_from_record, treatment_in
+from napari_histeq.recipes.recipe import get_treatment, recipe_from_record
 from napari_histeq.viewer.base.file_axes import in_file_axes
 from napari_histeq.viewer.base.file_facts import FILE_KEY
 from napari_histeq.viewer.base.layers import RECORD_KEY
@@ -87,6 +87,6 @@ def _are_one_recipe(records: Sequence[dict[str, Any]]) -> bool:
     A recipe with axis numbers does not, since a layer's numbers leave out the channel axis.
     """
     first, *others = map(recipe_from_record, records)
-    options = [request.options for request in treatment_in(first).requests]
+    options = [request.options for request in get_treatment(first).requests]
     numbers_axes = any(x.independent_axes or x.spatial_axes for x in options)
     return not numbers_axes and all(recipe == first for recipe in others)

@@ -7,7 +7,7 @@ from typing import Any
 from napari.layers import Image
 
 from napari_histeq.core import ByChannel, Treatment, chained, format_of
-from napari_histeq.recipes.recipe import Recipe, recipe_from_record, treatment_in
+from napari_histeq.recipes.recipe import Recipe, get_treatment, recipe_from_record
 from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.base.file_axes import in_file_axes
 from napari_histeq.viewer.base.file_facts import image_id_in
@@ -53,7 +53,7 @@ class Channel:
     def treatment(self) -> Treatment | None:
         """All steps applied: those in the source's own record, if any, then the plan's."""
         record = layers.record_of(self.source)
-        steps = [treatment_in(recipe_from_record(record))] if record else []
+        steps = [get_treatment(recipe_from_record(record))] if record else []
         steps += [self.plan.treatment] if self.plan else []
         return chained(*steps) if steps else None
 
@@ -95,9 +95,9 @@ class Description:
             recipe = recipe_from_record(_document(first))
             if not self.is_composite:
                 return recipe
-            options = [request.options for request in treatment_in(recipe).requests]
+            options = [request.options for request in get_treatment(recipe).requests]
             if not any(x.independent_axes or x.spatial_axes for x in options):
-                along = treatment_in(recipe).map(
+                along = get_treatment(recipe).map(
                     lambda x: replace(x, options=replace(x.options, channel_axis=self.channel_axis))
                 )
                 return recipe_from_record(_document(along.written(brief=True)))

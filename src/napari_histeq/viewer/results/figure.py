@@ -10,7 +10,7 @@ from napari.layers import Image
 
 from napari_histeq.core import METHODS, Distribution, Fitted, distribution, sliceable
 from napari_histeq.core.util import progress
-from napari_histeq.core.util.arrays import Array, Region, relative, shape_of
+from napari_histeq.core.util.arrays import Array, Region, region_shape, relative
 from napari_histeq.figures import Curve, Histogram, Plane, View
 from napari_histeq.io.formats.units import is_length, step_of
 from napari_histeq.viewer.base import geometry, layers
@@ -143,7 +143,7 @@ class _Crop:
         is_usual = np.equal(viewer.scene.camera.orientation2d, ("down", "right"))
         self._flips = tuple(np.flatnonzero((matrix.diagonal() > 0) != is_usual))
         sizes = np.linalg.norm(matrix, axis=0) * [
-            shape_of(region)[axis] / self.task.image.shape[axis] for axis in plane
+            region_shape(region)[axis] / self.task.image.shape[axis] for axis in plane
         ]
         down, across = map(step_of, sizes, [source.units[axis] for axis in plane])
         self.steps = down, across
@@ -184,9 +184,9 @@ class _Crop:
         if not geometry.contains(fitted, task.region):
             raise ValueError(f"{task.layer.name} is enhanced on another slice; go to that one")
         within = relative(task.region, fitted)
-        pixels, limits = self._pixels(fit, fitted), fit.ranges_at(within)[1]
+        pixels, limits = self._pixels(fit, fitted), fit.find_ranges(within)[1]
         counted = distribution(
-            task.image, task.request(), pixels, limits, fit, (within, shape_of(fitted))
+            task.image, task.request(), pixels, limits, fit, (within, region_shape(fitted))
         )
         curves = curves_of(counted)
         look = replace(self._after, curve=curves[0] if curves and not self.is_edited else None)
@@ -198,7 +198,7 @@ class _Crop:
         within, levels = relative(self.task.region, fitted), self._levels
         if not (self._origin and self._origin.kind == "result"):
             if not self.task.resolution:
-                return fit.result_of(within)
+                return fit.compute_region(within)
             levels = fit.results()
         shapes = [level.shape[: len(within)] for level in levels]
         crops = (

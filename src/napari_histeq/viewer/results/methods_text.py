@@ -6,7 +6,7 @@ import numpy as np
 from napari.layers import Image
 
 from napari_histeq.core import Fitted
-from napari_histeq.recipes.sentence import sentences_of
+from napari_histeq.recipes.sentence import write_sentences
 from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.results.description import Channel
 from napari_histeq.viewer.results.naming import channel_name
@@ -35,7 +35,7 @@ def methods_text(
         for at, (record, plan) in enumerate(zip(records, (x.plan for x in channels), strict=True)):
             if record := record or (record_of(plan, fit_of(plan)) if plan else None):
                 known[at] = record
-        said = list(sentences_of(known).items())
+        said = list(write_sentences(known).items())
         said.append((tuple(at for at in range(len(channels)) if at not in known), NOT_ADJUSTED))
         facts = [
             {*known.get(at, {}).get("layer", ()), *["edited"] * (channel.shown in edited)}

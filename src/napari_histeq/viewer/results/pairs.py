@@ -6,7 +6,7 @@ from typing import Any
 from napari.layers import Image
 
 from napari_histeq.core import Fitted, as_array, fit_image
-from napari_histeq.core.util.arrays import Interval, region_of, relative
+from napari_histeq.core.util.arrays import Interval, full_region, relative
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.state import tasks
 from napari_histeq.viewer.state.store import ViewerState
@@ -46,14 +46,14 @@ def measured_task(state: ViewerState, layer: Image, is_whole: bool) -> Task:
 def pair_of(state: ViewerState, original: Image, other: Image, is_whole: bool) -> Pair:
     origin = state.origin_of(other) if state.source_of(other) is original else None
     task, shapes = measured_task(state, original, is_whole), geometry.resolution_shapes(other)
-    covered = origin.region if origin else region_of(shapes[0])
+    covered = origin.region if origin else full_region(shapes[0])
     if not origin and shapes[0] != geometry.resolution_shapes(original)[0]:
         raise ValueError(f"{other.name} and {original.name} differ in shape")
     if not geometry.contains(covered, task.region):  # the result is of one slice, or of a part
         task = tasks.slice_task(state, original, task.settings, covered)
 
     wanted = as_array(task.image).shape[: original.ndim]
-    within = region_of(shapes[0]) if task.region == covered else relative(task.region, covered)
+    within = full_region(shapes[0]) if task.region == covered else relative(task.region, covered)
     crops = (tasks.crop(other, within, level) for level in range(len(shapes)))
     if origin and origin.pixels is not None:
         crops = (x for x in [origin.pixels if task.region == covered else origin.pixels[within]])
@@ -66,7 +66,7 @@ def pair_of(state: ViewerState, original: Image, other: Image, is_whole: bool) -
     result_range, steps = record.get("result_range"), record.get("steps", [record])
     is_spread = any(step.get("options", {}).get("dtype") for step in steps)
     if origin and origin.fit:
-        result_range = origin.fit.ranges_at(relative(task.region, origin.fitted_region))[1]
+        result_range = origin.fit.find_ranges(relative(task.region, origin.fitted_region))[1]
         is_spread = any(step.dtype for step in (origin.settings.steps if origin.settings else ()))
     palette = origin.fit if origin and origin.kind == "palette" else None
     return Pair(task, data, palette, result_range, is_spread)

@@ -17,7 +17,7 @@ from napari_histeq.core import (
     chain_record,
     fit_image,
     is_lazy,
-    palette_of,
+    make_palette,
 )
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array, DType, Interval
@@ -61,7 +61,7 @@ def compute(plan: Plan) -> Result:
     fit, visible, source = plan.fit(), plan.visible, checksum(plan.task.data)
     if plan.is_palette:
         try:
-            return Result(plan, fit, (source, source), palette=palette_of(fit))
+            return Result(plan, fit, (source, source), palette=make_palette(fit))
         except PaletteError as error:
             raise ValueError(f"{error}; untick Display only") from None
     data = fit.result()

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from napari_histeq.core import Request
-from napari_histeq.recipes.recipe import python_of, recipe_from_request
+from napari_histeq.recipes.recipe import make_recipe, to_python
 from napari_histeq.viewer.results.description import Channel, Description
 
 CURVE_FILE = "curve.json"
@@ -53,7 +53,7 @@ def _lines(channel: Channel, result: str) -> list[str]:
         names = next(x for own, x in steps if own.arrays.get(name) is request.arrays[name])
         return _array(name, names, facts.get("point"), index)
 
-    lines.append(f"recipe = {python_of(recipe_from_request(plan.treatment), 'nh.', array_source)}")
+    lines.append(f"recipe = {to_python(make_recipe(plan.treatment), 'nh.', array_source)}")
     if "shared_with" in facts:
         return [*lines[:-1], f"{result} = nh.Curve.load({CURVE_FILE!r})(image)"]
     if seen := facts.get("fitted_on"):

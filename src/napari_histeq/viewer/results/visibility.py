@@ -169,7 +169,7 @@ class Visibility:
             with suppress(ValueError):
                 at = geometry.visible_region(self._state.viewer, layer)
                 is_one = at[axis].stop - at[axis].start == 1
-                limits = origin.fit.ranges_at(at)[1] if is_one else origin.fit.result_range
+                limits = origin.fit.find_ranges(at)[1] if is_one else origin.fit.result_range
                 if (limits := layers.as_limits(limits)) != origin.limits:
                     self._state.set_origin(layer, replace(origin, limits=limits))
                     layer.contrast_limits = limits

@@ -11,7 +11,7 @@ from napari.layers import Image
 
 from napari_histeq.core import Request, as_array, sliceable
 from napari_histeq.core.spec.options import Options
-from napari_histeq.core.util.arrays import Region, Shape, region_of, relative, shape_of
+from napari_histeq.core.util.arrays import Region, Shape, full_region, region_shape, relative
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.base.masks import mask_on_grid
 from napari_histeq.viewer.state.options import channel_axis, options_of
@@ -88,7 +88,7 @@ class Task:
     def index_of(self, region: Region) -> Region | None:
         """A region of the layer as an index into `image`; None if the task does not cover it."""
         if region == self.region:
-            return region_of(as_array(self.image).shape[: self.layer.ndim])
+            return full_region(as_array(self.image).shape[: self.layer.ndim])
         is_within = geometry.contains(self.region, region) and not self.resolution
         return relative(region, self.region) if is_within else None
 
@@ -130,7 +130,7 @@ def slice_task(
     """A task for the visible slice or `region`, at a pyramid level small enough to read fast."""
     region = region or geometry.visible_region(state.viewer, layer)
     shapes = geometry.resolution_shapes(layer)
-    sizes = [math.prod(shape_of(geometry.at_resolution(region, shapes[0], s))) for s in shapes]
+    sizes = [math.prod(region_shape(geometry.at_resolution(region, shapes[0], s))) for s in shapes]
     level = next((i for i, size in enumerate(sizes) if size <= MAX_SLICE_PIXELS), len(sizes) - 1)
     return region_task(state, layer, settings, region, level).with_options(quick=False)
 
@@ -192,7 +192,7 @@ def in_visible_channel(viewer: Viewer, layer: Image, step: Step, region: Region)
 def crop(layer: Image, region: Region, resolution: int) -> Any:
     """Crop one pyramid level to a region given in full-resolution pixels. Nothing is copied."""
     shapes, data = geometry.resolution_shapes(layer), geometry.resolutions(layer)[resolution]
-    if region == region_of(shapes[0]):
+    if region == full_region(shapes[0]):
         return data
     return sliceable(data, layer.rgb)[geometry.at_resolution(region, shapes[0], shapes[resolution])]
 

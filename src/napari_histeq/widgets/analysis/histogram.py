@@ -20,7 +20,7 @@ from napari_histeq.core import (
     distribution_table,
     slice_means,
 )
-from napari_histeq.core.util.arrays import Array, Shape, relative, shape_of
+from napari_histeq.core.util.arrays import Array, Shape, region_shape, relative
 from napari_histeq.io.staging import write_whole
 from napari_histeq.io.tables import write_csv
 from napari_histeq.viewer.base import geometry, layers
@@ -151,7 +151,7 @@ class HistogramWidget(Panel):
             if fit and (not fit.has_parts or _is_within_one_fit(task, fit)):
                 fitted_at = (
                     relative(task.region, origin.fitted_region),
-                    shape_of(origin.fitted_region),
+                    region_shape(origin.fitted_region),
                 )
 
             def work() -> Distribution:  # type: ignore[misc]
@@ -180,7 +180,7 @@ class HistogramWidget(Panel):
         is_covered = origin is not None and geometry.contains(origin.fitted_region, task.region)
         after: Any = None
         if fit and origin and result and is_covered and layers.is_temporary(result):
-            after = partial(fit.result_of, relative(task.region, origin.fitted_region))
+            after = partial(fit.compute_region, relative(task.region, origin.fitted_region))
         elif origin and result and geometry.contains(origin.region, task.region):
             after = pairs.pair_of(self.state, original, result, is_whole=True).result
         name = str(original.axis_labels[axis])
@@ -282,7 +282,7 @@ class HistogramWidget(Panel):
 
 def _is_within_one_fit(task: Task, fit: Fitted) -> bool:
     """Whether the task's pixels lie within one independently fitted slice or channel."""
-    shape = shape_of(task.region)
+    shape = region_shape(task.region)
     axes = {*task.request().split_axes(shape)}
     if not isinstance(fit.treatment, ByChannel):
         axes.update(*(request.split_axes(shape) for request in fit.treatment.requests))

@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QApplication
 
 from napari_histeq.core import METHODS, ByChannel, require_curves
 from napari_histeq.recipes.curve import Curve
-from napari_histeq.recipes.recipe import Recipe, treatment_in
+from napari_histeq.recipes.recipe import Recipe, get_treatment
 from napari_histeq.viewer.files.open_files import check_not_open
 from napari_histeq.viewer.results.description import NOTHING_DONE
 from napari_histeq.viewer.results.methods_text import methods_text
@@ -84,7 +84,7 @@ class RecipeMenu:
             recipe = Recipe.load(path)
             if panel.tab in METHODS and panel.tab != recipe.method:
                 raise ValueError(f"these settings are for {recipe.method}; load them in Enhance")
-            load_treatment(panel.state, panel.selection.required(), treatment_in(recipe))
+            load_treatment(panel.state, panel.selection.required(), get_treatment(recipe))
             panel.status.say(f"Loaded {path.name}.")
 
     def copy_as_python(self) -> None:

@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from napari_histeq.core.util.arrays import Array, Region, Shape, nearest_index, shape_of
+from napari_histeq.core.util.arrays import Array, Region, Shape, nearest_index, region_shape
 from napari_histeq.io.formats.czi.subblocks import SubBlock
 from napari_histeq.io.formats.planes import Planes, Position
 from napari_histeq.io.formats.streaming import check_size
@@ -61,7 +61,7 @@ class Scene:
         def read(index: Shape, region: Region) -> Array:
             wanted = {x: slice(0, 1) for x in "YXS"} | dict(zip(inner, region, strict=True))
             at = position | dict(zip(outer, index, strict=True))
-            pixels = np.zeros((*shape_of((wanted["Y"], wanted["X"])), whole["S"]), self.dtype)
+            pixels = np.zeros((*region_shape((wanted["Y"], wanted["X"])), whole["S"]), self.dtype)
             for block in by_plane.get(index, ()):
                 covered = {x: self._covered(block, x, reduction) for x in "YX"}
                 shared = {x: _overlap(covered[x], wanted[x]) for x in "YX"}

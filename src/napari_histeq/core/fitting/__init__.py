@@ -1,1 +1,0 @@
-"""Fitting: what the methods are written with."""

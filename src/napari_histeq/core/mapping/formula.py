@@ -1,0 +1,312 @@
+"""The arithmetic of spatial methods.
+
+A `Formula` stands for an array with a number for each pixel, such as `image.levels - gradient`.
+Writing one computes nothing. It is worked out later, a patch at a time, so that a method reads
+like arithmetic on whole images and still runs on data of any size.
+"""
+
+import operator
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from napari_histeq.core.image.blocks import Scratch
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.mapping.fused import Mix, Root, signed_share, through
+from napari_histeq.core.mapping.patch import Patch
+from napari_histeq.core.util.arrays import Array, Interval, round_half_up
+from napari_histeq.core.util.caching import cached_property
+
+
+class Neighbourhoods(Protocol):
+    """Some pixels with their surroundings: all that a formula can ask about the image."""
+
+    @property
+    def levels(self) -> Array: ...
+
+    @property
+    def stored(self) -> tuple[Array, float]:
+        """The levels in their cheapest form: (values, the value of level 0)."""
+
+    def convolve(self, kernel: Array) -> Array: ...
+
+    def local_mean(self, radius: int) -> Array: ...
+
+
+class Formula(ABC):
+    """A number for each pixel."""
+
+    is_compiled: ClassVar[bool] = True
+    """Whether compiled loops work it out, with no temporary arrays of numpy's."""
+    nbytes: int = 0
+    """The memory that its own tables take."""
+
+    @property
+    def operands(self) -> tuple["Formula", ...]:
+        return ()
+
+    @abstractmethod
+    def values(self, at: "Evaluation") -> Array: ...
+
+    def fused(self, at: "Evaluation") -> Mix | Array:
+        """The values, as a sum that is not stored yet if they are one."""
+        return at.values_of(self)
+
+    def term(self, at: "Evaluation") -> Root | Array:
+        """The values, in the cheapest form in which a `Mix` can scale them."""
+        return at.values_of(self)
+
+    def addend(self, at: "Evaluation") -> tuple[Array, float]:
+        """The values, in the cheapest form in which a `Mix` can add them."""
+        return at.values_of(self), 0
+
+    @cached_property
+    def steps(self) -> frozenset["Formula"]:
+        """All the formulas that this one is built from, but not itself."""
+        return frozenset(self.operands).union(*(operand.steps for operand in self.operands))
+
+    @property
+    def scratch(self) -> Scratch:
+        is_compiled = self.is_compiled and all(step.is_compiled for step in self.steps)
+        return Scratch.LITTLE if is_compiled else Scratch.SOME
+
+    @property
+    def total_nbytes(self) -> int:
+        return self.nbytes + sum(step.nbytes for step in self.steps)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "steps"}
+
+    def __add__(self, other: "Formula | float") -> "Formula":
+        if not isinstance(other, Formula):
+            return pointwise(operator.add, self, other)
+        if isinstance(other, Scaled):
+            return Sum(other, self)
+        return Sum(self if isinstance(self, Scaled) else Scaled(1.0, self), other)
+
+    def __rmul__(self, weight: float) -> "Formula":
+        return Scaled(weight, self)
+
+    def __sub__(self, other: "Formula | float") -> "Formula":
+        return pointwise(operator.sub, self, other)
+
+    def __truediv__(self, other: "Formula | float") -> "Formula":
+        return pointwise(operator.truediv, self, other)
+
+    def __pow__(self, power: float) -> "Formula":
+        return pointwise(operator.pow, self, power)
+
+    def rounded(self) -> "Formula":
+        return pointwise(round_half_up, self)
+
+    def stretched(self, extent: Interval, top: int) -> "Stretched":
+        """With `extent` put linearly onto 0..top, and what lies beyond it clipped."""
+        return Stretched(self, extent, top)
+
+    def through(self, curve: Array, span: LevelRange) -> "Formula":
+        """Whole numbers, through a curve that has an entry for each bin of their span."""
+        return pointwise(partial(through, curve, span), self, nbytes=curve.nbytes)
+
+
+def pointwise(
+    function: Callable[..., Any], *arguments: Formula | float, nbytes: int = 0
+) -> Formula:
+    """Any function of arrays that treats each pixel alone."""
+    return Pointwise(function, arguments, nbytes)
+
+
+def half_signed_power(formula: Formula, extent: Interval, power: float) -> Formula:
+    """`±½·(value/extreme)**power`, with the sign and the extreme of each value's own side of 0."""
+    return HalfSignedPower(formula, extent, power)
+
+
+class Levels(Formula):
+    """The pixel's own level."""
+
+    def values(self, at: "Evaluation") -> Array:
+        return at.pixels.levels
+
+    def addend(self, at: "Evaluation") -> tuple[Array, float]:
+        return at.pixels.stored
+
+
+@dataclass(frozen=True, eq=False)
+class Convolution(Formula):
+    """A weighted sum of the pixel's neighbours."""
+
+    kernel: Array
+
+    def values(self, at: "Evaluation") -> Array:
+        return at.pixels.convolve(self.kernel)
+
+
+@dataclass(frozen=True, eq=False)
+class LocalMean(Formula):
+    """The mean of a square or cubic window."""
+
+    radius: int
+    is_compiled = False
+
+    def values(self, at: "Evaluation") -> Array:
+        return at.pixels.local_mean(self.radius)
+
+
+class PatchFormula(Formula):
+    """A formula that needs to know where its pixels lie, and so works on a patch directly."""
+
+    @abstractmethod
+    def of_patch(self, patch: Patch) -> Array: ...
+
+    def values(self, at: "Evaluation") -> Array:
+        assert isinstance(at.pixels, Patch)
+        return self.of_patch(at.pixels)
+
+
+@dataclass(frozen=True, eq=False)
+class Pointwise(Formula):
+    """A function of other formulas and of numbers."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Formula | float, ...]
+    nbytes: int = 0
+    is_compiled = False
+
+    @property
+    def operands(self) -> tuple[Formula, ...]:
+        return tuple(x for x in self.arguments if isinstance(x, Formula))
+
+    def values(self, at: "Evaluation") -> Array:
+        arguments = (at.values_of(x) if isinstance(x, Formula) else x for x in self.arguments)
+        return np.asarray(self.function(*arguments))
+
+
+class _OfOne(Formula):
+    """A step that takes one other formula."""
+
+    of: Formula
+
+    @property
+    def operands(self) -> tuple[Formula, ...]:
+        return (self.of,)
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled(_OfOne):
+    """`weight·of`."""
+
+    weight: float
+    of: Formula
+
+    def values(self, at: "Evaluation") -> Array:
+        return self.weight * at.values_of(self.of)
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Formula):
+    """`scaled + added`, which a following step takes into its own loop."""
+
+    scaled: Scaled
+    added: Formula
+
+    @property
+    def operands(self) -> tuple[Formula, ...]:
+        return self.scaled.of, self.added
+
+    def values(self, at: "Evaluation") -> Array:
+        return self.scaled.weight * at.values_of(self.scaled.of) + at.values_of(self.added)
+
+    def fused(self, at: "Evaluation") -> Mix:
+        return Mix(self.scaled.weight, self.scaled.of.term(at), *self.added.addend(at))
+
+
+@dataclass(frozen=True, eq=False)
+class HalfSignedPower(_OfOne):
+    """See `half_signed_power`."""
+
+    of: Formula
+    extent: Interval
+    power: float
+
+    def values(self, at: "Evaluation") -> Array:
+        return signed_share(at.values_of(self.of), self.extent, self.power)
+
+    def term(self, at: "Evaluation") -> Root | Array:
+        return Root(at.values_of(self.of), self.extent) if self.power == 0.5 else at.values_of(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Stretched(_OfOne):
+    """See `Formula.stretched`."""
+
+    of: Formula
+    extent: Interval
+    top: int
+
+    def values(self, at: "Evaluation") -> Array:
+        return Mix.of(self.of.fused(at)).stretched(self.extent, self.top)
+
+    def bins(self, *, rounded: bool = True) -> "Bins":
+        """The nearest whole level; or, if not `rounded`, the one below."""
+        return Bins(self.of, self.extent, self.top, rounded)
+
+
+@dataclass(frozen=True, eq=False)
+class Bins(_OfOne):
+    """Whole levels from 0 to `top`, as uint16."""
+
+    of: Formula
+    extent: Interval
+    top: int
+    is_rounded: bool
+
+    def values(self, at: "Evaluation") -> Array:
+        return Mix.of(self.of.fused(at)).bins(self.extent, self.top, rounded=self.is_rounded)
+
+    def through(self, curve: Array, span: LevelRange) -> Formula:
+        return LookUp(self, curve, curve.nbytes)
+
+
+@dataclass(frozen=True, eq=False)
+class LookUp(_OfOne):
+    """A curve's entry for each pixel's bin."""
+
+    of: Bins
+    curve: Array
+    nbytes: int = 0
+
+    def values(self, at: "Evaluation") -> Array:
+        return self.curve.take(at.values_of(self.of))
+
+
+class Evaluation:
+    """Works formulas out on some pixels. A step that several of them share is done once."""
+
+    def __init__(self, pixels: Neighbourhoods, uses: Mapping[Formula, int] | None = None) -> None:
+        self.pixels = pixels
+        self._remaining_uses = dict(uses or {})
+        self._cached: dict[Formula, Array] = {}
+
+    def values_of(self, formula: Formula) -> Array:
+        values = self._cached.pop(formula, None)
+        if values is None:
+            values = formula.values(self)
+        if self._remaining_uses.get(formula, 0) > 1:
+            self._remaining_uses[formula] -= 1
+            self._cached[formula] = values
+        return values
+
+
+def evaluate(formula: Formula, pixels: Neighbourhoods) -> Array:
+    return Evaluation(pixels, shared_steps([formula])).values_of(formula)
+
+
+def shared_steps(formulas: Sequence[Formula]) -> dict[Formula, int]:
+    """The steps that are used more than once in these formulas, and how often."""
+    steps = set(formulas).union(*(formula.steps for formula in formulas))
+    uses = Counter(operand for step in steps for operand in step.operands)
+    return {step: count for step, count in uses.items() if count > 1}

@@ -1,0 +1,101 @@
+"""Several steps of a formula in one compiled loop, so that no array is stored between them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.mapping.formula_loops import (
+    bound_mix,
+    half_signed_powers,
+    read_nearest,
+    stretch_mix,
+)
+from napari_histeq.core.util.arrays import Array, Interval, Shape, flat
+from napari_histeq.core.util.map_loops import interpolate, with_ends
+
+BOUNDS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Root:
+    """`signed_share` with power ½, not yet worked out: the loops of `Mix` can do it as they go."""
+
+    values: Array
+    extent: Interval
+
+    @property
+    def shape(self) -> Shape:
+        return self.values.shape
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    """`weight·scaled + added`. It is never stored: each use works it out within its own loop."""
+
+    weight: float
+    scaled: Array | Root
+    added: Array
+    origin: float = 0
+    """What `added` is measured from."""
+
+    @classmethod
+    def of(cls, values: "Array | Mix") -> "Mix":
+        return values if isinstance(values, Mix) else cls(0, values, values)
+
+    def extent(self) -> Interval:
+        lows, highs = np.full(BOUNDS, np.inf), np.full(BOUNDS, -np.inf)
+        bound_mix(*self._terms(), lows, highs)
+        return lows.min().item(), highs.max().item()
+
+    def stretched(self, extent: Interval, top: int) -> Array:
+        """With `extent` put linearly onto 0..top, and what lies beyond it clipped."""
+        return self._stretch(extent, top, 0.0, np.float64)
+
+    def bins(self, extent: Interval, top: int, *, rounded: bool = True) -> Array:
+        """`stretched`, as uint16: the nearest whole level, or else the one below."""
+        return self._stretch(extent, top, 0.5 if rounded else 0.0, np.uint16)
+
+    def _stretch(self, extent: Interval, top: int, rounding: float, dtype: Any) -> Array:
+        out = np.empty(self.scaled.shape, dtype)
+        stretch_mix(*self._terms(), *extent, float(top), rounding, out.reshape(-1))
+        return out
+
+    def _terms(self) -> tuple[float, Array, Interval | None, Array, float]:
+        term = self.scaled
+        scaled, root = (
+            (term.values, _extremes(term.extent)) if isinstance(term, Root) else (term, None)
+        )
+        return float(self.weight), flat(scaled), root, flat(self.added), float(self.origin)
+
+
+def extent_of(values: Array | Mix) -> Interval:
+    """The least and the greatest value; minimum > maximum if there are no values."""
+    if isinstance(values, Mix):
+        return values.extent()
+    return (values.min().item(), values.max().item()) if values.size else (np.inf, -np.inf)
+
+
+def through(curve: Array, level_range: LevelRange, values: Array) -> Array:
+    """Whole numbers through a curve that has an entry for each bin of a level range."""
+    out = np.empty(values.shape)
+    if level_range.is_discrete:
+        read_nearest(flat(values), float(level_range.low), flat(curve), out.reshape(-1))
+    else:
+        interpolate(
+            *level_range.along_bins(values), with_ends(curve, *curve[[0, -1]]), out.reshape(-1)
+        )
+    return out
+
+
+def signed_share(values: Array, extent: Interval, power: float) -> Array:
+    """`±½·(value/extreme)**power`, with the sign and the extreme of each value's own side of 0."""
+    out = np.empty(values.shape)
+    half_signed_powers(flat(values), *_extremes(extent), power, out.reshape(-1))
+    return out
+
+
+def _extremes(extent: Interval) -> Interval:
+    """One on each side of 0, so that neither divides by it."""
+    return float(min(extent[0], -1e-9)), float(max(extent[1], 1e-9))

@@ -1,0 +1,181 @@
+"""The image that a spatial method receives: formulas to build on, and statistics of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Generic, Self
+
+from napari_histeq.core.counting.histogram import Histogram
+from napari_histeq.core.counting.survey import NothingToCountError
+from napari_histeq.core.counting.tallies import BinCounts, Extent, merge_each
+from napari_histeq.core.image.blocks import Scratch
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.image.pixels import Block, Pixels, SomeTally, without
+from napari_histeq.core.mapping.formula import (
+    Bins,
+    Convolution,
+    Evaluation,
+    Formula,
+    Levels,
+    LocalMean,
+    Stretched,
+    shared_steps,
+)
+from napari_histeq.core.mapping.fused import extent_of
+from napari_histeq.core.mapping.pairs import CellCounts, Cells, PairTable, sole_convolution
+from napari_histeq.core.mapping.patch import Patch
+from napari_histeq.core.util.arrays import Array, Interval, Shape
+
+MAX_CHECKED_PIXELS = 2**26
+
+
+class FlatImageError(Exception):
+    """All counted pixels are equal, so the method need not go on."""
+
+
+class GreyImage:
+    """One part of an image, in levels. Each statistic takes one pass over its counted pixels."""
+
+    def __init__(
+        self, pixels: Pixels, level_range: LevelRange, axes: Shape, reach: int, shape: Shape
+    ) -> None:
+        self.level_range, self.top, self.ndim = level_range, level_range.top, len(axes)
+        self.shape = shape
+        """Along the spatial axes, at the finest resolution: sizes in pixels refer to this."""
+        self.counted_shape = tuple(pixels.whole[axis] for axis in axes)
+        """The same, at the resolution that is counted, which a quick fit makes coarser."""
+        self.levels: Formula = Levels()
+        self._pixels, self._axes, self._reach = pixels, axes, reach
+        self._is_checked = self._is_within = False
+        self._pair_tables: dict[Convolution, PairTable | None] = {}
+
+    def convolve(self, kernel: Array) -> Formula:
+        """With a kernel that has an odd length along each spatial axis."""
+        return Convolution(kernel)
+
+    def local_mean(self, radius: int) -> Formula:
+        return LocalMean(radius)
+
+    def extents(self, formulas: Sequence[Formula]) -> list[Interval]:
+        """The least and the greatest value of each formula."""
+        if pairs := self._pair_table(formulas):
+            return pairs.extents(formulas)
+        start = partial(_Extents, formulas, shared_steps(formulas))
+        return [(x.low, x.high) for x in self.reduce(start, formulas[0].scratch).tallies]
+
+    def histograms(
+        self, formulas: Sequence[Formula], spans: Sequence[LevelRange]
+    ) -> list[Histogram]:
+        """The histogram of each formula over its own span. The values must be whole."""
+        if pairs := self._pair_table(formulas):
+            return pairs.histograms(formulas, spans)
+        start = partial(_Histograms, formulas, shared_steps(formulas), spans)
+        return [Histogram.of(x.counts) for x in self.reduce(start, formulas[0].scratch).tallies]
+
+    def stretched(self, formulas: Sequence[Formula], top: int) -> list[Stretched]:
+        """Each formula, with its least value at 0 and its greatest at `top`."""
+        extents = self.extents(formulas)
+        return [x.stretched(extent, top) for x, extent in zip(formulas, extents, strict=True)]
+
+    def fastest(self, formula: Formula) -> Formula:
+        """A formula with the same values, which may be quicker to work out."""
+        pairs = self._pair_table([formula])
+        return pairs.tabulated(formula) if pairs else formula
+
+    def require_variation(self) -> None:
+        """For a method that takes no statistic. A huge image is not read just for this."""
+        if self._pixels.size <= MAX_CHECKED_PIXELS:
+            self.reduce(partial(_Extents, [], {}), Scratch.LITTLE)
+
+    def reduce(self, start: Callable[[], SomeTally], scratch: Scratch) -> SomeTally:
+        """One pass, which shows a tally every patch of counted pixels."""
+        halo = halo_along(self._axes, self._reach, len(self._pixels.shape))
+        as_patch = partial(
+            Patch,
+            level_range=self.level_range,
+            axes=self._axes,
+            reach=self._reach,
+            counted_only=True,
+            is_within=self._is_within,
+        )
+        start_pass = partial(_Pass, start, as_patch, checks=not self._is_checked)
+        done: _Pass[SomeTally] = self._pixels.reduce("Counting", start_pass, halo, scratch)
+        if not self._is_checked:
+            if not done.extent.interval:
+                raise NothingToCountError
+            if done.extent.low == done.extent.high:
+                raise FlatImageError
+            self._is_checked, self._is_within = True, done.is_within
+        return done.tally
+
+    def _pair_table(self, formulas: Sequence[Formula]) -> PairTable | None:
+        convolution = sole_convolution(formulas)
+        if convolution is None:
+            return None
+        if convolution not in self._pair_tables:
+            cells = Cells.of(convolution.kernel, self.level_range, self._pixels.size)
+            self._pair_tables[convolution] = None
+            if cells:
+                tally = self.reduce(partial(CellCounts, cells), Scratch.LITTLE)
+                self._pair_tables[convolution] = PairTable(cells, tally.counts)
+        return self._pair_tables[convolution]
+
+
+def halo_along(axes: Shape, reach: int, ndim: int) -> Shape:
+    return tuple(reach * (axis in axes) for axis in range(ndim))
+
+
+class _Pass(Generic[SomeTally]):
+    """Feeds a tally with patches. The first also learns if the image is flat, or out of range."""
+
+    def __init__(
+        self, start: Callable[[], SomeTally], as_patch: Callable[[Block], Patch], checks: bool
+    ) -> None:
+        self.tally, self.extent, self.is_within = start(), Extent(), True
+        self._as_patch, self._checks = as_patch, checks
+
+    def add(self, block: Block) -> None:
+        patch = self._as_patch(block)
+        if self._checks and not self.extent.low < self.extent.high:
+            self.extent.include(without(patch.arrange(block.grey[block.inner]), patch.uncounted))
+        self.is_within = self.is_within and self._checks and patch.beyond is None
+        self.tally.add(patch)
+
+    def merge(self, other: Self) -> None:
+        self.tally.merge(other.tally)
+        self.extent.merge(other.extent)
+        self.is_within &= other.is_within
+
+
+class _Extents:
+    """The extent of each of several formulas."""
+
+    def __init__(self, formulas: Sequence[Formula], uses: Mapping[Formula, int]) -> None:
+        self._formulas, self._uses = formulas, uses
+        self.tallies = [Extent() for _ in formulas]
+
+    def add(self, patch: Patch) -> None:
+        at = Evaluation(patch, self._uses)
+        for formula, extent in zip(self._formulas, self.tallies, strict=True):
+            extent.widen(*extent_of(formula.fused(at)))
+
+    def merge(self, other: Self) -> None:
+        merge_each(self.tallies, other.tallies)
+
+
+class _Histograms:
+    """The counts of each of several formulas."""
+
+    def __init__(
+        self, formulas: Sequence[Formula], uses: Mapping[Formula, int], spans: Sequence[LevelRange]
+    ) -> None:
+        self._formulas, self._uses = formulas, uses
+        self.tallies = [BinCounts(span) for span in spans]
+
+    def add(self, patch: Patch) -> None:
+        at = Evaluation(patch, self._uses)
+        for formula, counts in zip(self._formulas, self.tallies, strict=True):
+            include = counts.include_bins if isinstance(formula, Bins) else counts.include
+            include(at.values_of(formula))
+
+    def merge(self, other: Self) -> None:
+        merge_each(self.tallies, other.tallies)

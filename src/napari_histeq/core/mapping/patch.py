@@ -1,0 +1,187 @@
+"""A block with its halo, as a spatial method sees it: in levels, with neighbours to look at."""
+
+import math
+
+import numpy as np
+
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.image.pixels import Block, either, without
+from napari_histeq.core.mapping.stencil import Stencil
+from napari_histeq.core.util.arrays import Array, Region, Shape, is_small_integer, region_shape
+from napari_histeq.core.util.caching import cached_property
+
+# Up to this share of pixels with no data, only the sums beside them are recomputed.
+MAX_CORRECTED_SHARE = 0.05
+
+
+class Patch:
+    """A block as a spatial method sees it.
+
+    Borders repeat the edge pixel, and a neighbour with no data takes the centre's value.
+    Its arrays hold one number per inner pixel of the block, or with `counted_only` per
+    counted pixel, so the same formula serves to gather statistics and to map.
+    """
+
+    def __init__(
+        self,
+        block: Block,
+        level_range: LevelRange,
+        axes: Shape,
+        reach: int,
+        counted_only: bool = False,
+        is_within: bool = False,
+    ) -> None:
+        """`is_within`: it is known that no pixel lies beyond the working range."""
+        self.block, self.level_range, self.axes = block, level_range, axes
+        self._reach, self._counted_only, self._is_within = reach, counted_only, is_within
+        self._order = (*(axis for axis in range(len(block.shape)) if axis not in axes), *axes)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.axes)
+
+    @property
+    def region(self) -> Region:
+        """Where the inner pixels lie, along the spatial axes."""
+        return tuple(self.block.region[axis] for axis in self.axes)
+
+    @property
+    def whole(self) -> Shape:
+        """The lengths of the image's spatial axes."""
+        return tuple(self.block.whole[axis] for axis in self.axes)
+
+    def arrange(self, array: Array) -> Array:
+        """An array with the image's axes as (batch, z, y, x)."""
+        moved = array.transpose(self._order)
+        return moved.reshape(-1, *(1,) * (3 - self.ndim), *moved.shape[-self.ndim :])
+
+    def restore(self, array: Array) -> Array:
+        """The opposite of `arrange`, for an array of the inner pixels."""
+        shape = region_shape(self.block.region)
+        return array.reshape([shape[axis] for axis in self._order]).transpose(
+            np.argsort(self._order)
+        )
+
+    @cached_property
+    def beyond(self) -> Array | None:
+        return (
+            None
+            if self._is_within
+            else self.block.beyond(self.level_range.low, self.level_range.high)
+        )
+
+    @cached_property
+    def uncounted(self) -> Array | None:
+        flags = either(self.block.uncounted, self.beyond)
+        return None if flags is None else self.arrange(flags[self.block.inner])
+
+    @cached_property
+    def levels(self) -> Array:
+        """The pixels' own levels."""
+        levels = self.arrange(self._all_levels[self.block.inner])
+        if self.block.no_data is not None and not self._counted_only:
+            return np.nan_to_num(levels)
+        return self.select(levels)
+
+    @property
+    def stored(self) -> tuple[Array, float]:
+        """The levels in their cheapest form: (values, the value of level 0)."""
+        if not self._is_whole:
+            return self.levels, 0
+        return self.select(self.arrange(self.block.grey[self.block.inner])), self.level_range.low
+
+    def convolve(self, kernel: Array) -> Array:
+        """With a kernel that has an odd length along each spatial axis. It may be int32."""
+        stencil = Stencil.of(kernel)
+        if self._is_whole and stencil.has_whole_sums(self.level_range.top):
+            return self.convolve_whole(kernel, 0).view(np.int32)
+        return self.select(stencil.sums(self._padded, self._inner_shape))
+
+    def convolve_whole(self, kernel: Array, offset: int) -> Array:
+        """`convolve(kernel) + offset` as uint32, where levels, kernel and sums are all integers."""
+        if not self._is_whole:
+            return (self.convolve(kernel) + offset).astype(np.uint32)
+        stencil, values = Stencil.of(kernel), self.arrange(self.block.grey)
+        corner = (0,) * (3 - self.ndim) + tuple(self.block.inner[axis].start for axis in self.axes)
+        constant = offset - int(self.level_range.low) * int(stencil.total)
+        sums = stencil.whole_sums(values, corner, self._inner_shape, constant)
+        if self.block.no_data is not None:
+            no_data = self.arrange(self.block.no_data)
+            stencil.correct_sums(values, no_data, corner, self._next_to_no_data, sums)
+            if not self._counted_only:
+                np.copyto(sums, offset, where=self.arrange(self.block.no_data[self.block.inner]))
+        return self.select(sums)
+
+    @cached_property
+    def _next_to_no_data(self) -> Array:
+        """The flat indices of the inner pixels that have data, and a neighbour with none."""
+        assert self.block.no_data is not None
+        near = no_data = self.block.no_data
+        for axis in self.axes:
+            before, after = ((*[slice(None)] * axis, x) for x in (slice(-1), slice(1, None)))
+            near, last = near.copy(), near
+            near[before] |= last[after]
+            near[after] |= last[before]
+        return np.flatnonzero(self.arrange((near > no_data)[self.block.inner]))
+
+    @cached_property
+    def _is_whole(self) -> bool:
+        """Whether the stored integers can stand in for the levels."""
+        block = self.block
+        is_small = is_small_integer(block.dtype) and self.level_range.is_discrete
+        if not is_small or self.beyond is not None:
+            return False
+        if block.no_data is None:
+            return True
+        return self._reach == 1 and len(self._next_to_no_data) <= MAX_CORRECTED_SHARE * block.size
+
+    def local_mean(self, radius: int) -> Array:
+        """The mean of a square or cubic window, summed one axis at a time."""
+        no_data = np.isnan(self._padded)
+        sums = self._window_sums(np.where(no_data, 0, self._padded), radius)
+        if self.block.no_data is not None:
+            own = np.nan_to_num(self.arrange(self._all_levels[self.block.inner]))
+            sums += own * self._window_sums(no_data.astype(np.float64), radius)
+        return self.select(sums / (2 * radius + 1) ** self.ndim)
+
+    def _window_sums(self, padded: Array, radius: int) -> Array:
+        assert radius <= self._reach, f"a radius of {radius} needs a method with such a halo"
+        for axis in range(4 - self.ndim, 4):
+            length, start = self._inner_shape[axis], self._reach - radius
+            shifted = (
+                padded[(slice(None),) * axis + (slice(at, at + length),)]
+                for at in range(start, start + 2 * radius + 1)
+            )
+            total = next(shifted).copy()
+            for term in shifted:
+                total += term
+            padded = total
+        return padded
+
+    def select(self, array: Array) -> Array:
+        return without(array, self.uncounted) if self._counted_only else array
+
+    @property
+    def _inner_shape(self) -> Shape:
+        spatial = region_shape(self.region)
+        return (self.block.size // math.prod(spatial), *(1,) * (3 - self.ndim), *spatial)
+
+    @cached_property
+    def _all_levels(self) -> Array:
+        """Of the halo too, with NaN where there is no data."""
+        levels = self.level_range.levels(self.block.grey)
+        if self.beyond is not None:
+            np.clip(levels, 0, self.level_range.top, out=levels)
+        if self.block.no_data is not None:
+            levels[self.block.no_data] = np.nan
+        return levels
+
+    @cached_property
+    def _padded(self) -> Array:
+        """Arranged, with the edge repeated wherever the image ends before the halo does."""
+        missing = [(0, 0)] * (4 - self.ndim)
+        for axis in self.axes:
+            inner, held = self.block.region[axis], self.block.held[axis]
+            present = (inner.start - held.start, held.stop - inner.stop)
+            missing.append((self._reach - present[0], self._reach - present[1]))
+        return np.ascontiguousarray(np.pad(self.arrange(self._all_levels), missing, "edge"))

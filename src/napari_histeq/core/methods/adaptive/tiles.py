@@ -1,0 +1,268 @@
+"""A grid of tiles over an image: their histograms, and the blend of their curves."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any, Self
+
+import numpy as np
+
+from napari_histeq.core.counting.groups import groups_of
+from napari_histeq.core.image.blocks import Scratch
+from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.image.pixels import Block
+from napari_histeq.core.mapping.formula import Formula, PatchFormula
+from napari_histeq.core.mapping.grey_image import FlatImageError, GreyImage
+from napari_histeq.core.mapping.patch import Patch
+from napari_histeq.core.methods.adaptive.tile_grid import (
+    MIN_LOCAL_TILE_PIXELS,
+    Span,
+    blend_weights,
+    grid_of,
+    is_local,
+    runs_of,
+    spans_of,
+)
+from napari_histeq.core.methods.adaptive.tile_loops import (
+    blend_shallow_tiles,
+    blend_tiles,
+    blending_scratch,
+    clip_tiles,
+    count_tiles,
+    shallow_scratch,
+)
+from napari_histeq.core.util.arrays import (
+    Array,
+    DType,
+    Region,
+    Shape,
+    full_region,
+    is_small_integer,
+    limits,
+    read_only,
+    region_shape,
+)
+
+
+def equalized_tiles(image: GreyImage, grid: Shape, clip_limit: float | None) -> Formula:
+    """Each pixel blends the clipped, equalizing curves of the nearest tile centres."""
+    if is_local(grid):
+        image.require_variation()
+        return _LocalBlend(grid, image.shape, clip_limit)
+    grid = tuple(map(min, grid, image.counted_shape))
+    start = partial(_TileCounts, image.level_range, grid, full_region(grid))
+    counts = image.reduce(start, Scratch.LITTLE).counts
+    curves = _curves(counts, len(grid), image.top, clip_limit, _fill_gaps)
+    return _Blend(curves, grid, (0, 0, 0), curves.nbytes)
+
+
+def equalized_planes(
+    block: Block, level_range: LevelRange, clip_limit: float | None, **tiling: Any
+) -> Callable[[Array], Array] | None:
+    """`equalized_tiles` for each whole plane of a block of small integers, set up only once."""
+    shape = block.shape[-2:]
+    if is_local(grid := grid_of(shape, **tiling)):
+        return None
+    spans = [Span(0, n, n, tiles) for n, tiles in zip((1, *shape), (1, *grid), strict=True)]
+    (z, y, x), blends = map(runs_of, spans), list(map(blend_weights, spans))
+    slots = _slots_by_pattern(block.dtype, level_range.low, level_range.high, block.ignore)
+
+    def levels(plane: Array) -> Array:
+        counts = _no_counts(grid, level_range.top)
+        count_tiles(plane[None].view(f"u{plane.itemsize}"), None, slots, z, y, x, counts)
+        # One varied tile nearly always settles it, so the others are seldom looked at.
+        if not any(np.count_nonzero(tile[:-1]) > 1 for row in counts[0] for tile in row):
+            raise FlatImageError
+        curves = _curves(counts, 2, level_range.top, clip_limit, _fill_gaps)
+        return _blended(plane[None], level_range, curves, blends).reshape(shape)
+
+    return levels
+
+
+def _no_counts(tiles: Shape, top: int) -> Array:
+    """By (z, y, x, slot). The last slot takes what is not counted."""
+    volume = (1,) * (3 - len(tiles)) + tiles
+    return np.zeros((*volume, 2 * groups_of(top + 1).size + 1), np.int64)
+
+
+def _curves(
+    counts: Array, ndim: int, top: int, clip_limit: float | None, fill: Callable[[Array], None]
+) -> Array:
+    """Padded for the blending loops: each curve starts at 0, and each axis has a spare tile."""
+    (depth, rows, columns, _), groups = counts.shape, groups_of(top + 1)
+    curves = np.zeros((depth + (ndim == 3), rows + 1, columns + 1, groups.size + 1), np.float32)
+    scratch = np.empty((columns, groups.size + 1))
+    clip_tiles(counts, groups.group_spill, top, float(clip_limit or groups.size), scratch, curves)
+    own = curves[:depth, :rows, :columns, 1:]
+    if not own[..., -1].all():
+        fill(own if ndim == 3 else own[0])
+    return curves
+
+
+def _fill_gaps(curves: Array) -> None:
+    """Give each empty tile its neighbours' mean curve, working inward until all have one."""
+    known = curves[..., -1] > 0
+    while not known.all():
+        gaps = np.argwhere(~known)
+        sums, neighbours = np.zeros((len(gaps), curves.shape[-1])), np.zeros(len(gaps))
+        for step in np.concatenate([np.eye(known.ndim, dtype=int), -np.eye(known.ndim, dtype=int)]):
+            beside = np.clip(gaps + step, 0, np.array(known.shape) - 1)
+            found = known[tuple(beside.T)]
+            sums[found] += curves[tuple(beside[found].T)]
+            neighbours += found
+        reached = neighbours > 0
+        curves[tuple(gaps[reached].T)] = sums[reached] / neighbours[reached, None]
+        known[tuple(gaps[reached].T)] = True
+
+
+def _fill_near_gaps(top: int, curves: Array) -> None:
+    """Give each empty tile its neighbours' mean curve, or a linear ramp if they are empty too."""
+    from scipy import ndimage  # slow to import
+
+    known = curves[..., -1:] > 0
+    ring = np.ones((3,) * (curves.ndim - 1) + (1,))
+    sums, neighbours = (
+        ndimage.correlate(x, ring, float, "constant") for x in (curves, known * 1.0)
+    )
+    line = np.linspace(0, top, curves.shape[-1] + 1)[1:]
+    np.copyto(curves, np.where(neighbours, sums / np.maximum(neighbours, 1), line), where=~known)
+
+
+def _firsts(tiles: Region) -> Shape:
+    return (0,) * (3 - len(tiles)) + tuple(span.start for span in tiles)
+
+
+@dataclass(frozen=True, eq=False)
+class _Blend(PatchFormula):
+    """The blend of some tiles of a grid, whose curves are known."""
+
+    curves: Array
+    grid: Shape
+    firsts: Shape
+    """The first of those tiles along z, y and x."""
+    nbytes: int = 0
+
+    def of_patch(self, patch: Patch) -> Array:
+        level_range, block = patch.level_range, patch.block
+        values = read_only(patch.arrange(level_range.real(block.grey[block.inner]))[0])
+        weights = map(blend_weights, spans_of(patch, self.grid))
+        blends = [(at - first, w) for (at, w), first in zip(weights, self.firsts, strict=True)]
+        return _blended(values, level_range, self.curves, blends)
+
+
+def _blended(
+    values: Array, level_range: LevelRange, curves: Array, blends: Sequence[tuple[Array, Array]]
+) -> Array:
+    """The new levels of a volume, by padded curves and the `blend_weights` along z, y and x."""
+    (z, y, x), out = blends, np.empty(values.shape, np.float32)
+    low, high = level_range.real_range
+    tiles = int(x[0][-1] - x[0][0]) + 1
+    # The table is made anew for each row of tiles, so it pays only where those are not tiny.
+    has_large_tiles = values.size >= 256 * tiles * (y[0][-1] - y[0][0] + 1)
+    if (
+        values.dtype == np.uint8
+        and len(curves) == 1
+        and level_range.is_discrete
+        and has_large_tiles
+    ):
+        edges = _edges_of_bytes(int(level_range.low), level_range.top)
+        scratch = shallow_scratch(tiles, values.shape[-1])
+        blend_shallow_tiles(values[0], edges, curves[0], y, x, scratch, out[0])
+        return out
+    bounds = np.searchsorted(x[0], np.arange(x[0][0], x[0][-1] + 2))
+    gain, rows = level_range.top / (high - low), blending_scratch(curves, bounds, values.shape[-1])
+    blend_tiles(values, low, gain, level_range.top, curves, z, y, x, bounds, rows, out)
+    return out
+
+
+@lru_cache(maxsize=8)
+def _edges_of_bytes(low: int, top: int) -> Array:
+    return np.asarray((np.arange(256) - low).clip(0, top) + 1, np.uint32)
+
+
+@dataclass(frozen=True, eq=False)
+class _LocalBlend(PatchFormula):
+    """Counts the tiles around each patch, in its halo, and blends those."""
+
+    grid: Shape
+    shape: Shape
+    clip_limit: float | None
+
+    def of_patch(self, patch: Patch) -> Array:
+        grid, block, level_range = self._grid_at(patch.whole), patch.block, patch.level_range
+        tiles, region = [], list(block.region)
+        for axis, span in zip(patch.axes, spans_of(patch, grid)[-patch.ndim :], strict=True):
+            before = blend_weights(span)[0]
+            first, last = max(int(before[0]) - 1, 0), min(int(before[-1]) + 3, span.tiles)
+            tiles.append(slice(first, last))
+            start, stop = first * span.length // span.tiles, -(-last * span.length // span.tiles)
+            region[axis] = slice(
+                max(start, block.held[axis].start), min(stop, block.held[axis].stop)
+            )
+        counts = _TileCounts(level_range, grid, tuple(tiles))
+        counts.add(Patch(block.crop(tuple(region)), level_range, patch.axes, 0))
+        fill = partial(_fill_near_gaps, level_range.top)
+        curves = _curves(counts.counts, len(grid), level_range.top, self.clip_limit, fill)
+        return _Blend(curves, grid, _firsts(tuple(tiles))).of_patch(patch)
+
+    def _grid_at(self, whole: Shape) -> Shape:
+        """On a coarse resolution, tiles stop shrinking before they have too few pixels."""
+        side = MIN_LOCAL_TILE_PIXELS ** (1 / len(whole))
+        return tuple(
+            min(count, math.ceil(length / min(side, finest / count)))
+            for count, length, finest in zip(self.grid, whole, self.shape, strict=True)
+        )
+
+
+@lru_cache(maxsize=8, typed=True)
+def _slots_by_pattern(dtype: DType, low: int, high: int, ignore: tuple[int, int] | None) -> Array:
+    """The slot of each value of a small integer type. The last slot takes what is not counted."""
+    groups, (least, greatest) = groups_of(high - low + 1), map(int, limits(dtype))
+    slots = np.full(greatest - least + 1, 2 * groups.size, np.uint16)
+    first, last = max(low, least), min(high, greatest)
+    if first <= last:
+        slots[first - least : last - least + 1] = groups.slots[first - low : last - low + 1]
+    if ignore:
+        start, stop = (max(end - least, 0) for end in (ignore[0], ignore[1] + 1))
+        slots[start:stop] = 2 * groups.size
+    return np.roll(slots, least)  # negative values have the upper bit patterns
+
+
+class _TileCounts:
+    """The histograms of some tiles of a grid."""
+
+    def __init__(self, level_range: LevelRange, grid: Shape, tiles: Region) -> None:
+        self._grid, self._firsts = grid, _firsts(tiles)
+        self._groups = groups_of(level_range.top + 1)
+        self.counts = _no_counts(region_shape(tiles), level_range.top)
+        # Merging only these spares the memory pages of tiles that a chunk never touched.
+        self._rows: set[tuple[int, int]] = set()
+
+    def _own_runs(self, patch: Patch) -> Iterator[Array]:
+        spans = spans_of(patch, self._grid)
+        for span, first, count in zip(spans, self._firsts, self.counts.shape, strict=False):
+            runs = runs_of(span)
+            if count < span.tiles:
+                runs = runs[(runs[:, 2] >= first) & (runs[:, 2] < first + count)] - (0, 0, first, 0)
+            yield runs
+
+    def add(self, patch: Patch) -> None:
+        block, level_range = patch.block, patch.level_range
+        skipped = None if block.is_plain and is_small_integer(block.dtype) else patch.uncounted
+        if is_small_integer(block.dtype):
+            indices = patch.arrange(block.grey[block.inner]).view(f"u{block.dtype.itemsize}")
+            ignore = None if block.rgb else block.ignore
+            slots = _slots_by_pattern(block.dtype, level_range.low, level_range.high, ignore)
+        else:
+            indices = patch.arrange(level_range.levels(block.grey[block.inner], np.uint32))
+            slots = self._groups.slots
+        z, y, x = self._own_runs(patch)
+        flags = None if skipped is None else read_only(skipped[0])
+        count_tiles(read_only(indices[0]), flags, slots, z, y, x, self.counts)
+        self._rows.update((i, j) for i in set(z[:, 2].tolist()) for j in set(y[:, 2].tolist()))
+
+    def merge(self, other: Self) -> None:
+        for row in other._rows:
+            self.counts[row] += other.counts[row]
+        self._rows |= other._rows

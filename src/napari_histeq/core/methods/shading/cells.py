@@ -1,0 +1,102 @@
+"""A grid of small cells over an image: their means, and a smooth surface through such values."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from napari_histeq.core.image.blocks import Scratch
+from napari_histeq.core.mapping.formula import PatchFormula
+from napari_histeq.core.mapping.grey_image import GreyImage
+from napari_histeq.core.mapping.patch import Patch
+from napari_histeq.core.methods.shading.cell_loops import blend_cells, sum_cells
+from napari_histeq.core.util.arrays import (
+    Array,
+    Region,
+    Shape,
+    nearest_index,
+    read_only,
+    region_shape,
+)
+
+# Levels are summed in fixed point, with this many steps to a level.
+PARTS_OF_A_LEVEL = 256
+
+
+def cell_means(image: GreyImage, grid: Shape) -> Array:
+    """The mean level of the counted pixels of each cell; NaN where there are none."""
+    volume = _as_volume(grid)
+    sums, counts = np.zeros(volume, np.int64), np.zeros(volume, np.int64)
+    for cells, some_sums, some_counts in image.reduce(
+        partial(_CellSums, volume), Scratch.LITTLE
+    ).pieces:
+        sums[cells] += some_sums
+        counts[cells] += some_counts
+    return np.where(counts, sums / np.maximum(counts, 1) / PARTS_OF_A_LEVEL, np.nan).reshape(grid)
+
+
+def surface(cells: Array) -> "Surface":
+    """Straight lines between the centres of the cells, and on from there to the image's border."""
+    padded = np.pad(cells, 1, "reflect", reflect_type="odd").astype(np.float32)
+    return Surface(
+        padded.reshape(_as_volume(padded.shape)), cells.shape, float(cells.min()), padded.nbytes
+    )
+
+
+def _as_volume(shape: Shape) -> Shape:
+    return (1,) * (3 - len(shape)) + shape
+
+
+class _CellSums:
+    """The sums and counts of cells. It holds only those of the patches that it was shown."""
+
+    def __init__(self, grid: Shape) -> None:
+        self._grid = grid
+        self.pieces: list[tuple[Region, Array, Array]] = []
+
+    def add(self, patch: Patch) -> None:
+        block, level_range = patch.block, patch.level_range
+        spans = (slice(0, 1),) * (3 - patch.ndim) + patch.region
+        z, y, x = (
+            nearest_index(np.arange(span.start, span.stop), length, count)
+            for span, length, count in zip(spans, _as_volume(patch.whole), self._grid, strict=True)
+        )
+        cells = tuple(slice(along[0], along[-1] + 1) for along in (z, y, x))
+        sums, counts = np.zeros((2, *region_shape(cells)), np.int64)
+        values = read_only(patch.arrange(level_range.real(block.grey[block.inner]))[0])
+        skipped = None if patch.uncounted is None else read_only(patch.uncounted[0])
+        low, high = level_range.real_range
+        gain = PARTS_OF_A_LEVEL * level_range.top / ((high - low) or 1)
+        x_edges = np.searchsorted(x, np.arange(x[0], x[-1] + 2))
+        sum_cells(values, skipped, low, gain, z - z[0], y - y[0], x_edges, sums, counts)
+        self.pieces.append((cells, sums, counts))
+
+    def merge(self, other: Self) -> None:
+        self.pieces += other.pieces
+
+
+def _blend(span: slice, length: int, cells: int) -> tuple[Array, Array]:
+    """For each pixel of a span: the padded cell before it, and the weight of the one after."""
+    position = (np.arange(span.start, span.stop) + 0.5) * cells / length + 0.5
+    before = position.astype(np.int64)
+    return before, (position - before).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Surface(PatchFormula):
+    """See `surface`. It lies in the same place on every resolution of a pyramid."""
+
+    padded: Array
+    grid: Shape
+    lowest: float
+    """The minimum over the cells. Towards the border, the surface may fall further."""
+    nbytes: int = 0
+
+    def of_patch(self, patch: Patch) -> Array:
+        blends = [(np.zeros(1, np.int64), np.zeros(1, np.float32))] * (3 - patch.ndim)
+        blends += map(_blend, patch.region, patch.whole, self.grid)
+        z, y, x = blends
+        out = np.empty(_as_volume(region_shape(patch.region)), np.float32)
+        blend_cells(self.padded, z, y, x, np.empty(self.padded.shape[-1], np.float32), out)
+        return patch.select(out[None])

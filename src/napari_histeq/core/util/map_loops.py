@@ -1,0 +1,132 @@
+"""Loops that turn values into levels, levels into others, and levels back into values."""
+
+import numpy as np
+
+from napari_histeq.core.util.arrays import Array
+from napari_histeq.core.util.compiling import CompiledLoop
+
+BATCH = 1024
+
+
+@CompiledLoop
+def look_up(indices: Array, table: Array, out: Array) -> None:
+    for start in range(0, indices.size, BATCH):
+        batch, result = indices[start : start + BATCH], out[start : start + BATCH]
+        first = batch[0]
+        differing = first ^ batch[-1]
+        for i in range(0 if differing else batch.size):
+            differing |= first ^ batch[i]
+        if differing:
+            for i in range(batch.size):
+                result[i] = table[batch[i]]
+        else:  # an even background is read once, and its writing vectorizes
+            even = table[first]
+            for i in range(result.size):
+                result[i] = even
+
+
+@CompiledLoop
+def look_up_rows(indices: Array, tables: Array, out: Array) -> None:
+    """Each row in a table of its own."""
+    for k in range(len(indices)):
+        row, table, result = indices[k], tables[k], out[k]
+        for i in range(row.size):
+            result[i] = table[row[i]]
+
+
+@CompiledLoop
+def read_first_at_least(wanted: Array, keys: Array, table: Array, out: Array) -> None:
+    """`table[np.searchsorted(keys, wanted)]` in one walk, for `wanted` values that rise too."""
+    at = 0
+    for i in range(wanted.size):
+        while at < keys.size - 1 and keys[at] < wanted[i]:
+            at += 1
+        out[i] = table[at]
+
+
+@CompiledLoop
+def to_levels(values: Array, low: float, high: float, top: float, out: Array) -> None:
+    """Put low..high on 0..top, without clipping."""
+    gain = top / (high - low) if high > low else 1.0
+    for i in range(values.size):
+        value = np.float64(values[i])
+        out[i] = top if value == high else (value - low) * gain
+
+
+@CompiledLoop
+def interpolate(values: Array, low: float, high: float, table: Array, out: Array) -> int:
+    """Read a table from `with_ends`, whose entries lie evenly from `low` to `high`.
+
+    Returns 0 if every value lay within those.
+    """
+    outliers = 0
+    last = table.size - 6.0
+    gain = last / (high - low) if high > low else 0.0
+    following = table[1:]
+    index, fraction = np.empty(BATCH, np.uint32), np.empty(BATCH)
+    # Two loops, since the first vectorizes only apart from the reading of the table.
+    for start in range(0, values.size, BATCH):
+        batch, result = values[start : start + BATCH], out[start : start + BATCH]
+        first = batch[0]
+        differing = int(batch[-1] != first)
+        for i in range(0 if differing else batch.size):
+            differing += batch[i] != first
+        batch = batch if differing else batch[:1]  # an even background is read once
+        for i in range(batch.size):
+            value = np.float64(batch[i])
+            position: float = (value - low) * gain
+            position = position if (position < last) & (value < high) else last
+            outliers += not ((value >= low) & (value <= high))
+            position = last + 4 if value > high else position
+            position = position if value >= low else last + 2
+            whole = np.int32(position)
+            index[i], fraction[i] = whole, position - whole
+        for i in range(batch.size):
+            lower, upper = table[index[i]], following[index[i]]
+            between = lower + fraction[i] * (upper - lower)
+            result[i] = between if between < upper else upper
+        if not differing:
+            even = result[0]
+            for i in range(result.size):
+                result[i] = even
+    return outliers
+
+
+@CompiledLoop
+def keep_non_finite(values: Array, only_nan: bool, out: Array) -> None:
+    for i in range(values.size):
+        value = values[i]
+        is_kept = value != value if only_nan else value - value != 0
+        out[i] = value if is_kept else out[i]
+
+
+def with_ends(curve: Array, below: float, above: float) -> Array:
+    """A rising curve as a table for `interpolate`, with what lies beyond it. NaN is below."""
+    return np.append(curve, [curve[-1], below, below, above, above])
+
+
+@CompiledLoop
+def to_integers(
+    levels: Array, top: float, start: float, step: float, base: int, out: Array
+) -> None:
+    """`base + round(start + level·step)`, for levels clipped to 0..top. NaN counts as 0."""
+    is_narrow = start + top * step < 2**30  # without AVX-512, only int32 converts in vectors
+    for i in range(levels.size):
+        level: float = np.float64(levels[i])
+        level = level if level > 0 else 0.0
+        offset = start + (level if level < top else top) * step + 0.5
+        if out.itemsize <= 2 or is_narrow:
+            out[i] = np.int32(offset) + base
+        else:
+            out[i] = np.int64(offset) + base
+
+
+@CompiledLoop
+def to_floats(levels: Array, top: float, low: float, high: float, unit: float, out: Array) -> None:
+    """Put 0..top on low..high, clipping, and divide by `unit`."""
+    step = (high - low) / top if top > 0 else 0.0
+    inverse = 1 / unit
+    for i in range(levels.size):
+        level = np.float64(levels[i])
+        value = min(low + max(level, 0.0) * step, high) if level < top else high
+        out[i] = value * inverse
