@@ -45,7 +45,7 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """What one channel is called, and how it is shown."""
+    """What one channel is called, how it is shown, and how it was acquired."""
 
     name: str = ""
     lut: Array | None = None
@@ -53,6 +53,10 @@ class Channel:
     windows: Sequence[Window] = ()
     gamma: float = 1.0
     opacity: float = 1.0
+    kind: str = ""
+    """The kind of image, such as "ct" or "fluorescence". It is empty unless the file says."""
+    kind_source: str = ""
+    """Where the file says so, as a phrase that follows "from", such as "the DICOM modality CT"."""
 
     @property
     def shown_lut(self) -> Array | None:
