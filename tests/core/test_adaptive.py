@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import napari_histeq as nh
-from napari_histeq.core.methods.adaptive import tile_grid
+from napari_histeq.core.methods import adaptive_grid
 from support import plain_spatial
 from support.images import picture
 
@@ -69,7 +69,7 @@ def test_a_tile_size_stands_for_a_count(size, tiles):
 
 @pytest.fixture
 def local_tiles(monkeypatch):
-    return lambda: monkeypatch.setattr(tile_grid, "MAX_TILES", 4)
+    return lambda: monkeypatch.setattr(adaptive_grid, "MAX_TILES", 4)
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32"])

@@ -15,11 +15,12 @@ from scipy.signal import find_peaks
 import napari_histeq as nh
 from napari_histeq.core import Request, fit_image
 from napari_histeq.core.counting import tallies
+from napari_histeq.core.counting.histogram import read_first_at_least
 from napari_histeq.core.mapping import shuffle
 from napari_histeq.core.mapping.fused import Mix, Root, signed_share
+from napari_histeq.core.mapping.output import to_integers
 from napari_histeq.core.mapping.stencil import Stencil
-from napari_histeq.core.methods.multipeak.valleys import valleys_of
-from napari_histeq.core.util.map_loops import read_first_at_least, to_integers
+from napari_histeq.core.methods.multipeak import valleys_of
 from napari_histeq.core.util.threads import THREADS_VARIABLE
 
 

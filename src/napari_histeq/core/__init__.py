@@ -12,12 +12,10 @@ from napari_histeq.core.counting.parts import Part, PerChannel, list_parts
 from napari_histeq.core.image.inputs import are_equal, as_array, compute_lazy, is_lazy, sliceable
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.mapping.curves import FittedCurve
-from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Unchanged
-from napari_histeq.core.mapping.search import Search
+from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Search, Unchanged
 from napari_histeq.core.mapping.transfer import Transfer
 from napari_histeq.core.measuring.measure import measure_result
-from napari_histeq.core.measuring.metrics import METRICS, find_metrics
-from napari_histeq.core.measuring.objects import threshold_overlap
+from napari_histeq.core.measuring.metrics import METRICS, find_metrics, threshold_overlap
 from napari_histeq.core.methods import METHODS, find_method
 from napari_histeq.core.pipeline.comparing import make_requests, measure_as_recorded, measure_fit
 from napari_histeq.core.pipeline.composite import fit_image, run_unrounded

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from napari_histeq.core.util.arrays import Array, Interval
-from napari_histeq.core.util.display import normalized
+from napari_histeq.core.util.arrays import Array, Interval, normalized
 from napari_histeq.figures.page import SMALL_FONT_SIZE, Box, Page, text_width
 from napari_histeq.figures.views import Curve, Plane, View, blended
 from napari_histeq.io.formats.units import is_length, size_in, text_of

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_histeq.core.util.arrays import Array, Interval, full_range
-from napari_histeq.core.util.display import normalized
+from napari_histeq.core.util.arrays import Array, Interval, full_range, normalized
 from napari_histeq.io.formats.units import is_length, size_in
 from napari_histeq.io.picture import Step
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from napari_histeq.core.advice.findings import correlation
 from napari_histeq.core.advice.sample import STRETCH_PERCENTILES, ChannelSample
-from napari_histeq.core.methods.shading.background import SIZES_ACROSS_THE_IMAGE, lower_envelope
+from napari_histeq.core.methods.shading_background import SIZES_ACROSS_THE_IMAGE, lower_envelope
 from napari_histeq.core.util.arrays import Array, Interval
 
 CELLS_ACROSS, MIN_COUNTED = 40, 0.3

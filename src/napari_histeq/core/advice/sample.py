@@ -20,7 +20,7 @@ from napari_histeq.core.image.sampling import (
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array, Interval, Region, Shape
-from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.threads import cached_property
 
 PATCH_PIXELS, OVERVIEW_PIXELS, MIDDLE_PLANE_PIXELS = 2**18, 2**16, 2**19
 MIN_PLANES, MAX_PLANES, SMALL_SIDE = 3, 8, 128

@@ -7,8 +7,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from napari_histeq.core.counting.parts import Part
-from napari_histeq.core.image.blocks import Scratch
-from napari_histeq.core.image.pixels import Block, Pixels, SomeTally
+from napari_histeq.core.image.pixels import Block, Pixels, Scratch, SomeTally
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array, DType, Region, Shape
 

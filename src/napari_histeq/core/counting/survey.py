@@ -11,9 +11,8 @@ from napari_histeq.core.counting.histogram import Histogram
 from napari_histeq.core.counting.parts import Part, PerChannel, list_parts, split_channels
 from napari_histeq.core.counting.profiling import profile_of
 from napari_histeq.core.counting.tallies import BinCounts, ValueCounts, ValueExtent, WindowExtent
-from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.level_range import LevelRange, spanning
-from napari_histeq.core.image.pixels import Pixels, SomeTally
+from napari_histeq.core.image.pixels import Pixels, Scratch, SomeTally
 from napari_histeq.core.noise.profile import NoiseProfile
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util.arrays import (
@@ -25,7 +24,7 @@ from napari_histeq.core.util.arrays import (
     limits,
     trimmed,
 )
-from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.threads import cached_property
 
 # Pixels are crowded when this share of them lies within this many bins.
 CROWDED_SHARE, CROWDED_BINS = 1 / 3, 32

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.image.blocks import Scratch
-from napari_histeq.core.image.pixels import Block, Pixels
+from napari_histeq.core.image.pixels import Block, Pixels, Scratch
 from napari_histeq.core.image.sampling import grey_planes, plane_axes, take_sample
 from napari_histeq.core.noise.structure import REACH, StructureRule
 from napari_histeq.core.spec.options import Options

@@ -13,9 +13,8 @@ import dask.array as da
 import numpy as np
 
 from napari_histeq.core.image import scheduling
-from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.lazy_arrays import ChunkError, unreadable
-from napari_histeq.core.image.pixels import Block, Pixels, SomeTally
+from napari_histeq.core.image.pixels import Block, Pixels, Scratch, SomeTally
 from napari_histeq.core.image.sampling import GOLDEN_RATIO
 from napari_histeq.core.util.arrays import Array, DType, Region, Shape
 from napari_histeq.core.util.progress import Cancelled

@@ -15,8 +15,8 @@ from napari_histeq.core.util.arrays import (
     is_integer,
     limits,
 )
-from napari_histeq.core.util.caching import cached_property
-from napari_histeq.core.util.map_loops import to_levels
+from napari_histeq.core.util.compiling import CompiledLoop
+from napari_histeq.core.util.threads import cached_property
 
 MAX_LEVELS = 65536
 
@@ -146,3 +146,12 @@ def spanning(ranges: Sequence[LevelRange]) -> LevelRange:
     if len(ranges) == 1:
         return ranges[0]
     return LevelRange(min(x.low for x in ranges), max(x.high for x in ranges))
+
+
+@CompiledLoop
+def to_levels(values: Array, low: float, high: float, top: float, out: Array) -> None:
+    """Put low..high on 0..top, without clipping."""
+    gain = top / (high - low) if high > low else 1.0
+    for i in range(values.size):
+        value = np.float64(values[i])
+        out[i] = top if value == high else (value - low) * gain

@@ -1,19 +1,15 @@
 """An image with its mask, worked on block by block: the one place that knows which pixels count."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from napari_histeq.core.image.blocks import (
-    BLOCK_BYTES_WITHOUT_SCRATCH,
-    BLOCK_PIXELS,
-    Scratch,
-    split,
-)
 from napari_histeq.core.image.color import luma, luma_of_bytes
 from napari_histeq.core.util import threads
 from napari_histeq.core.util.arrays import (
@@ -32,10 +28,43 @@ from napari_histeq.core.util.arrays import (
     region_shape,
     relative,
 )
-from napari_histeq.core.util.caching import cached_property
-from napari_histeq.core.util.count_loops import any_beyond, keep_unflagged
+from napari_histeq.core.util.compiling import CompiledLoop
+from napari_histeq.core.util.threads import cached_property
 
 Piece_contra = TypeVar("Piece_contra", contravariant=True)
+BATCH = 512
+
+
+class Scratch(Enum):
+    """How much temporary memory some work needs per pixel, which sets the size of its blocks.
+
+    Small blocks keep temporary arrays in the processor's cache. Large ones spend less time in
+    Python, where threads wait for each other.
+    """
+
+    NONE = auto()
+    LITTLE = auto()
+    SOME = auto()
+    MUCH = auto()
+
+
+BLOCK_PIXELS = {Scratch.LITTLE: 2**19, Scratch.SOME: 2**18, Scratch.MUCH: 2**17}
+BLOCK_BYTES_WITHOUT_SCRATCH = 2**22
+
+
+def split(region: Region, size: int, halo: Shape | None = None) -> list[Region]:
+    """Regions of about `size` pixels, whole along the last axes, and thick beside their halo."""
+    lengths = list(region_shape(region))
+    reaches = halo or (0,) * len(lengths)
+    cube_edge = round(size ** (1 / max(sum(map(bool, reaches)), 1)))
+    for axis, reach in enumerate(reaches):
+        others = math.prod(lengths) // lengths[axis]
+        lengths[axis] = min(lengths[axis], max(size // others, min(16 * reach, cube_edge), 1))
+    spans = [
+        [slice(at, min(at + length, span.stop)) for at in range(span.start, span.stop, length)]
+        for span, length in zip(region, lengths, strict=True)
+    ]
+    return list(itertools.product(*spans))
 
 
 class Tally(Protocol[Piece_contra]):
@@ -335,3 +364,35 @@ def without(values: Array, flags: Array | None) -> Array:
         return values[~flags]
     patterns, out = flat(values).view(f"u{values.itemsize}"), np.empty(values.size, values.dtype)
     return out[: keep_unflagged(patterns, flat(flags).view(np.uint8), out.view(patterns.dtype))]
+
+
+@CompiledLoop
+def any_beyond(values: Array, low: int, high: int, first_ignored: int, last_ignored: int) -> bool:
+    found: bool | np.bool_ = False
+    for i in range(values.size):
+        value = np.int32(values[i])
+        found |= ((value < low) | (value > high)) & (
+            (value < first_ignored) | (value > last_ignored)
+        )
+    return bool(found)
+
+
+@CompiledLoop
+def keep_unflagged(values: Array, flags: Array, out: Array) -> int:
+    """Put the values whose flag is 0 at the start of `out`, and return how many they are."""
+    kept = np.uint64(0)
+    for start in range(0, values.size, BATCH // 2):
+        batch, flagged = values[start : start + BATCH // 2], flags[start : start + BATCH // 2]
+        some, every = np.uint8(0), np.uint8(1)
+        for i in range(batch.size):
+            some, every = np.uint8(some | flagged[i]), np.uint8(every & flagged[i])
+        if not some:  # most stretches lie wholly on one side of a mask's edge
+            target = out[kept:]
+            for i in range(batch.size):
+                target[i] = batch[i]
+            kept += np.uint64(batch.size)
+        elif not every:
+            for i in range(batch.size):
+                out[kept] = batch[i]
+                kept += np.uint64(flagged[i] == 0)
+    return int(kept)

@@ -15,12 +15,12 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.level_range import LevelRange
+from napari_histeq.core.image.pixels import Scratch
 from napari_histeq.core.mapping.fused import Mix, Root, signed_share, through
 from napari_histeq.core.mapping.patch import Patch
 from napari_histeq.core.util.arrays import Array, Interval, round_half_up
-from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.threads import cached_property
 
 
 class Neighbourhoods(Protocol):

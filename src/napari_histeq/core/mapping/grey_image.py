@@ -7,9 +7,8 @@ from typing import Generic, Self
 from napari_histeq.core.counting.histogram import Histogram
 from napari_histeq.core.counting.survey import NothingToCountError
 from napari_histeq.core.counting.tallies import BinCounts, Extent, merge_each
-from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.level_range import LevelRange
-from napari_histeq.core.image.pixels import Block, Pixels, SomeTally, without
+from napari_histeq.core.image.pixels import Block, Pixels, Scratch, SomeTally, without
 from napari_histeq.core.mapping.formula import (
     Bins,
     Convolution,

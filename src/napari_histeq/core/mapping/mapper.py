@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from napari_histeq.core.counting.parts import Part, PerChannel, list_parts
-from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.level_range import spanning
-from napari_histeq.core.image.pixels import Block, Pixels, either
+from napari_histeq.core.image.pixels import Block, Pixels, Scratch, either
 from napari_histeq.core.mapping.mappings import PixelMapping
 from napari_histeq.core.mapping.output import Output
+from napari_histeq.core.mapping.tables import keep_non_finite
 from napari_histeq.core.util import threads
 from napari_histeq.core.util.arrays import (
     Array,
@@ -24,8 +24,7 @@ from napari_histeq.core.util.arrays import (
     nearest_index,
     relative,
 )
-from napari_histeq.core.util.caching import cached_property
-from napari_histeq.core.util.map_loops import keep_non_finite
+from napari_histeq.core.util.threads import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,18 +1,17 @@
 """What a fit yields for one part of an image: a way from pixels to new levels."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.color import relight, relight_whole
 from napari_histeq.core.image.level_range import LevelRange
-from napari_histeq.core.image.pixels import Block
+from napari_histeq.core.image.pixels import Block, Scratch
 from napari_histeq.core.mapping.output import Output
-from napari_histeq.core.mapping.search import Search
+from napari_histeq.core.mapping.tables import interpolate, keep_non_finite, look_up, with_ends
 from napari_histeq.core.mapping.transfer import Transfer
 from napari_histeq.core.util.arrays import (
     Array,
@@ -25,8 +24,22 @@ from napari_histeq.core.util.arrays import (
     limits,
     writing_to,
 )
-from napari_histeq.core.util.caching import cached_property
-from napari_histeq.core.util.map_loops import interpolate, keep_non_finite, look_up, with_ends
+from napari_histeq.core.util.threads import cached_property
+
+
+@dataclass(frozen=True)
+class Search:
+    """The values that were tried for an automatic parameter, and how each one scored."""
+
+    parameter: str
+    values: Sequence[float]
+    metric: str
+    scores: Sequence[float]
+
+    @property
+    def best(self) -> float:
+        """The first value with the lowest score."""
+        return self.values[int(np.argmin(self.scores))]
 
 
 class PixelMapping(ABC):

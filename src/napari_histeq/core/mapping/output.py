@@ -24,8 +24,8 @@ from napari_histeq.core.util.arrays import (
     round_half_up,
     writing_to,
 )
-from napari_histeq.core.util.caching import cached_property
-from napari_histeq.core.util.map_loops import to_floats, to_integers
+from napari_histeq.core.util.compiling import CompiledLoop
+from napari_histeq.core.util.threads import cached_property
 
 # Ignored values that would take more of another type's range than this are in other units.
 MAX_RESERVED_SHARE = 0.25
@@ -168,3 +168,30 @@ def make_outputs(
         elif nominal.itemsize < 8 or max(map(abs, ends)) < LARGEST_EXACT_INTEGER:
             dtype = np.dtype(np.float32 if is_small_integer(nominal) else np.float64)
     return ranges.map(lambda x: Output(x, dtype, nominal, source, bool(options.dtype), ignored))
+
+
+@CompiledLoop
+def to_integers(
+    levels: Array, top: float, start: float, step: float, base: int, out: Array
+) -> None:
+    """`base + round(start + level·step)`, for levels clipped to 0..top. NaN counts as 0."""
+    is_narrow = start + top * step < 2**30  # without AVX-512, only int32 converts in vectors
+    for i in range(levels.size):
+        level: float = np.float64(levels[i])
+        level = level if level > 0 else 0.0
+        offset = start + (level if level < top else top) * step + 0.5
+        if out.itemsize <= 2 or is_narrow:
+            out[i] = np.int32(offset) + base
+        else:
+            out[i] = np.int64(offset) + base
+
+
+@CompiledLoop
+def to_floats(levels: Array, top: float, low: float, high: float, unit: float, out: Array) -> None:
+    """Put 0..top on low..high, clipping, and divide by `unit`."""
+    step = (high - low) / top if top > 0 else 0.0
+    inverse = 1 / unit
+    for i in range(levels.size):
+        level = np.float64(levels[i])
+        value = min(low + max(level, 0.0) * step, high) if level < top else high
+        out[i] = value * inverse

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from napari_histeq.core.counting.histogram import Histogram
+from napari_histeq.core.counting.tallies import count_cells
 from napari_histeq.core.image.level_range import MAX_LEVELS, LevelRange
 from napari_histeq.core.mapping.formula import (
     Convolution,
@@ -23,9 +24,8 @@ from napari_histeq.core.mapping.formula import (
 )
 from napari_histeq.core.mapping.fused import extent_of
 from napari_histeq.core.mapping.patch import Patch
+from napari_histeq.core.mapping.tables import look_up
 from napari_histeq.core.util.arrays import Array, Interval, flat
-from napari_histeq.core.util.count_loops import count_cells
-from napari_histeq.core.util.map_loops import look_up
 
 MAX_CELLS = 2**20
 # Below this, the table of pairs costs more than it saves.

@@ -8,7 +8,7 @@ from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, either, without
 from napari_histeq.core.mapping.stencil import Stencil
 from napari_histeq.core.util.arrays import Array, Region, Shape, is_small_integer, region_shape
-from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.threads import cached_property
 
 # Up to this share of pixels with no data, only the sums beside them are recomputed.
 MAX_CORRECTED_SHARE = 0.05

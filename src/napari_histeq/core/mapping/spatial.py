@@ -1,16 +1,23 @@
 """Mapping by a spatial method's formula."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from napari_histeq.core.image.blocks import Scratch
 from napari_histeq.core.image.level_range import LevelRange
-from napari_histeq.core.image.pixels import Block
+from napari_histeq.core.image.pixels import Block, Scratch
 from napari_histeq.core.mapping.formula import Formula, LookUp, evaluate
-from napari_histeq.core.mapping.mappings import PixelMapping, read_table, takes_a_table
+from napari_histeq.core.mapping.mappings import PixelMapping, Search, read_table, takes_a_table
 from napari_histeq.core.mapping.output import Output
 from napari_histeq.core.mapping.patch import Patch
-from napari_histeq.core.mapping.search import Search
 from napari_histeq.core.util.arrays import Array, Shape, flat, writing_to
+
+
+class Chosen(NamedTuple):
+    """A spatial method's answer where it had to search: the winning formula, and how it won."""
+
+    formula: Formula
+    search: Search
 
 
 class FormulaMapping(PixelMapping):

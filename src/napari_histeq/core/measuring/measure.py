@@ -1,10 +1,13 @@
 """Measuring a result against its original."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from napari_histeq.core.counting.parts import PerChannel, split_channels
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
@@ -12,15 +15,24 @@ from napari_histeq.core.counting.tallies import Extent
 from napari_histeq.core.image.inputs import open_pixels
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, Pixels, without
-from napari_histeq.core.image.sampling import plane_axes
+from napari_histeq.core.image.sampling import (
+    grey_planes,
+    plane_axes,
+    stacked,
+    take_sample,
+    unflagged,
+)
 from napari_histeq.core.measuring.metrics import METRICS, Metric
 from napari_histeq.core.measuring.sums import MetricSums, halo_for
-from napari_histeq.core.measuring.visibility import visibility_of
+from napari_histeq.core.noise.bands import CELL
+from napari_histeq.core.noise.scene import Scene, Visibility
 from napari_histeq.core.spec.options import DTYPE, Options
 from napari_histeq.core.util.arrays import Interval, Shape, full_range
 
 # A result of the original's own type counts as spread only if it is this far off the range.
 MIN_RANGE_MISMATCH = 0.25
+SAMPLED_PIXELS = 2**20
+UNKNOWN = Visibility(math.nan, math.nan)
 
 
 def measure_result(
@@ -131,3 +143,19 @@ def _output_range(pair: Pixels, level_range: LevelRange) -> LevelRange:
         dtype.name != pair.dtype.name or own > MIN_RANGE_MISMATCH
     )
     return LevelRange(*full) if is_spread else level_range
+
+
+def visibility_of(pair: Pixels, output_range: LevelRange, axes: Shape) -> Visibility:
+    """Pixels beyond the working range count too, since clipping them loses their structure."""
+    if len(axes) < 2 or min(pair.shape[axis] for axis in axes) < CELL:
+        return UNKNOWN
+    blocks = take_sample(pair, axes, SAMPLED_PIXELS)
+    before, has_data = grey_planes(blocks, axes)
+    after, has_result = grey_planes([block.result() for block in blocks], axes)
+    has_data &= has_result
+    is_counted = has_data & stacked([unflagged(block.outside, block) for block in blocks], axes)
+    if not is_counted.any():
+        return UNKNOWN
+    shown = (output_range.levels(after) / max(output_range.top, 1)).clip(0, 1)
+    scene = Scene(before, has_data, is_counted)
+    return scene.visibility(np.where(has_data, shown, 0).astype(np.float32))

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from napari_histeq.core.measuring.sums import MetricSums
+from napari_histeq.core.util.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -144,3 +145,18 @@ def find_metrics(keys: Iterable[Any] | None) -> list[Metric]:
         if key not in METRICS:
             raise ValueError(f"there is no metric {key!r}; the metrics are {', '.join(METRICS)}")
     return [METRICS[key] for key in dict.fromkeys(keys)]
+
+
+def threshold_overlap(shown: Array, objects: Array) -> float:
+    """The Dice overlap with the better side of Otsu's threshold, for a grey picture on 0..1."""
+    from skimage.filters import threshold_otsu  # slow to import
+
+    if not objects.any():
+        return math.nan
+    above = shown > threshold_otsu(shown)
+    return max(
+        2
+        * np.count_nonzero(found & objects)
+        / (np.count_nonzero(found) + np.count_nonzero(objects))
+        for found in (above, ~above)
+    )

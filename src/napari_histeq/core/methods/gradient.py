@@ -1,15 +1,16 @@
 """Gradient-based equalization: equalize the image without its gradient, then add that back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from napari_histeq.core.counting.histogram import Histogram
 from napari_histeq.core.image.level_range import LevelRange
-from napari_histeq.core.mapping.formula import Formula
+from napari_histeq.core.mapping.formula import Formula, Stretched
 from napari_histeq.core.mapping.grey_image import GreyImage
-from napari_histeq.core.mapping.search import Chosen, most_uniform
+from napari_histeq.core.mapping.mappings import Search
+from napari_histeq.core.mapping.spatial import Chosen
 from napari_histeq.core.spec.catalogue import REGISTRY, Family, method
 from napari_histeq.core.spec.parameters import Choice, KernelChoice, Number
 from napari_histeq.core.util.arrays import Array, round_half_up
@@ -135,3 +136,12 @@ def gbhe(
         ys = [equalized + a * s for equalized, a in zip(each, alphas, strict=True)]
     results = dict(zip(alphas, image.stretched(ys, image.top), strict=True))
     return most_uniform(image, "alpha", results) if isinstance(alpha, str) else results[alpha]
+
+
+def most_uniform(image: GreyImage, parameter: str, results: Mapping[float, Stretched]) -> Chosen:
+    """Of the results for some values of a parameter, the one with the least `histogram_std`."""
+    bins = [result.bins(rounded=image.level_range.is_discrete) for result in results.values()]
+    histograms = image.histograms(bins, [LevelRange(0, image.top)] * len(bins))
+    scores = [float(np.std(histogram.groups / histogram.total)) for histogram in histograms]
+    search = Search(parameter, list(results), "histogram_std", scores)
+    return Chosen(results[search.best], search)

@@ -8,7 +8,7 @@ import numpy as np
 from napari_histeq.core.noise.bands import Band, ValidPixels, bands_of
 from napari_histeq.core.noise.model import MIN_ENERGY, NoiseModel, deviation_of
 from napari_histeq.core.util.arrays import Array
-from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.threads import cached_property
 
 # The minimum visible contrast, as a share of the range; and the weight of noise against structure.
 JUST_VISIBLE, NOISE_PENALTY = 0.01, 0.5

@@ -18,7 +18,7 @@ from napari_histeq.core.pipeline.fit import Fit
 from napari_histeq.core.pipeline.frames import FieldSample, frame_of, mean_light
 from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.util.arrays import as_stored, is_small_integer, limits
-from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.threads import cached_property
 
 
 class CalibratedFit(Fit):

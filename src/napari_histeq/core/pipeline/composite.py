@@ -26,7 +26,7 @@ from napari_histeq.core.pipeline.splitting import channel_axis_of, channel_of, n
 from napari_histeq.core.pipeline.treatment import ByChannel, Treatment, chained
 from napari_histeq.core.spec.options import EarlierSteps
 from napari_histeq.core.util.arrays import Array, DType, Interval, Region, Shape, full_range, hull
-from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.threads import cached_property
 
 Answer = TypeVar("Answer")
 

@@ -17,9 +17,8 @@ from napari_histeq.core.image.pyramids import Pyramid
 from napari_histeq.core.mapping.curves import FittedCurve
 from napari_histeq.core.mapping.grey_image import halo_along
 from napari_histeq.core.mapping.mapper import Mapper, from_table
-from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Unchanged
+from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Search, Unchanged
 from napari_histeq.core.mapping.output import Output, make_outputs
-from napari_histeq.core.mapping.search import Search
 from napari_histeq.core.pipeline import small_parts
 from napari_histeq.core.pipeline.fitted import Fitted
 from napari_histeq.core.pipeline.fitter import Fitter
@@ -41,7 +40,7 @@ from napari_histeq.core.util.arrays import (
     is_integer,
     trimmed,
 )
-from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.threads import cached_property
 
 MAX_SLICES = 1_000_000
 MAX_CURVE_BYTES = 2 * 2**30

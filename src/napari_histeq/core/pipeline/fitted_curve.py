@@ -19,7 +19,7 @@ from napari_histeq.core.pipeline.fit import Mapped
 from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.pipeline.treatment import ByChannel, Treatment, chained
 from napari_histeq.core.util.arrays import DType, Interval, limits
-from napari_histeq.core.util.caching import cached_property
+from napari_histeq.core.util.threads import cached_property
 
 
 class AppliedCurve(Mapped):

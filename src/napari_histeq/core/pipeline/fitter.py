@@ -9,10 +9,8 @@ from napari_histeq.core.counting.parts import Part
 from napari_histeq.core.counting.survey import NothingToCountError, PartCounts, Survey
 from napari_histeq.core.mapping.grey_image import FlatImageError, GreyImage
 from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Unchanged
-from napari_histeq.core.mapping.search import Chosen
-from napari_histeq.core.mapping.sparse import refit_if_sparse
-from napari_histeq.core.mapping.spatial import BlendedMapping, FormulaMapping
-from napari_histeq.core.mapping.transfer import CurveFit
+from napari_histeq.core.mapping.spatial import BlendedMapping, Chosen, FormulaMapping
+from napari_histeq.core.mapping.transfer import CurveFit, refit_if_sparse
 from napari_histeq.core.pipeline.references import References
 from napari_histeq.core.spec.catalogue import Method
 

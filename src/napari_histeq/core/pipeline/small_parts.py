@@ -13,10 +13,12 @@ import numpy as np
 from napari_histeq.core.counting.histogram import Histogram
 from napari_histeq.core.counting.parts import Part, PerChannel, list_parts
 from napari_histeq.core.counting.survey import PartCounts
+from napari_histeq.core.counting.tallies import count_bytes, count_cells
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, Pixels
 from napari_histeq.core.mapping.grey_image import FlatImageError
 from napari_histeq.core.mapping.output import Output
+from napari_histeq.core.mapping.tables import look_up, look_up_rows
 from napari_histeq.core.pipeline.fitter import Fitter
 from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.util import threads
@@ -31,8 +33,6 @@ from napari_histeq.core.util.arrays import (
     limits,
     read_only,
 )
-from napari_histeq.core.util.count_loops import count_bytes, count_cells
-from napari_histeq.core.util.map_loops import look_up, look_up_rows
 
 # A lone image is worked on by one thread, and so must be smaller than a slice may be.
 MAX_SLICE_PIXELS, MAX_IMAGE_PIXELS = 2**20, 2**18 + 2**16

@@ -156,3 +156,11 @@ def read_only(values: Array) -> Array:
 
 def flat(values: Array) -> Array:
     return read_only(values).reshape(-1)
+
+
+def normalized(values: ArrayLike, limits: Sequence[float], gamma: float = 1) -> Array:
+    """Float32 on 0..1 between the contrast limits. NaN is 0, and so is all of an empty range."""
+    low, high = map(float, limits)
+    with np.errstate(all="ignore"):
+        shares = (np.asarray(values, np.float64) - low) / (high - low if high != low else np.inf)
+    return np.asarray(np.nan_to_num(shares).clip(0, 1) ** gamma, np.float32)

@@ -1,15 +1,30 @@
 """One thread pool for all callers. The compiled loops release the GIL."""
 
+import functools
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
-from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from napari_histeq.core.util import progress
+
+if TYPE_CHECKING or sys.version_info >= (3, 12):
+    from functools import cached_property as cached_property
+else:
+
+    class cached_property(functools.cached_property):  # noqa: N801
+        """Python 3.11 has one lock for all instances, which would make threads take turns."""
+
+        def __get__(self, instance: Any, owner: Any = None) -> Any:
+            if instance is None:
+                return self
+            value = instance.__dict__[self.attrname] = self.func(instance)
+            return value
+
 
 THREADS_VARIABLE = "NAPARI_HISTEQ_THREADS"
 # Memory bandwidth runs out before cores do, and each thread has its own scratch space.
@@ -32,7 +47,7 @@ class Pool(ThreadPoolExecutor):
     """Runs each task in its caller's context; and in the caller's thread, if Python is exiting."""
 
     def submit(self, work: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
-        task = partial(copy_context().run, work, *args, **kwargs)
+        task = functools.partial(copy_context().run, work, *args, **kwargs)
         try:
             return super().submit(task)
         except RuntimeError:  # executors refuse new work once the main thread has ended

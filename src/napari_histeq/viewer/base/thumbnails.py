@@ -6,7 +6,7 @@ import numpy as np
 from napari import Viewer
 from napari.layers import Image
 
-from napari_histeq.core.util.display import normalized
+from napari_histeq.core.util.arrays import normalized
 from napari_histeq.viewer.base import geometry
 
 

@@ -19,8 +19,7 @@ from napari_histeq.core import (
     threshold_overlap,
 )
 from napari_histeq.core.util import progress
-from napari_histeq.core.util.arrays import Array, Interval, Region
-from napari_histeq.core.util.display import normalized
+from napari_histeq.core.util.arrays import Array, Interval, Region, normalized
 from napari_histeq.viewer.base.jobs import plain_message
 from napari_histeq.viewer.state.automatic import OpenStep, suggest
 from napari_histeq.viewer.state.settings import Settings

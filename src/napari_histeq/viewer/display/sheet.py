@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from napari_histeq.core.util.arrays import Array, Interval
-from napari_histeq.core.util.display import normalized
+from napari_histeq.core.util.arrays import Array, Interval, normalized
 
 MAX_CELL_SIDE = 768
 CAPTION_FRACTION, MIN_CAPTION_HEIGHT = 1 / 12, 8

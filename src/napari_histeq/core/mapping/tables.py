@@ -35,25 +35,6 @@ def look_up_rows(indices: Array, tables: Array, out: Array) -> None:
 
 
 @CompiledLoop
-def read_first_at_least(wanted: Array, keys: Array, table: Array, out: Array) -> None:
-    """`table[np.searchsorted(keys, wanted)]` in one walk, for `wanted` values that rise too."""
-    at = 0
-    for i in range(wanted.size):
-        while at < keys.size - 1 and keys[at] < wanted[i]:
-            at += 1
-        out[i] = table[at]
-
-
-@CompiledLoop
-def to_levels(values: Array, low: float, high: float, top: float, out: Array) -> None:
-    """Put low..high on 0..top, without clipping."""
-    gain = top / (high - low) if high > low else 1.0
-    for i in range(values.size):
-        value = np.float64(values[i])
-        out[i] = top if value == high else (value - low) * gain
-
-
-@CompiledLoop
 def interpolate(values: Array, low: float, high: float, table: Array, out: Array) -> int:
     """Read a table from `with_ends`, whose entries lie evenly from `low` to `high`.
 
@@ -103,30 +84,3 @@ def keep_non_finite(values: Array, only_nan: bool, out: Array) -> None:
 def with_ends(curve: Array, below: float, above: float) -> Array:
     """A rising curve as a table for `interpolate`, with what lies beyond it. NaN is below."""
     return np.append(curve, [curve[-1], below, below, above, above])
-
-
-@CompiledLoop
-def to_integers(
-    levels: Array, top: float, start: float, step: float, base: int, out: Array
-) -> None:
-    """`base + round(start + level·step)`, for levels clipped to 0..top. NaN counts as 0."""
-    is_narrow = start + top * step < 2**30  # without AVX-512, only int32 converts in vectors
-    for i in range(levels.size):
-        level: float = np.float64(levels[i])
-        level = level if level > 0 else 0.0
-        offset = start + (level if level < top else top) * step + 0.5
-        if out.itemsize <= 2 or is_narrow:
-            out[i] = np.int32(offset) + base
-        else:
-            out[i] = np.int64(offset) + base
-
-
-@CompiledLoop
-def to_floats(levels: Array, top: float, low: float, high: float, unit: float, out: Array) -> None:
-    """Put 0..top on low..high, clipping, and divide by `unit`."""
-    step = (high - low) / top if top > 0 else 0.0
-    inverse = 1 / unit
-    for i in range(levels.size):
-        level = np.float64(levels[i])
-        value = min(low + max(level, 0.0) * step, high) if level < top else high
-        out[i] = value * inverse

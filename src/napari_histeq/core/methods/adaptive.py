@@ -4,9 +4,9 @@ import numpy as np
 
 from napari_histeq.core.mapping.formula import Formula
 from napari_histeq.core.mapping.grey_image import GreyImage
-from napari_histeq.core.methods.adaptive.sliding import clipped_rank
-from napari_histeq.core.methods.adaptive.tile_grid import grid_of, reach_of
-from napari_histeq.core.methods.adaptive.tiles import equalized_planes, equalized_tiles
+from napari_histeq.core.methods.adaptive_grid import grid_of, reach_of
+from napari_histeq.core.methods.adaptive_tiles import equalized_planes, equalized_tiles
+from napari_histeq.core.methods.adaptive_windows import clipped_rank
 from napari_histeq.core.spec.catalogue import Family, method
 from napari_histeq.core.spec.parameters import Number, Size, Tiles
 

@@ -10,7 +10,6 @@ from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.mapping.formula import Formula, half_signed_power, pointwise
 from napari_histeq.core.mapping.grey_image import GreyImage
 from napari_histeq.core.mapping.transfer import CurveFit, Transfer, equalize
-from napari_histeq.core.methods.multipeak.valleys import valleys_of
 from napari_histeq.core.spec.catalogue import Family, method
 from napari_histeq.core.spec.parameters import Choice, Number
 from napari_histeq.core.util.arrays import Array, round_half_up
@@ -163,3 +162,20 @@ def mpghe(
     fine = p.bins()
     [histogram] = image.histograms([fine], [FINE])
     return fine.through(equalize_peaks(histogram, smoothing).levels * image.top / FINE_TOP, FINE)
+
+
+def valleys_of(heights: Array, prominence: float) -> list[int]:
+    """As `scipy.signal.find_peaks(-heights)`, whose import alone takes 0.8 s."""
+
+    def rise(side: Array, floor: float) -> float:
+        """The prominence on one side: the rise to its maximum, before any value below `floor`."""
+        return float(side[: np.argmax(np.append(side < floor, True))].max() - floor)
+
+    starts = np.flatnonzero(np.diff(heights, prepend=np.nan))  # of runs of equal height
+    runs = heights[starts]
+    minima = 1 + np.flatnonzero((runs[1:-1] < runs[:-2]) & (runs[1:-1] < runs[2:]))
+    return [
+        int(starts[i] + starts[i + 1] - 1) // 2
+        for i in minima
+        if min(rise(runs[i::-1], runs[i]), rise(runs[i:], runs[i])) >= prominence
+    ]

@@ -1,14 +1,23 @@
 """Taking out uneven lighting."""
 
+from functools import partial
+
 import numpy as np
 
-from napari_histeq.core.mapping.formula import Formula
+from napari_histeq.core.image.level_range import MAX_LEVELS, LevelRange
+from napari_histeq.core.mapping.formula import Formula, pointwise
 from napari_histeq.core.mapping.grey_image import GreyImage
-from napari_histeq.core.methods.shading.background import background_of
-from napari_histeq.core.methods.shading.ratios import ratio
-from napari_histeq.core.methods.shading.saturating import saturated_stretch
+from napari_histeq.core.methods.shading_background import background_of
+from napari_histeq.core.methods.shading_cells import Surface
 from napari_histeq.core.spec.catalogue import Family, method
 from napari_histeq.core.spec.parameters import Choice, Number, Size
+from napari_histeq.core.util.arrays import Array
+
+# Where there is next to no light, a ratio would be all noise, and would take the whole range.
+MIN_LIGHT = 0.01
+# Light that falls steeply towards a corner keeps this share of that in its darkest cell.
+MIN_AT_THE_BORDER = 0.9
+FINE = LevelRange(0, MAX_LEVELS - 1)
 
 
 @method(
@@ -83,3 +92,33 @@ def flatten(
         low, high = (-1, 0.25) if objects == "dark" else (-0.25, 1)
         return rest.stretched((low * image.top, high * image.top), image.top)
     return saturated_stretch(image, rest, saturated)
+
+
+def ratio(levels: Formula, light: Surface, level_range: LevelRange, at: float | None) -> Formula:
+    """The levels' offset from the light, rescaled to a uniform light at `at`, or at the top."""
+    black = -max(level_range.low, 0) / level_range.step
+    dimmest = black + MIN_AT_THE_BORDER * (light.lowest - black)
+    least = MIN_LIGHT * max(level_range.top, 1)
+    white = level_range.top - black if at is None else max(at - black, least)
+    return pointwise(partial(_ratio, black, dimmest, least, white), levels, light)
+
+
+def _ratio(
+    black: float, dimmest: float, least: float, white: float, levels: Array, light: Array
+) -> Array:
+    light = np.maximum(light, dimmest)
+    return np.asarray((levels - light) * (white / np.maximum(light - black, least)))
+
+
+def saturated_stretch(image: GreyImage, formula: Formula, percent: float) -> Formula:
+    """A formula in levels, stretched so that `percent` of the pixels clip, half at each end."""
+    [(low, high)] = image.extents([formula])
+    if percent and low < high:
+        bins = formula.stretched((low, high), FINE.top).bins(rounded=False)
+        [histogram] = image.histograms([bins], [FINE])
+        first, last = histogram.bins_between(percent / 2, 100 - percent / 2)
+        if first < last:
+            step = (high - low) / FINE.top
+            low, high = low + first * step, min(low + (last + 1) * step, high)
+    # What is left of a perfect slope is rounding error, which is not to be shown.
+    return formula.stretched((low, max(high, low + 1)), image.top)

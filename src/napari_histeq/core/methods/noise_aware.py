@@ -4,10 +4,10 @@ import numpy as np
 
 from napari_histeq.core.counting.histogram import Histogram
 from napari_histeq.core.mapping.transfer import Transfer
-from napari_histeq.core.methods.noise_aware.slopes import bounded_slope, smoothed
 from napari_histeq.core.noise.profile import NOISE_REACH, NoiseProfile
 from napari_histeq.core.spec.catalogue import Family, method
 from napari_histeq.core.spec.parameters import Number
+from napari_histeq.core.util.arrays import Array
 
 STEPS = 1024
 EXTREME_PERCENT = 0.01
@@ -15,6 +15,8 @@ NEAR_BLACK = 0.05
 HIGHLIGHT_ROOM = 0.06
 # So many pixels are spread over all levels, so that a few stray ones do not shape the curve.
 PRIOR_PIXELS = 100
+BISECTIONS = 50
+MAX_FACTOR = 1e6
 
 
 @method(
@@ -148,3 +150,20 @@ def _black_and_white(
     darkness = (black + white) / 2 - max(profile.background, black)
     rise = min(profile.darkest - profile.noise / 2 - black, 2 * profile.noise, darkness)
     return black + max(rise, 0), white
+
+
+def bounded_slope(wanted: Array, floor: float, ceiling: Array, mean: float) -> Array:
+    """`clip(factor · wanted, floor, ceiling)`, with the one factor that gives it this mean."""
+    wanted, low, high = wanted / wanted.mean(), 0.0, MAX_FACTOR
+    for _ in range(BISECTIONS):
+        factor = (low + high) / 2
+        slope = np.minimum(np.maximum(factor * wanted, floor), ceiling)
+        low, high = (low, factor) if slope.sum() > mean * len(slope) else (factor, high)
+    return np.asarray(slope)
+
+
+def smoothed(counts: Array, sigma: float) -> Array:
+    """By a Gaussian, with the borders reflected."""
+    reach = int(4 * sigma + 0.5)
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return np.convolve(np.pad(counts, reach, "symmetric"), bell / bell.sum(), "valid")

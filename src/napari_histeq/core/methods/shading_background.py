@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from napari_histeq.core.mapping.grey_image import GreyImage
-from napari_histeq.core.methods.shading.cells import Surface, cell_means, surface
+from napari_histeq.core.methods.shading_cells import Surface, cell_means, surface
 from napari_histeq.core.spec.parameters import Size
 from napari_histeq.core.util.arrays import Array, Shape
 

@@ -6,11 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from napari_histeq.core.image.blocks import Scratch
+from napari_histeq.core.image.pixels import Scratch
 from napari_histeq.core.mapping.formula import PatchFormula
 from napari_histeq.core.mapping.grey_image import GreyImage
 from napari_histeq.core.mapping.patch import Patch
-from napari_histeq.core.methods.shading.cell_loops import blend_cells, sum_cells
 from napari_histeq.core.util.arrays import (
     Array,
     Region,
@@ -19,6 +18,7 @@ from napari_histeq.core.util.arrays import (
     read_only,
     region_shape,
 )
+from napari_histeq.core.util.compiling import CompiledLoop
 
 # Levels are summed in fixed point, with this many steps to a level.
 PARTS_OF_A_LEVEL = 256
@@ -100,3 +100,59 @@ class Surface(PatchFormula):
         out = np.empty(_as_volume(region_shape(patch.region)), np.float32)
         blend_cells(self.padded, z, y, x, np.empty(self.padded.shape[-1], np.float32), out)
         return patch.select(out[None])
+
+
+@CompiledLoop
+def sum_cells(
+    values: Array,
+    skipped: Array | None,
+    low: float,
+    gain: float,
+    z_cells: Array,
+    y_cells: Array,
+    x_edges: Array,
+    sums: Array,
+    counts: Array,
+) -> None:
+    """Add `(value − low)·gain`, rounded, to each pixel's cell. Whole sums are free of order."""
+    for z in range(values.shape[0]):
+        for y in range(values.shape[1]):
+            for cell in range(x_edges.size - 1):
+                total = count = 0
+                for x in range(np.uint64(x_edges[cell]), np.uint64(x_edges[cell + 1])):
+                    if skipped is None or not skipped[z, y, x]:
+                        total += int((np.float64(values[z, y, x]) - low) * gain + 0.5)
+                        count += 1
+                sums[z_cells[z], y_cells[y], cell] += total
+                counts[z_cells[z], y_cells[y], cell] += count
+
+
+@CompiledLoop
+def blend_cells(
+    cells: Array,
+    z_blend: tuple[Array, Array],
+    y_blend: tuple[Array, Array],
+    x_blend: tuple[Array, Array],
+    row: Array,
+    out: Array,
+) -> None:
+    """Interpolate linearly. A blend is each position's cell, and the weight of the next one.
+
+    `row` is scratch space for one row of cells.
+    """
+    x_cells, x_weights = x_blend
+    for z in range(out.shape[0]):
+        front, z_weight = z_blend[0][z], z_blend[1][z]
+        back = min(front + 1, cells.shape[0] - 1)
+        for y in range(out.shape[1]):
+            above, y_weight = y_blend[0][y], y_blend[1][y]
+            below = above + 1
+            for i in range(x_cells[0], x_cells[-1] + 2):
+                near, far = cells[front, above, i], cells[back, above, i]
+                near += y_weight * (cells[front, below, i] - near)
+                far += y_weight * (cells[back, below, i] - far)
+                row[i] = near + z_weight * (far - near)
+            result = out[z, y]
+            for x in range(result.size):
+                left = np.uint64(x_cells[x])
+                result[x] = row[left] + x_weights[x] * (row[left + np.uint64(1)] - row[left])
