@@ -8,8 +8,8 @@ import numpy as np
 
 from napari_histeq.core.advice.sample import STRETCH_PERCENTILES, ChannelSample
 from napari_histeq.core.image.sampling import stacked
+from napari_histeq.core.noise.clarity import ClarityScorer
 from napari_histeq.core.noise.profile import quantile
-from napari_histeq.core.noise.scene import Scene
 from napari_histeq.core.util.arrays import Array
 
 PADDING_SHARES, MIN_DATA_LEVELS = (0.01, 0.9), 8
@@ -115,7 +115,7 @@ def find_tissue_noise(sample: ChannelSample) -> float | None:
         or np.count_nonzero(np.diff(peak)) < MIN_TISSUE_LEVELS
     ):
         return None
-    scene = Scene(sample.detail.values, sample.detail.has_data)
+    scene = ClarityScorer(sample.detail.values, sample.detail.has_data)
     noise = scene.noise.deviation(
         (peak.mean() - scene.normalization.origin) / scene.normalization.span
     )

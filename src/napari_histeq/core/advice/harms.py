@@ -8,7 +8,7 @@ from napari_histeq.core.advice.examining import has_planes, open_checked
 from napari_histeq.core.advice.findings import find_padding, find_tissue_noise
 from napari_histeq.core.advice.sample import ChannelSample, sample_channels
 from napari_histeq.core.image.pyramids import Pyramid
-from napari_histeq.core.image.sampling import Planes
+from napari_histeq.core.image.sampling import SampledPlanes
 from napari_histeq.core.noise.bands import ValidPixels, local_energy
 from napari_histeq.core.noise.profile import MIN_PIXELS, QUIET_SHARE, quantile, rms
 from napari_histeq.core.noise.structure import in_flat_areas
@@ -48,7 +48,7 @@ def _harms_in(sample: ChannelSample, result_range: Interval, window: Interval | 
     if not sample.values.size or sample.values[0] == sample.values[-1] or sample.is_extreme:
         return set()
     results = [patch.result() for patch in sample.patches]
-    before, after = sample.detail, Planes.of(results, sample.axes)
+    before, after = sample.detail, SampledPlanes.of(results, sample.axes)
     is_judged = before.is_counted & after.has_data
     plain = _shown(before.values, window or sample.black_and_white, is_judged)
     harms = _compare(plain, _shown(after.values, result_range, is_judged), is_judged)

@@ -11,7 +11,7 @@ from napari_histeq.core.counting.parts import split_channels
 from napari_histeq.core.image.pixels import Block, Pixels
 from napari_histeq.core.image.pyramids import Pyramid
 from napari_histeq.core.image.sampling import (
-    Planes,
+    SampledPlanes,
     as_planes,
     plane_axes,
     spread_patches,
@@ -67,8 +67,8 @@ class ChannelSample:
         return max(map(abs, self.black_and_white)) > 2**52 or largest > 1e100
 
     @cached_property
-    def detail(self) -> Planes:
-        return Planes.of(self.patches, self.axes)
+    def detail(self) -> SampledPlanes:
+        return SampledPlanes.of(self.patches, self.axes)
 
     @cached_property
     def thinned(self) -> list[Block]:
@@ -78,8 +78,8 @@ class ChannelSample:
         ]
 
     @cached_property
-    def overview(self) -> Planes:
-        return Planes.of(self.thinned, self.axes)
+    def overview(self) -> SampledPlanes:
+        return SampledPlanes.of(self.thinned, self.axes)
 
     @cached_property
     def values(self) -> Array:
@@ -87,10 +87,10 @@ class ChannelSample:
         return np.sort(self.overview.values[self.overview.is_counted])
 
     @cached_property
-    def middle_plane(self) -> Planes:
+    def middle_plane(self) -> SampledPlanes:
         """With two axes, and more pixels than in the overview."""
         plane = _thinned(self.planes[len(self.planes) // 2], self.axes, MIDDLE_PLANE_PIXELS)
-        return Planes(*(x[0] for x in Planes.of([plane], self.axes)))
+        return SampledPlanes(*(x[0] for x in SampledPlanes.of([plane], self.axes)))
 
     @cached_property
     def peak(self) -> Peak:

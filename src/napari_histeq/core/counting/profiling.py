@@ -7,7 +7,7 @@ import numpy as np
 from napari_histeq.core.counting.pooled import PooledPixels
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, Pixels
-from napari_histeq.core.image.sampling import Planes, plane_axes, take_sample
+from napari_histeq.core.image.sampling import SampledPlanes, plane_axes, take_sample
 from napari_histeq.core.noise.profile import NoiseProfile
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util.arrays import Region
@@ -27,7 +27,7 @@ def profile_of(pixels: Pixels, level_range: LevelRange, options: Options) -> Noi
     if len(axes) < 2:
         return None
     blocks = take_sample(replace(pixels, paired=None), axes, SAMPLED_PIXELS)
-    values, has_data, is_counted = Planes.of(blocks, axes)
+    values, has_data, is_counted = SampledPlanes.of(blocks, axes)
     levels = level_range.levels(values)
     in_range = (levels >= 0) & (levels <= level_range.top)
     return NoiseProfile.of(levels, has_data & in_range, is_counted & in_range)

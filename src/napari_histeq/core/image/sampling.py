@@ -97,7 +97,7 @@ def grey_planes(blocks: Sequence[Block], axes: Shape) -> tuple[Array, Array]:
     return stacked([block.grey for block in blocks], axes), stacked(has_data, axes)
 
 
-class Planes(NamedTuple):
+class SampledPlanes(NamedTuple):
     """The grey values of equal blocks as (plane, y, x), with what has data and what is counted."""
 
     values: Array
@@ -105,6 +105,6 @@ class Planes(NamedTuple):
     is_counted: Array
 
     @classmethod
-    def of(cls, blocks: Sequence[Block], axes: Shape) -> "Planes":
+    def of(cls, blocks: Sequence[Block], axes: Shape) -> "SampledPlanes":
         is_counted = stacked([unflagged(block.uncounted, block) for block in blocks], axes)
         return cls(*grey_planes(blocks, axes), is_counted)

@@ -25,14 +25,14 @@ from napari_histeq.core.image.sampling import (
 from napari_histeq.core.measuring.metrics import METRICS, Metric
 from napari_histeq.core.measuring.sums import MetricSums, halo_for
 from napari_histeq.core.noise.bands import CELL
-from napari_histeq.core.noise.scene import Scene, Visibility
+from napari_histeq.core.noise.clarity import ClarityScorer, ClarityScores
 from napari_histeq.core.spec.options import DTYPE, Options
 from napari_histeq.core.util.arrays import Interval, Shape, full_range
 
 # A result of the original's own type counts as spread only if it is this far off the range.
 MIN_RANGE_MISMATCH = 0.25
 SAMPLED_PIXELS = 2**20
-UNKNOWN = Visibility(math.nan, math.nan)
+UNKNOWN = ClarityScores(math.nan, math.nan)
 
 
 def measure_result(
@@ -145,7 +145,7 @@ def _output_range(pair: Pixels, level_range: LevelRange) -> LevelRange:
     return LevelRange(*full) if is_spread else level_range
 
 
-def visibility_of(pair: Pixels, output_range: LevelRange, axes: Shape) -> Visibility:
+def visibility_of(pair: Pixels, output_range: LevelRange, axes: Shape) -> ClarityScores:
     """Pixels beyond the working range count too, since clipping them loses their structure."""
     if len(axes) < 2 or min(pair.shape[axis] for axis in axes) < CELL:
         return UNKNOWN
@@ -157,5 +157,5 @@ def visibility_of(pair: Pixels, output_range: LevelRange, axes: Shape) -> Visibi
     if not is_counted.any():
         return UNKNOWN
     shown = (output_range.levels(after) / max(output_range.top, 1)).clip(0, 1)
-    scene = Scene(before, has_data, is_counted)
+    scene = ClarityScorer(before, has_data, is_counted)
     return scene.visibility(np.where(has_data, shown, 0).astype(np.float32))

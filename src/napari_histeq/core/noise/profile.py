@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_histeq.core.noise.bands import CELL, ValidPixels, local_energy
-from napari_histeq.core.noise.scene import Normalization
+from napari_histeq.core.noise.clarity import Normalization
 from napari_histeq.core.noise.structure import StructureRule, in_flat_areas
 from napari_histeq.core.util.arrays import Array
 

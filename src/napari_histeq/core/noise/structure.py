@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from napari_histeq.core.noise.bands import ValidPixels, filtered
+from napari_histeq.core.noise.clarity import ClarityScorer, Normalization
 from napari_histeq.core.noise.model import MIN_ENERGY, NoiseModel
-from napari_histeq.core.noise.scene import Normalization, Scene
 from napari_histeq.core.util.arrays import Array
 
 REACH = 18
@@ -49,7 +49,7 @@ class StructureRule:
     @classmethod
     def of(cls, planes: Array, has_data: Array) -> "StructureRule":
         varies = has_data & ~in_flat_areas(planes)
-        scene = Scene(planes, varies)
+        scene = ClarityScorer(planes, varies)
         rule = cls(scene.normalization, scene.noise)
         smooth, strength = rule._smooth_and_score(planes, varies)
         is_structure, pixels = strength > 1, varies.sum()

@@ -20,7 +20,7 @@ MAX_MAGNITUDE = 1e6
 SCALING_SAMPLES = 4096
 
 
-class Visibility(NamedTuple):
+class ClarityScores(NamedTuple):
     """What can be seen in a result. See the metrics of these names."""
 
     clarity: float
@@ -56,7 +56,7 @@ class Normalization:
         return self.origin + scaled * self.span
 
 
-class Scene:
+class ClarityScorer:
     """An original's bands and noise model, against which any number of results are scored."""
 
     def __init__(self, planes: Array, has_data: Array, is_counted: Array | None = None) -> None:
@@ -77,7 +77,7 @@ class Scene:
             valid = valid.coarser
         return cells
 
-    def visibility(self, result: Array) -> Visibility:
+    def visibility(self, result: Array) -> ClarityScores:
         """Of a result on 0..1, as float32, with 0 where the original has no data."""
         results = bands_of(result, self.valid)
         gains = list(map(_gain, self.bands, results))
@@ -93,7 +93,7 @@ class Scene:
             noise += (explained - structure) * (blur**2 - 1)
             seen = (structure - NOISE_PENALTY * noise) / (structure + noise + JUST_VISIBLE**2)
             clarity += float((weights * seen).sum()) / len(results)
-        return Visibility(clarity, deviation_of(noises))
+        return ClarityScores(clarity, deviation_of(noises))
 
 
 def _gain(before: Band, after: Band) -> Array:
