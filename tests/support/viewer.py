@@ -7,7 +7,7 @@ from qtpy.QtCore import QEvent, QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
-from napari_histeq.viewer.base.jobs import THREAD_NAME
+from napari_histeq.viewer.base.runner import THREAD_NAME
 from napari_histeq.widgets.common.manifest import DISPLAY_NAME, PLUGIN
 
 

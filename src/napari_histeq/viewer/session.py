@@ -9,7 +9,7 @@ from qtpy.QtCore import QCoreApplication, QEvent, QObject
 
 from napari_histeq.viewer.base import geometry
 from napari_histeq.viewer.base.canvas import main_window
-from napari_histeq.viewer.base.jobs import Runner
+from napari_histeq.viewer.base.runner import Runner
 from napari_histeq.viewer.display.before_after import BeforeAfter
 from napari_histeq.viewer.display.preview import Previews
 from napari_histeq.viewer.display.stage import Stage

@@ -25,7 +25,7 @@ from napari_histeq.io.failures import cause_of
 from napari_histeq.io.staging import write_output
 from napari_histeq.recipes.curve import Curve, bind_curve_arrays
 from napari_histeq.recipes.recipe import Recipe
-from napari_histeq.viewer.base.jobs import INPUT_ERRORS
+from napari_histeq.viewer.base.runner import INPUT_ERRORS
 from napari_histeq.viewer.files.open_files import check_not_open, open_files
 from napari_histeq.widgets.common.file_dialogs import ask_save_path
 from napari_histeq.widgets.common.outcome_table import OutcomeTable

@@ -20,7 +20,7 @@ from napari_histeq.core import (
 )
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array, Interval, Region, normalized
-from napari_histeq.viewer.base.jobs import plain_message
+from napari_histeq.viewer.base.runner import plain_message
 from napari_histeq.viewer.state.automatic import OpenStep, suggest
 from napari_histeq.viewer.state.settings import Settings
 

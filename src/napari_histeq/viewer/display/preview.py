@@ -8,7 +8,7 @@ from napari.layers import Image
 from psygnal import Signal
 
 from napari_histeq.viewer.base import geometry, layers
-from napari_histeq.viewer.base.jobs import INPUT_ERRORS, Runner, plain_message
+from napari_histeq.viewer.base.runner import INPUT_ERRORS, Runner, plain_message
 from napari_histeq.viewer.display.overlay import Overlay
 from napari_histeq.viewer.display.rendering import ESTIMATE, PreviewRequest, Rendered, Renderer
 from napari_histeq.viewer.results.results import display_changes, existing_result

@@ -9,7 +9,7 @@ from napari.layers import Image
 from napari_histeq.core.util.arrays import Array
 from napari_histeq.figures import Plane
 from napari_histeq.viewer.base import geometry, layers
-from napari_histeq.viewer.base.jobs import Runner
+from napari_histeq.viewer.base.runner import Runner
 from napari_histeq.viewer.display.overlay import Overlay
 from napari_histeq.viewer.display.preview import WAIT_SECONDS
 from napari_histeq.viewer.results.visibility import Visibility

@@ -13,7 +13,7 @@ from napari_histeq.core.util import progress
 from napari_histeq.io.tables import csv_text, write_csv
 from napari_histeq.recipes.recipe import recipe_from_record
 from napari_histeq.viewer.base import geometry, layers
-from napari_histeq.viewer.base.jobs import plain_message
+from napari_histeq.viewer.base.runner import plain_message
 from napari_histeq.viewer.files.open_files import check_not_open
 from napari_histeq.viewer.results import pairs
 from napari_histeq.widgets.analysis.metrics_table import Column, MetricsTable

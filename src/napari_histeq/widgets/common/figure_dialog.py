@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QDialog, QLabel, QVBoxLayout
 
 from napari_histeq import figures
 from napari_histeq.io.staging import write_whole
-from napari_histeq.viewer.base.jobs import Runner
+from napari_histeq.viewer.base.runner import Runner
 from napari_histeq.viewer.files.open_files import check_not_open
 from napari_histeq.viewer.results.figure import Content, Subject, content_of
 from napari_histeq.widgets.common.file_dialogs import ask_save_path, stem_for

@@ -18,8 +18,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_histeq.viewer.base.jobs import INPUT_ERRORS, Runner, plain_message
 from napari_histeq.viewer.base.layers import unproxied
+from napari_histeq.viewer.base.runner import INPUT_ERRORS, Runner, plain_message
 from napari_histeq.viewer.base.subscriptions import Subscriptions
 from napari_histeq.viewer.display.flip_key import FLIP_KEY
 from napari_histeq.viewer.session import Session

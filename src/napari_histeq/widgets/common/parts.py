@@ -23,8 +23,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_histeq.viewer.base.jobs import Runner
 from napari_histeq.viewer.base.layers import id_of
+from napari_histeq.viewer.base.runner import Runner
 
 SLOW_MILLISECONDS = 400
 BEST_MARK = "★"

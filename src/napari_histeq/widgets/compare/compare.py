@@ -11,7 +11,7 @@ from napari.layers import Image, Labels
 from napari_histeq.core import AIMS, Aim, aim_at_objects
 from napari_histeq.core.util.arrays import Array
 from napari_histeq.viewer.base import geometry, layers
-from napari_histeq.viewer.base.jobs import Runner
+from napari_histeq.viewer.base.runner import Runner
 from napari_histeq.viewer.display.comparison import Comparison, Trial
 from napari_histeq.viewer.display.stage import Shown
 from napari_histeq.viewer.results import results

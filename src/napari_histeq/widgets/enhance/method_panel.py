@@ -10,8 +10,8 @@ from napari.layers import Image, Shapes
 from napari_histeq.core import METHODS, Fit
 from napari_histeq.core.spec.options import AMOUNT
 from napari_histeq.viewer.base import geometry
-from napari_histeq.viewer.base.jobs import Runner
 from napari_histeq.viewer.base.layers import id_of
+from napari_histeq.viewer.base.runner import Runner
 from napari_histeq.viewer.results.results import warm_up
 from napari_histeq.viewer.state import editing, regions
 from napari_histeq.viewer.state.settings import Step

@@ -4,7 +4,7 @@ import threading
 
 from qtpy.QtWidgets import QApplication
 
-from napari_histeq.viewer.base.jobs import Runner
+from napari_histeq.viewer.base.runner import Runner
 from support.viewer import settle
 
 
