@@ -26,6 +26,10 @@ NAMED_COLORS: dict[str, Color] = {
     "yellow": (255, 255, 0),
 }
 GREY_AS_RGBA, GREY_AND_ALPHA = [0, 0, 0, 1], [0, 3]
+# What programs call a channel that nobody has named: "Channel 1", "Ch0", "2", "c:1/3 - a.lif".
+_PLACEHOLDER_NAME = re.compile(
+    r"(c|ch|chan|channel|band|w)?[\s_:#-]*\d{1,2}(:\d+)?|c:\d+/\d+.*|default|unnamed|unknown", re.I
+)
 
 
 class Step(NamedTuple):
@@ -149,6 +153,18 @@ class Picture:
         return self.axes.endswith("S")
 
     @property
+    def channel_names(self) -> list[str]:
+        """The name that the file gives each channel, or "" where it does not identify one.
+
+        A placeholder such as "Channel 2" identifies none, and nor does a name that is used twice.
+        """
+        names = [channel.name.strip() for channel in self.channels] or [""] * self.length("C")
+        return [
+            "" if _PLACEHOLDER_NAME.fullmatch(name) or names.count(name) > 1 else name
+            for name in names
+        ]
+
+    @property
     def image(self) -> Any:
         """What the core takes: an array, or a pyramid."""
         return [self.data, *self.coarser] if self.coarser else self.data
@@ -158,6 +174,11 @@ class Picture:
 
     def with_note(self, note: str) -> "Picture":
         return replace(self, notes=[*self.notes, note])
+
+    def with_kind(self, kind: str, source: str) -> "Picture":
+        """Mark all channels as one kind of image. `source` is where the file says so."""
+        channels = self.channels or [Channel()] * self.length("C")
+        return replace(self, channels=[replace(x, kind=kind, kind_source=source) for x in channels])
 
     def at(self, letter: str, index: int) -> "Picture":
         """One index along an axis, without that axis."""

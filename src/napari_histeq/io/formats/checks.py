@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_histeq.io.formats.kinds import with_light
 from napari_histeq.io.formats.units import is_length, is_time, size_in, text_of
 from napari_histeq.io.picture import Picture, Step
 
@@ -39,6 +40,7 @@ def checked(picture: Picture) -> Picture:
         x if 0 < x.gamma < math.inf and 0 <= x.opacity <= 1 else replace(x, gamma=1.0, opacity=1.0)
         for x in picture.channels
     ]
+    channels = [channel if channel.kind else with_light(channel) for channel in channels]
     picture = replace(picture, spacing=spacing, channels=channels)
     for check in (_missing_planes, _other_sizes, _uneven_steps, _unknown_axes):
         notes += check(picture)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from liffile import LifFile, LifImage
 
 from napari_histeq.core.util.arrays import Array, Region, Shape
+from napari_histeq.io.formats.kinds import with_light
 from napari_histeq.io.formats.planes import (
     Planes,
     Position,
@@ -21,6 +23,7 @@ from napari_histeq.io.source import Source, labels_from
 
 _DESCRIPTION = "./Data/Image/ImageDescription"
 _WAVELENGTHS = ("λ", "Λ")  # of emission and of excitation
+_DETECTOR_KINDS = {"Internal": "fluorescence", "TLD": "brightfield"}
 _DIMENSION_IDS = {"1": "X", "2": "Y", "3": "Z", "4": "T"}
 
 
@@ -49,7 +52,7 @@ def read(source: Source, stack: ExitStack) -> Picture:
         data,
         "".join(names).replace(_channel_axis(image), "C"),
         _spacing(image),
-        channels=[] if "S" in names else _channels(image),
+        channels=_with_kinds([Channel()] if "S" in names else _channels(image), image),
     )
     return with_plane_last(picture)
 
@@ -103,3 +106,27 @@ def _channels(image: LifImage) -> list[Channel]:
         Channel(name, ramp_to(color) if color else None)
         for name, color in zip(names, colors, strict=True)
     ]
+
+
+def _with_kinds(channels: list[Channel], image: LifImage) -> list[Channel]:
+    """Mark each channel by its camera's contrast method, or by its confocal detector."""
+    settings = image.xml_element.find("./Data/Image/Attachment[@Name='HardwareSetting']")
+    if settings is None:
+        return channels
+    cameras = settings.findall("./ATLCameraSettingDefinition//WideFieldChannelInfo")
+    if len(cameras) == len(channels):
+        methods = [camera.get("ContrastingMethodName") for camera in cameras]
+        return [with_light(x, [method]) for x, method in zip(channels, methods, strict=True)]
+    scans = settings.findall(".//LDM_Block_Sequential_List/ATLConfocalSettingDefinition")
+    scans = scans or settings.findall("./ATLConfocalSettingDefinition")
+    detectors = [x for scan in scans for x in scan.iterfind("DetectorList/*[@IsActive='1']")]
+    if len(detectors) == 1:  # which takes every wavelength of a spectrum
+        detectors *= len(channels)
+    if len(detectors) != len(channels):
+        return channels
+    marked = []
+    for channel, detector in zip(channels, detectors, strict=True):
+        kind = _DETECTOR_KINDS.get(detector.get("ScanType", ""), "")
+        source = f"the channel's detector '{detector.get('Name')}'"
+        marked.append(replace(channel, kind=kind, kind_source=source) if kind else channel)
+    return marked

@@ -15,7 +15,7 @@ from napari_histeq.io.formats.quiet import without_readers_warnings
 from napari_histeq.io.formats.streaming import check_size, pieces, should_stream
 from napari_histeq.io.formats.units import is_length, size_in
 from napari_histeq.io.orientation import upright
-from napari_histeq.io.picture import Declared, Picture, Step
+from napari_histeq.io.picture import Channel, Declared, Picture, Step
 from napari_histeq.io.source import Source
 
 _STACK_SUFFIXES = (".mrcs", ".st", ".ali")
@@ -66,6 +66,7 @@ def read(source: Source, stack: ExitStack) -> Picture:
         axes,
         spacing,
         origin=origin,
+        channels=[Channel(kind="electron", kind_source="the file format MRC")],
         headers={"mrc": (header, (axes, shape, spacing, origin))},
         declared=Declared(axis_names={"Q": "separate images, as of a tilt series"}),
         notes=["its cell is skewed, which only an MRC output keeps"] * is_skewed

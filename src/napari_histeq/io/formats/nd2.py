@@ -10,6 +10,7 @@ import numpy as np
 from nd2 import ND2File
 
 from napari_histeq.core.util.arrays import Array, Region, Shape
+from napari_histeq.io.formats.kinds import with_light, with_wavelengths
 from napari_histeq.io.formats.planes import Planes, label_of, positions_in, with_plane_last
 from napari_histeq.io.picture import Channel, Declared, Picture, Step, ramp_to
 from napari_histeq.io.source import Source
@@ -49,7 +50,7 @@ def read(source: Source, stack: ExitStack) -> Picture:
         data,
         "".join((*outer, *frame)),
         {x: step for x, step in spacing.items() if x in outer or x in frame},
-        channels=[] if "S" in frame else _channels(file),
+        channels=_channels(file),
         padding=(0, 0) if blank else None,
         declared=Declared(
             planes=taken * channels * is_short,
@@ -84,5 +85,16 @@ def _times(file: ND2File) -> Iterator[float]:
 
 
 def _channels(file: ND2File) -> list[Channel]:
-    described = (x.channel for x in getattr(file.metadata, "channels", None) or ())
-    return [Channel(x.name, ramp_to(x.color[:3]) if any(x.color[:3]) else None) for x in described]
+    channels, emissions = [], []
+    for entry in getattr(file.metadata, "channels", None) or ():
+        color = entry.channel.color[:3]
+        lut = ramp_to(color) if any(color) and "S" not in file.sizes else None
+        # The flag "fluorescence" is on transmitted light too, so it says nothing. And a flag that
+        # stands alone is the library's default for a file that has none.
+        flags = entry.microscope.modalityFlags
+        terms = [flag for flag in flags if flag != "fluorescence" and len(flags) > 1]
+        channels.append(with_light(Channel(entry.channel.name, lut), terms))
+        emissions.append(entry.channel.emissionLambdaNm)
+    if "S" in file.sizes and len(channels) != file.sizes.get("C", 1):
+        return []
+    return with_wavelengths(channels, emissions)

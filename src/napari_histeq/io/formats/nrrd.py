@@ -55,6 +55,8 @@ def read(source: Source, stack: ExitStack) -> Picture:
     data = _pixels(source[0], header, stream)
     picture = _with_geometry(Picture(data, _axes(header)), header)
     kept = {x: header[x] for x in header if x in _GEOMETRY_FIELDS or x.startswith(_KEPT_KEYS)}
+    if header.get("modality") == "DWMRI":
+        picture = picture.with_kind("mr", "the NRRD modality DWMRI")
     return replace(
         picture,
         headers={"nrrd": (kept | {"encoding": header["encoding"]}, _geometry_of(picture))},

@@ -11,7 +11,7 @@ from napari.layers import Image, Layer
 
 from napari_histeq.io import formats
 from napari_histeq.io.orientation import Turn
-from napari_histeq.io.picture import Picture, Window
+from napari_histeq.io.picture import Channel, Picture, Window
 
 FILE_KEY = "histeq_file"
 CHANNEL_LABELS = ("c", "ch", "channel", "channels")
@@ -53,6 +53,14 @@ def image_id_in(metadata: Mapping[str, Any]) -> ImageId | None:
     facts = metadata.get(FILE_KEY)
     found = facts.get("image_id") if isinstance(facts, dict) else None
     return found if isinstance(found, ImageId) else None
+
+
+def file_channels(layer: Layer) -> list[Channel]:
+    """Return the name and the kind that the file gives each channel in this layer.
+
+    Renaming the layer does not change them. The list is empty if no file of ours is behind it.
+    """
+    return [Channel(**described) for described in facts_of(layer).get("channels", ())]
 
 
 def windows_of(layer: Image) -> list[Window]:

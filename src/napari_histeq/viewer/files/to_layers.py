@@ -40,15 +40,20 @@ def layers_of(
     }
     count, channels = picture.length("C"), list(picture.channels)
     channels = channels if len(channels) == count else [Channel()] * count
+    described = [
+        {"name": own_name, "kind": channel.kind, "kind_source": channel.kind_source}
+        for own_name, channel in zip(picture.channel_names, channels, strict=True)
+    ]
     if not (splits_channels and 1 < count <= MAX_CHANNEL_LAYERS):
-        return [_layer(picture, name, channels[0], facts)]
+        return [_layer(picture, name, channels[0], facts | {"channels": described})]
     made = []
     for index, channel in enumerate(channels):
+        own = {"channel_index": index, "channel_count": count, "channels": [described[index]]}
         data, settings, kind = _layer(
             picture.at("C", index),
             f"{name} {channel.name or index + 1}",
             channel,
-            facts | {"channel_index": index, "channel_count": count},
+            facts | own,
         )
         if channel.lut is None and not picture.is_rgb:
             settings["colormap"] = DEFAULT_COLORMAPS[index % len(DEFAULT_COLORMAPS)]

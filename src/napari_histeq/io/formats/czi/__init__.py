@@ -14,12 +14,14 @@ from czifile import CziFile
 
 from napari_histeq.io.formats.czi.scenes import Scene
 from napari_histeq.io.formats.czi.subblocks import subblocks_of
+from napari_histeq.io.formats.kinds import with_light
 from napari_histeq.io.formats.planes import Position, label_of, positions_in, with_plane_last
 from napari_histeq.io.formats.units import in_microns
 from napari_histeq.io.picture import Channel, Declared, Picture, Step, ramp_to
 from napari_histeq.io.source import Source
 
 _IMAGE = "Metadata/Information/Image"
+_LIGHT_FIELDS = ("ContrastMethod", "IlluminationType", "Fluor", "DyeName")
 
 
 def labels(path: Path) -> Sequence[str]:
@@ -76,7 +78,7 @@ def read(source: Source, stack: ExitStack) -> Picture:
         data,
         "".join(axes),
         {x: step for x, step in spacing.items() if x in axes},
-        channels=[] if "S" in axes else _channels(xml, scene.spans.get("C", range(1))),
+        channels=_channels(xml, scene.spans.get("C", range(1)), is_color="S" in axes),
         padding=(0, 0) if blank or has_gaps else None,
         coarser=[scene.planes(position, x).array(is_lazy=True) for x in reductions],
         declared=Declared(
@@ -105,7 +107,7 @@ def _times(file: Any) -> list[float]:
     return []
 
 
-def _channels(xml: ElementTree.Element, numbers: range) -> list[Channel]:
+def _channels(xml: ElementTree.Element, numbers: range, is_color: bool) -> list[Channel]:
     taken = xml.findall(f"{_IMAGE}/Dimensions/Channels/Channel")
     shown = xml.findall("Metadata/DisplaySetting/Channels/Channel")
     channels = []
@@ -114,5 +116,7 @@ def _channels(xml: ElementTree.Element, numbers: range) -> list[Channel]:
         names = filter(None, (element.get("Name") for element in elements))
         colors = filter(None, (element.findtext("Color") for element in reversed(elements)))
         color = list(bytes.fromhex(next(colors, "")[-6:]))  # after any alpha
-        channels.append(Channel(next(names, ""), ramp_to(color) if any(color) else None))
+        lut = ramp_to(color) if any(color) and not is_color else None
+        terms = [element.findtext(field) for element in elements for field in _LIGHT_FIELDS]
+        channels.append(with_light(Channel(next(names, ""), lut), terms))
     return channels

@@ -13,10 +13,12 @@ from napari_histeq.io.formats.dicom import display, geometry, pixels
 from napari_histeq.io.formats.dicom.frames import (
     Frame,
     NoImageError,
+    as_list,
     frame_count,
     frames_of,
 )
 from napari_histeq.io.formats.dicom.stacks import Stack, grouped, stacks_of
+from napari_histeq.io.formats.kinds import with_modality
 from napari_histeq.io.formats.quiet import without_readers_warnings
 from napari_histeq.io.picture import Channel, Declared, Picture
 from napari_histeq.io.source import Source
@@ -87,19 +89,21 @@ def _picture(stack: Stack, is_for_viewing: bool) -> Picture:
         {x: step for x, step in geometry.spacing_of(stack).items() if x in axes},
         placement=geometry.placement_of(stack),
         title=display.title_of(first),
-        channels=[
-            Channel(
-                display.without_patient(name, frame),
-                windows=[] if is_color else display.windows_of(frame),
-            )
-            for name, frame in zip(stack.kinds, middles, strict=True)
-        ],
+        channels=list(map(_channel, stack.kinds, middles)),
         padding=padding,
         is_inverted=not is_color and display.is_inverted(first),
         icc_profile=first.header.get("ICCProfile") if is_color else None,
         declared=_declared(stack),
         notes=[*stack.notes, *geometry.geometry_notes(stack), *pixels.value_notes(first)],
     )
+
+
+def _channel(name: str, frame: Frame) -> Channel:
+    is_color = pixels.is_color(frame)
+    windows = [] if is_color else display.windows_of(frame)
+    channel = Channel(display.without_patient(name, frame), windows=windows)
+    is_localizer = "LOCALIZER" in as_list(frame.get("ImageType"))
+    return with_modality(channel, str(frame.get("Modality")), is_localizer, is_color)
 
 
 def _declared(stack: Stack) -> Declared:

@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from tifffile import TiffFile, TiffPageSeries
 
+from napari_histeq.io.formats.kinds import with_light, with_wavelengths
 from napari_histeq.io.formats.losses import STEPS, Metadata
 from napari_histeq.io.formats.units import is_length, is_time, size_in, step_of, symbol_of
 from napari_histeq.io.picture import Channel, Picture, Step, Window, ramp_to
@@ -28,7 +29,8 @@ HELD = (
 DISPLAY_NAMESPACE = "napari-histeq/display"
 TYPES = ("int8", "int16", "int32", "uint8", "uint16", "uint32", "float32", "float64")
 _STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
-_CHANNEL_FIELDS = {"Name", "Color", "Fluor"} | {
+_LIGHT_FIELDS = ("ContrastMethod", "IlluminationType", "AcquisitionMode", "Fluor")
+_CHANNEL_FIELDS = {"Name", "Color", *_LIGHT_FIELDS} | {
     f"{light}Wavelength{unit}" for light in ("Emission", "Excitation") for unit in ("", "Unit")
 }
 
@@ -63,8 +65,7 @@ def described(picture: Picture, file: TiffFile, series: TiffPageSeries) -> Pictu
         {key: x for key, x in channel.items() if key in _CHANNEL_FIELDS}
         for channel in pixels.findall("{*}Channel")
     ]
-    has_channels = len(fields) == picture.length("C") and not picture.is_rgb
-    channels = list(map(_channel, fields)) if has_channels else []
+    channels = _channels(fields, picture.is_rgb) if len(fields) == picture.length("C") else []
     channels = channels if any(fields) else list(picture.channels or channels)
     metadata = {"Channel": fields} if any(fields) else {}
     return replace(
@@ -107,11 +108,20 @@ def _origin(plane: Element | None, spacing: dict[str, Step]) -> dict[str, float]
     return origin
 
 
-def _channel(fields: dict[str, str]) -> Channel:
-    lut = None
-    with suppress(KeyError, ValueError):
-        lut = ramp_to(list(struct.pack(">I", int(fields["Color"]) % 2**32)[:3]))
-    return Channel(fields.get("Name", ""), lut)
+def _channels(described: Sequence[dict[str, str]], is_rgb: bool) -> list[Channel]:
+    """Make the channels from the attributes of their XML elements."""
+    channels, emissions = [], []
+    for fields in described:
+        lut = emission = None
+        with suppress(KeyError, ValueError):
+            lut = ramp_to(list(struct.pack(">I", int(fields["Color"]) % 2**32)[:3]))
+        with suppress(KeyError, ValueError):
+            unit = fields.get("EmissionWavelengthUnit", "nm")
+            emission = size_in(step_of(float(fields["EmissionWavelength"]), unit), "nanometer")
+        channel = Channel(fields.get("Name", ""), None if is_rgb else lut)
+        channels.append(with_light(channel, map(fields.get, _LIGHT_FIELDS)))
+        emissions.append(emission)
+    return with_wavelengths(channels, emissions)
 
 
 def _displayed(channels: Sequence[Channel], root: Element) -> list[Channel]:

@@ -121,6 +121,9 @@ def _calibrated(picture: Picture, file: TiffFile) -> Picture:
         is_named = any(channel.name for channel in picture.channels)
         if len(channels) == picture.length("C") and not (is_named or picture.is_rgb):
             picture = replace(picture, channels=channels)
+        # A slide scanner's images in grey are fluorescence.
+        if vendor.kind == "electron" or (vendor.kind and picture.is_rgb):
+            picture = picture.with_kind(vendor.kind, f"the file's {vendor.name} tags")
         if "X" not in spacing:
             picture = picture.with_note(f"no pixel size is read from its {vendor.name} tags")
     elif "X" not in spacing and header.get("unit_conflict"):

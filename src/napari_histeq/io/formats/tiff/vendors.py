@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from tifffile import TiffFile
@@ -100,7 +101,14 @@ def _resolution_tag(file: TiffFile) -> Sizes:
 def _lsm_channels(file: TiffFile) -> list[Channel]:
     tags = _tags(file, "lsm")["ChannelColors"]
     names = tags["ColorNames"] + [""] * len(tags["Colors"])
-    return [Channel(x, ramp_to(color[:3])) for x, color in zip(names, tags["Colors"], strict=False)]
+    channels = []
+    for name, color in zip(names, tags["Colors"], strict=False):
+        channel = Channel(name, ramp_to(color[:3]))
+        if re.match(r"ChS?\d", name):  # a confocal detector; "ChD" has the transmitted light
+            source = f"the channel's detector '{name}'"
+            channel = replace(channel, kind="fluorescence", kind_source=source)
+        channels.append(channel)
+    return channels
 
 
 def _micro_manager_channels(file: TiffFile) -> list[Channel]:
@@ -118,6 +126,8 @@ class Vendor(NamedTuple):
     name: str
     sizes: Callable[[TiffFile], Sizes] = lambda _: {}
     channels: Callable[[TiffFile], list[Channel]] = lambda _: []
+    kind: str = ""
+    """The kind of all its images, if its instruments take only one."""
 
     def spacing_in(self, file: TiffFile) -> dict[str, Step]:
         """The valid steps in its tags, with lengths in micrometres."""
@@ -134,21 +144,21 @@ class Vendor(NamedTuple):
 
 # By tifffile's flag.
 _VENDORS = {
-    "fei": Vendor("FEI", _fei),
-    "sem": Vendor("Zeiss", _zeiss_sem),
-    "tvips": Vendor("TVIPS", _tvips),
+    "fei": Vendor("FEI", _fei, kind="electron"),
+    "sem": Vendor("Zeiss", _zeiss_sem, kind="electron"),
+    "tvips": Vendor("TVIPS", _tvips, kind="electron"),
     "lsm": Vendor("LSM", _lsm, _lsm_channels),
     "sis": Vendor("Olympus", _olympus),
-    "svs": Vendor("Aperio", _aperio),
+    "svs": Vendor("Aperio", _aperio, kind="brightfield"),
     "stk": Vendor("MetaMorph", _metamorph),
     "metaseries": Vendor("MetaMorph", _metaseries),
     "fluoview": Vendor("FluoView", _fluoview),
     "micromanager": Vendor("Micro-Manager", _micro_manager, _micro_manager_channels),
     "scanimage": Vendor("ScanImage", _resolution_tag),
     "andor": Vendor("Andor"),
-    "eer": Vendor("EER"),
+    "eer": Vendor("EER", kind="electron"),
     "geotiff": Vendor("GeoTIFF"),
-    "philips": Vendor("Philips"),
+    "philips": Vendor("Philips", kind="brightfield"),
 }
 
 
@@ -158,4 +168,4 @@ def vendor_of(file: TiffFile) -> Vendor | None:
             return vendor
     tags = file.pages.first.tags
     is_gatan = isinstance(tags.valueof(65003), str) and isinstance(tags.valueof(65009), float)
-    return Vendor("Gatan", _gatan) if is_gatan else None
+    return Vendor("Gatan", _gatan, kind="electron") if is_gatan else None
