@@ -80,11 +80,40 @@ def test_each_name_is_a_stack_of_its_own_and_other_files_stay_alone():
         (["1.tif", "2.tif", "4.tif", "9.tif"], "its numbers skip 3, 5 to 8"),
         (["0.tif", "5.tif", "15.tif"], "its numbers skip 10"),
         (["t1z1.tif", "t1z2.tif", "t2z1.tif"], "fill no grid"),
+        (["z0.tif", "z0.5.tif", "z2.tif"], "its numbers skip from 0.5 to 2"),
+        (["plate_C01.tif", "plate_C02.tif"], "after 'C' is taken for a channel, which is a guess"),
+        (["a1b1.tif", "a1b2.tif", "a2b1.tif", "a2b2.tif"], "do not say which number is t, c or z"),
     ],
 )
 def test_a_gap_is_named(names, note):
     write(names)
     assert note in outcomes()[0].message
+
+
+@pytest.mark.parametrize(
+    "numbers",
+    [
+        ["0", "0.25", "0.5", "0.75", "1"],
+        ["0,25", "0,5", "0,75"],
+        ["-1.0", "-0.5", "0.0", "0.5"],
+        ["-10", "-5", "0", "5"],
+        ["0.33", "0.67", "1.0"],
+        [f"1.{k}" for k in range(1, 13)],
+    ],
+    ids=" ".join,
+)
+def test_numbers_are_read_as_numbers(numbers):
+    write(f"cell_z{number}.tif" for number in numbers)
+    with viewed() as picture:
+        assert_array_equal(picture.data, PLANES[: len(numbers)])
+        assert (picture.axes, picture.notes) == ("ZYX", [])
+
+
+def test_an_axis_letter_may_follow_a_word():
+    write(f"exportz{z}t{t:02}.tif" for z, t in np.ndindex(2, 3))
+    with viewed() as picture:
+        assert (picture.axes, picture.data.shape[:2]) == ("ZTYX", (2, 3))
+        assert "after 'exportz' is taken for depth" in picture.notes[0]
 
 
 def test_a_change_of_pixel_size_is_named():

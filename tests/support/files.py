@@ -30,7 +30,10 @@ def notes_of(path):
 
 
 def write_lif(path, images):
-    """A Leica file, from {name: (pixels, axes)}. X and Y are 0.5 µm, Z is 2 µm and T is 3 s."""
+    """A Leica file, from {name: (pixels, axes)}. X and Y are 0.5 µm, Z is 2 µm and T is 3 s.
+
+    Spaces after a name are dropped, so that two series can share it.
+    """
     numbers = {"X": 1, "Y": 2, "Z": 3, "T": 4, "λ": 5, "M": 10}
     steps = {"X": 5e-7, "Y": 5e-7, "Z": 2e-6, "T": 3}
     elements, blocks = "", b""
@@ -52,7 +55,8 @@ def write_lif(path, images):
             for x, (n, stride) in described.items()
         )
         elements += (
-            f'<Element Name="{name}"><Data><Image><ImageDescription><Channels>{channels}</Channels>'
+            f'<Element Name="{name.strip()}"><Data><Image><ImageDescription>'
+            f"<Channels>{channels}</Channels>"
             f"<Dimensions>{dimensions}</Dimensions></ImageDescription></Image></Data>"
             f'<Memory Size="{pixels.nbytes}" MemoryBlockID="{name}"/></Element>'
         )

@@ -59,7 +59,7 @@ def in_turn(monkeypatch, tmp_path):
     return lambda action: list(run(action))
 
 
-@pytest.mark.parametrize("name", ["x.tif", "x.tiff", "x.ome.tif", "x.png", "x"])
+@pytest.mark.parametrize("name", ["x.tif", "x.tiff", "x.png", "x"])
 @pytest.mark.parametrize("kind", LAYERS)
 def test_other_layers_are_saved_as_napari_saves_them(in_turn, kind, name):
     def save(folder):
@@ -90,7 +90,7 @@ def test_other_files_open_as_napari_opens_them(in_turn, tmp_path, name):
     assert installed == [alone, alone]
 
 
-@pytest.mark.parametrize("name", ["x.tif", "x.ome.tiff", "x.nii"])
+@pytest.mark.parametrize("name", ["x.tif", "x.ome.tif", "x.ome.tiff", "x.nii"])
 def test_asked_for_by_name_our_writer_calibrates_any_image(in_turn, name):
     def save(folder):
         Image(picture(), scale=(2, 3), units="mm").save(str(folder / name), plugin=PLUGIN)

@@ -57,7 +57,8 @@ def limits_in(
 
 def _middle_plane(picture: Picture) -> tuple[Array, str, int]:
     """The subsampled middle plane, the letters of its two axes, and the subsampling step."""
-    picture = replace(picture, coarser=(), bands=None).ordered("YXS")
+    picture = replace(picture, coarser=(), bands=None)
+    picture = picture.ordered(picture.viewing_order)
     if picture.data.ndim - picture.is_rgb < 2:
         picture = picture.with_axes_added("Y")
     letters = picture.axes.removesuffix("S")

@@ -104,7 +104,7 @@ class Declared:
     other_spacings: Mapping[str, Mapping[str, Step]] = field(default_factory=dict)
     """The calibrations that were not used, by where the file has them."""
     positions: Mapping[str, Sequence[float]] = field(default_factory=dict)
-    """The coordinate of each plane along Z and T, in the units of `spacing`."""
+    """The coordinate of each plane along Z and T, in the units of `spacing` or else in seconds."""
     axis_names: Mapping[str, str] = field(default_factory=dict)
     """What the file calls the axes that are none of TCZYXS."""
 
@@ -163,6 +163,15 @@ class Picture:
             "" if _PLACEHOLDER_NAME.fullmatch(name) or names.count(name) > 1 else name
             for name in names
         ]
+
+    @property
+    def viewing_order(self) -> str:
+        """The order of axes that puts the plane to be shown last.
+
+        That plane is YX, except in a scan in XZ or along a line, where Y is one pixel high.
+        """
+        is_one_row = self.length("Y") == 1 and max(self.length("Z"), self.length("T")) > 1
+        return "YCTZXS" if is_one_row else "TCZYXS"
 
     @property
     def image(self) -> Any:
@@ -243,8 +252,10 @@ class Picture:
 
 
 def default_axes(shape: Shape, rgb: bool = False) -> str:
-    ndim = len(shape) - rgb
-    return ("Q" * ndim + "YX")[-ndim or ndim + 2 :] + "S" * rgb
+    """Name the axes of an array whose file does not: the last ones are Y and X, then colour."""
+    if rgb:
+        return default_axes(shape[:-1]) + "S"
+    return ("Q" * len(shape) + "YX")[2:]
 
 
 def blockwise(change: Callable[[Array], Array], array: ImageData, dtype: DTypeLike) -> ImageData:

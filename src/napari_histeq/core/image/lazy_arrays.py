@@ -26,8 +26,8 @@ def unreadable(region: Region, cause: BaseException) -> ChunkError:
 class _Reader:
     """Names a chunk that fails, and keeps dask from copying an array into memory."""
 
-    def __init__(self, array: Any) -> None:
-        self._array = array
+    def __init__(self, array: Any, place_in_file: tuple[Any, ...] | None = None) -> None:
+        self._array, self._place_in_file = array, place_in_file
         self.shape, self.dtype, self.ndim = tuple(array.shape), array.dtype, len(array.shape)
 
     def __getitem__(self, index: tuple[Any, ...]) -> Array:
@@ -42,6 +42,8 @@ class _Reader:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A memory map travels to a worker as the name of its file, not as its contents."""
+        if self._place_in_file:  # a scheduler sends on what it has received
+            return _remap, self._place_in_file
         array = root = self._array
         if not isinstance(array, np.memmap) or array.mode == "c":
             return _Reader, (array,)
@@ -52,7 +54,8 @@ class _Reader:
 
 
 def _remap(filename: str, shape: Shape, dtype: Any, offset: int, strides: Shape) -> _Reader:
-    return _Reader(np.ndarray(shape, dtype, np.memmap(filename, mode="r"), offset, strides))
+    array = np.ndarray(shape, dtype, np.memmap(filename, mode="r"), offset, strides)
+    return _Reader(array, (filename, shape, dtype, offset, strides))
 
 
 def to_dask(array: Any, chunks: Any = None, rgb: bool = False) -> Any:

@@ -50,7 +50,8 @@ def crop_frame(frame: Array, block: Block) -> Array:
     coarse: Shape = ()
     for axis, (span, length) in enumerate(zip(block.region, block.whole, strict=True)):
         index.append(span if frame.shape[axis] == length else slice(None))
-        coarse += (axis,) * (frame.shape[axis] not in (1, length))
+        if frame.shape[axis] not in (1, length):
+            coarse += (axis,)
     part = frame[tuple(index)]
     for axis in coarse:
         at = np.arange(block.region[axis].start, block.region[axis].stop)

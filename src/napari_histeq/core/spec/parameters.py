@@ -258,7 +258,7 @@ class Size(PerAxis):
     def accepts(self) -> str:  # type: ignore[override]
         bound = f" and ≤ {self.at_most}" if self.at_most < 10**9 else ""
         sizes = f"a whole number of pixels ≥ 1{bound}, or one for each spatial axis"
-        return sizes + ", or None" * (self.default is None)
+        return f"{sizes}, or None" if self.default is None else sizes
 
     def check(self, value: Any) -> Any:
         if value is None and self.default is None:

@@ -32,9 +32,11 @@ from napari_histeq.io.formats.catalogue import (
     Format,
     format_of,
     format_of_name,
+    is_compressed,
     is_store,
 )
 from napari_histeq.io.formats.checks import checked
+from napari_histeq.io.formats.sharing import opening
 from napari_histeq.io.formats.unsupported import unsupported_format
 from napari_histeq.io.picture import Picture, printable
 from napari_histeq.io.source import Source
@@ -64,6 +66,11 @@ __all__ = [
     "split_name",
     "stem_of",
 ]
+
+# How the libraries word it when a sound file has something that they lack.
+_LACKS_FEATURE = re.compile(
+    r"unsupported|not (yet )?(supported|implemented)|is not a known|requires the", re.I
+)
 
 
 def sources_in(paths: Iterable[Path]) -> list[Source]:
@@ -119,7 +126,7 @@ def output_name(source: Source) -> str:
 
 def split_name(name: str) -> tuple[str, str]:
     """The stem and the suffix, which may be a double one."""
-    match = re.search(r"(\.ome\.\w+|\.\w+\.gz|\.\w+)$", name, re.I)
+    match = re.search(r"(\.ome\.\w+|\.\w+\.(?:gz|bz2)|\.\w+)$", name, re.I)
     return (name[: match.start()], match[0]) if match else (name, "")
 
 
@@ -151,14 +158,18 @@ def opened(files: Sequence[Path]) -> Iterator[Picture]:
     if is_empty:
         raise ValueError("the file is empty")
     if kind is None:
-        unknown = f"it is not an image of a known format; {READABLE}"
+        if is_compressed(files[0]):
+            unknown = "it is a compressed file; unpack it first"
+        else:
+            unknown = f"it is not an image of a known format; {READABLE}"
         raise ValueError(unsupported_format(files[0]) or unknown)
     source = files if isinstance(files, Source) else _only_source(files)
     kind = STACK if source.is_stack else kind
     read = kind.module.read
     with ExitStack() as stack:
         try:
-            picture = checked(read(source, stack))
+            with opening(read, source):
+                picture = checked(read(source, stack))
         except (Cancelled, ImportError):
             raise
         except Exception as error:
@@ -172,7 +183,10 @@ def _reason(error: Exception) -> str:
     is_ours = isinstance(error, ValueError) and frame.f_globals["__name__"].startswith(__name__)
     if is_ours or isinstance(error, MemoryError) or getattr(error, "strerror", None):
         return cause_of(error)
-    return f"it may be damaged or cut short ({textwrap.shorten(cause_of(error), 100)})"
+    detail = textwrap.shorten(cause_of(error), 100)
+    if isinstance(error, NotImplementedError) or _LACKS_FEATURE.search(str(error)):
+        return f"it uses a feature of its format that is not read ({detail})"
+    return f"it may be damaged or cut short ({detail})"
 
 
 def _only_source(files: Sequence[Path]) -> Source:

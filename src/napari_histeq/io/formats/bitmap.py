@@ -36,7 +36,10 @@ def read(source: Source, _stack: ExitStack) -> Picture:
         has_size = image.info.get("jfif_unit") or ExifTags.Base.XResolution in image.getexif()
         spacing, dpi = resolution_in(image) if has_size or image.format != "JPEG" else ({}, None)
         is_grey = data.shape[2:] == (2,)
-        colors = "indexed" if image.mode == "P" else image.mode
+        notes = []
+        if is_converted and data.ndim > 2:
+            colors = "indexed" if image.mode == "P" else image.mode
+            notes.append(f"its {colors} colours are converted to RGB")
         return Picture(
             data[..., GREY_AS_RGBA] if is_grey else data,
             "YXS"[: data.ndim],
@@ -45,7 +48,7 @@ def read(source: Source, _stack: ExitStack) -> Picture:
             orientation=orientation_in(image),
             is_grey=is_grey,
             icc_profile=None if is_converted else image.info.get("icc_profile"),
-            notes=[f"its {colors} colours are converted to RGB"] * (is_converted and data.ndim > 2),
+            notes=notes,
         )
 
 

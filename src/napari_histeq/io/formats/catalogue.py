@@ -40,6 +40,9 @@ TIFF = Format("TIFF", "tiff", (".tif", ".tiff", ".btf", ".tf8"), rb"II[*+]\0|MM\
 ZARR = Format("OME-Zarr", "ome_zarr", (".zarr",))
 STACK = Format("a stack", "numbered", ())
 _MRC_SUFFIXES = (".mrc", ".mrcs", ".map", ".ccp4", ".rec", ".st", ".ali")
+_MRC_START = rb".{208}MAP[ \0]"
+_ZIPPED_MRC_SUFFIXES = tuple(suffix + end for suffix in _MRC_SUFFIXES for end in (".gz", ".bz2"))
+_ZIPPED_MRC = Format("MRC", "mrc", _ZIPPED_MRC_SUFFIXES, written_as=".mrc")
 _JPEG_2000_SUFFIXES = (".jp2", ".j2k", ".j2c", ".jpx", ".jpf")
 _JPEG_2000_START = rb"\0\0\0\x0cjP  \r\n|\xff\x4f\xff\x51"
 FORMATS = (
@@ -52,8 +55,8 @@ FORMATS = (
     DICOM,
     Format("CZI", "czi", (".czi",), rb"ZISRAWFILE", written_as=".ome.tif"),
     Format("LIF", "lif", (".lif",), rb"p\0\0\0.{4}\*.{4}<\0L\0M\0S\0", written_as=".ome.tif"),
-    Format("MRC", "mrc", _MRC_SUFFIXES, rb".{208}MAP[ \0]", has_sidecar=True),
-    Format("MRC", "mrc", (".mrc.gz", ".map.gz"), written_as=".mrc"),
+    Format("MRC", "mrc", _MRC_SUFFIXES, _MRC_START, has_sidecar=True),
+    _ZIPPED_MRC,
     Format("NRRD", "nrrd", (".nhdr",), rb"NRRD000", written_as=".nrrd"),
     Format("NRRD", "nrrd", (".nrrd",), rb"NRRD000"),
     Format("BMP", "bitmap", (".bmp",), rb"BM.{12}[\x0c(48@l|]\0\0\0", written_as=".ome.tif"),
@@ -63,6 +66,7 @@ FORMATS = (
 )
 READABLE = f"these can be read: {', '.join(dict.fromkeys(kind.title for kind in FORMATS))}"
 PAIR_SUFFIX = re.compile(r"\.(hdr|img)(\.gz)?$", re.I)
+_GZIP_START, _BZIP2_START = b"\x1f\x8b\x08", b"BZh"
 _PAIR_START = rb"\x5c\x01\0\0|\0\0\x01\x5c|.{4}ni2\0"
 
 
@@ -92,6 +96,8 @@ def format_of(path: Path) -> Format | None:
     start, named = _start_of(path), format_of_name(path)
     if path.name.upper() == "DICOMDIR":
         return None
+    if start.startswith(_GZIP_START) and _starts_like(_unzipped(start), _MRC_START):
+        return _ZIPPED_MRC
     # A DICOM file's preamble may be the header of a TIFF.
     candidates = filter(None, (named, DICOM, *FORMATS))
     kind = next((kind for kind in candidates if _starts_like(start, kind.signature)), named)
@@ -104,13 +110,24 @@ def _starts_like(start: bytes, signature: bytes) -> bool:
 
 
 def _start_of(path: Path) -> bytes:
-    with suppress(OSError, zlib.error):
+    with suppress(OSError):
         if path.is_file():  # opening a pipe would wait for ever
             with path.open("rb") as stream:
                 start = stream.read(1024)
-            is_zipped = path.name.lower().endswith(".hdr.gz")
-            return zlib.decompressobj(wbits=31).decompress(start) if is_zipped else start
+            return _unzipped(start) if path.name.lower().endswith(".hdr.gz") else start
     return b""
+
+
+def _unzipped(start: bytes) -> bytes:
+    try:
+        return zlib.decompressobj(wbits=31).decompress(start, 1024)
+    except zlib.error:
+        return b""
+
+
+def is_compressed(path: Path) -> bool:
+    """Tell whether a whole file is packed with gzip or bzip2, whatever its name."""
+    return _start_of(path).startswith((_GZIP_START, _BZIP2_START))
 
 
 def pair_of(path: Path) -> tuple[Path, Path] | None:

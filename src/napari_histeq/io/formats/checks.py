@@ -4,19 +4,21 @@ A reader fills `Picture.declared` with whatever else its header says. Each doubt
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from napari_histeq.io.formats.kinds import with_light
-from napari_histeq.io.formats.units import is_length, is_time, size_in, text_of
+from napari_histeq.io.formats.units import UnknownUnit, is_length, is_time, size_in, text_of
 from napari_histeq.io.picture import Picture, Step
 
 # Pixel sizes that differ by less are one size, rounded in two ways.
 SIZE_TOLERANCE = 0.01
 # How far a plane may lie from its place on an even grid, in steps. Clocks jitter more than stages.
 MAX_OFFSET = {"Z": 0.1, "T": 0.5}
+# Time stamps are even if no gap differs from the mean gap by more than this share.
+MAX_JITTER = 0.2
 _PLURALS = {"X": "columns", "Y": "rows", "Z": "slices", "T": "time points", "C": "channels"}
 
 
@@ -42,9 +44,17 @@ def checked(picture: Picture) -> Picture:
     ]
     channels = [channel if channel.kind else with_light(channel) for channel in channels]
     picture = replace(picture, spacing=spacing, channels=channels)
-    for check in (_missing_planes, _other_sizes, _uneven_steps, _unknown_axes):
+    for check in (_missing_planes, _other_sizes, _uneven_steps, _unknown_axes, unknown_units):
         notes += check(picture)
     return replace(picture, notes=[*picture.notes, *notes])
+
+
+def spacing_from_stamps(seconds: Sequence[float]) -> dict[str, Step]:
+    """Return the time step of a file that states none, if its time stamps are even."""
+    gaps = np.diff(seconds)
+    if gaps.size and gaps.mean() > 0 and np.abs(gaps / gaps.mean() - 1).max() <= MAX_JITTER:
+        return {"T": Step(float(gaps.mean()), "second")}
+    return {}
 
 
 def _is_possible(letter: str, step: Step) -> bool:
@@ -89,7 +99,14 @@ def first_difference(one: Mapping[str, Step], other: Mapping[str, Step]) -> str 
 
 def _uneven_steps(picture: Picture) -> Iterator[str]:
     for letter, positions in picture.declared.positions.items():
-        if len(positions) < 2 or not (step := picture.spacing.get(letter)):
+        if len(positions) < 2:
+            continue
+        if not (step := picture.spacing.get(letter)):
+            if letter == "T" and (gaps := np.diff(positions)).any():
+                yield (
+                    f"its time points are {gaps.min():.4g} to {gaps.max():.4g} s apart, "
+                    "so it has no one time step"
+                )
             continue
         along = np.abs(np.subtract(positions, positions[0]))
         offset = np.abs(along - step.size * np.arange(len(along))).max()
@@ -109,3 +126,10 @@ def _unknown_axes(picture: Picture) -> Iterator[str]:
                 yield f"its axis of {length} ({meaning}) is taken as a stack"
             else:
                 yield f"it does not say what its axis of {length} is, so that is taken as a stack"
+
+
+def unknown_units(picture: Picture) -> Iterator[str]:
+    """Name each unit that was not understood, and so was dropped from its step."""
+    units = (step.unit for step in picture.spacing.values())
+    for spelling in sorted({unit.spelling for unit in units if isinstance(unit, UnknownUnit)}):
+        yield f"its unit '{spelling}' is not known, so its steps are kept without it"

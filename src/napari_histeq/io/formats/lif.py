@@ -1,9 +1,11 @@
 """Leica LIF, through liffile. Each series, and each tile of a mosaic, is an image."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from liffile import LifFile, LifImage
 
@@ -34,10 +36,23 @@ def labels(path: Path) -> Sequence[str]:
 
 def _images(file: LifFile) -> list[tuple[LifImage, Position]]:
     """Raw photon counts of FLIM are no image; those made from them are listed as their own."""
+    _number_namesakes(file.xml_element)
     images = [image for image in file.images if isinstance(image, LifImage)]
     if not images:
         raise ValueError("it holds no image")
     return [(x, at) for x in images for at in positions_in(x.sizes, f"TZYXS{_channel_axis(x)}")]
+
+
+def _number_namesakes(root: Element) -> None:
+    """Rename series that share a name. Before 2026.10, liffile keeps only the last of them."""
+    for folder in root.iter("Children"):
+        by_name = defaultdict(list)
+        for element in folder.iterfind("Element"):
+            by_name[element.get("Name")].append(element)
+        for name, namesakes in by_name.items():
+            if len(namesakes) > 1:
+                for number, element in enumerate(namesakes, 1):
+                    element.set("Name", f"{name} ({number})")
 
 
 def _channel_axis(image: LifImage) -> str:

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from nd2 import ND2File
 
 from napari_histeq.core.util.arrays import Array, Region, Shape
+from napari_histeq.io.formats.checks import spacing_from_stamps
 from napari_histeq.io.formats.kinds import with_light, with_wavelengths
 from napari_histeq.io.formats.planes import Planes, label_of, positions_in, with_plane_last
+from napari_histeq.io.formats.quiet import without_readers_warnings
 from napari_histeq.io.picture import Channel, Declared, Picture, Step, ramp_to
 from napari_histeq.io.source import Source
 
@@ -35,13 +38,21 @@ def read(source: Source, stack: ExitStack) -> Picture:
         return int(np.ravel_multi_index([at[x] for x in loops], (*loops.values(),))) if loops else 0
 
     def read_frame(index: Shape, region: Region) -> Array:
-        return file.read_frame(number_of(index))[region]
+        pixels = file.read_frame(number_of(index))
+        # Colour is stored as blue, green, red; but the JPEG 2000 of legacy files is RGB.
+        if "S" in frame and not file.is_legacy:
+            pixels = pixels[..., ::-1]
+        return pixels[region]
 
     planes = Planes(read_frame, (*outer.values(),), (*frame.values(),), file.dtype)
     data, times, taken = planes.array(), list(_times(file)), file.attributes.sequenceCount
     spacing = _voxel_size(file)
     if "T" in outer and (period := float(np.median(np.diff(times or [0, 0])))):
         spacing["T"] = Step(period, "millisecond")
+    elif "T" in outer:
+        firsts = ([at if x == "T" else 0 for x in outer] for at in range(outer["T"]))
+        times = _time_stamps(file, [number_of(tuple(index)) for index in firsts])
+        spacing |= spacing_from_stamps(times)
     # nd2 gives zeros for the frames of an acquisition that was stopped.
     blank = sum(number_of(index) >= taken for index in np.ndindex(planes.outer))
     channels = frame.get("C", 1)
@@ -53,7 +64,7 @@ def read(source: Source, stack: ExitStack) -> Picture:
         channels=_channels(file),
         padding=(0, 0) if blank else None,
         declared=Declared(
-            planes=taken * channels * is_short,
+            planes=taken * channels if is_short else 0,
             blank_planes=blank * channels,
             positions={"T": times},
         ),
@@ -82,6 +93,17 @@ def _times(file: ND2File) -> Iterator[float]:
                 for _ in range(getattr(phase, "count", loop.count))
             ]
             yield from accumulate(periods[: loop.count - 1], initial=0.0)
+
+
+def _time_stamps(file: ND2File, frames: Sequence[int]) -> list[float]:
+    """Return when these frames were taken, in seconds, as far as the file says."""
+    stamps = []
+    # Legacy files have no such entry, and a stopped acquisition lacks its last frames.
+    with suppress(AttributeError, LookupError), without_readers_warnings():
+        for number in frames:
+            metadata: Any = file.frame_metadata(number)
+            stamps.append(metadata.channels[0].time.relativeTimeMs / 1000)
+    return stamps
 
 
 def _channels(file: ND2File) -> list[Channel]:

@@ -12,12 +12,20 @@ import numpy as np
 from nibabel.arrayproxy import ArrayProxy
 from nibabel.nifti1 import Nifti1Header, NiftiExtension
 
+from napari_histeq.core import sliceable
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array
 from napari_histeq.io.formats.catalogue import pair_of
 from napari_histeq.io.formats.losses import STEPS, Metadata, left_out
 from napari_histeq.io.formats.privacy import looks_personal
-from napari_histeq.io.formats.streaming import PIECE_BYTES, check_size, pieces, should_stream
+from napari_histeq.io.formats.sharing import FileArray
+from napari_histeq.io.formats.streaming import (
+    PIECE_BYTES,
+    check_size,
+    cut_short,
+    pieces,
+    should_stream,
+)
 from napari_histeq.io.formats.units import is_length, is_time, size_in, step_of
 from napari_histeq.io.orientation import upright
 from napari_histeq.io.picture import Channel, Declared, Picture, Step, Window
@@ -28,7 +36,6 @@ _AXES = "XYZTCQQ"
 _SINGLES = (nibabel.Nifti1Image, nibabel.Nifti2Image)
 _PAIRS = (nibabel.Nifti1Pair, nibabel.Nifti2Pair, nibabel.Spm2AnalyzeImage)
 _CIFTI_INTENTS = range(3000, 3100)
-_ANALYZE_NOTE = "as an Analyze image, it does not say which side is the patient's left"
 _COLOR_TYPES = {3: "RGB", 4: "RGBA"}
 _DESCRIPTIVE_FIELDS = (
     *("descrip", "toffset", "dim_info"),
@@ -85,7 +92,14 @@ def read(source: Source, stack: ExitStack) -> Picture:
     if is_nifti and header["intent_code"] in _CIFTI_INTENTS:
         raise ValueError("it is a CIFTI table of brain locations, and no image")
     data = _pixels(image.dataobj, streams["image"], stack)
-    axes = _AXES[: len(image.shape)] + "S" * (data.ndim > len(image.shape))
+    axes = _AXES[: len(image.shape)]
+    if data.ndim > len(image.shape):
+        axes += "S"
+    notes = []
+    if is_nifti and _forms_disagree(header):
+        notes.append("its sform and its qform disagree about left and right; the sform is used")
+    elif not is_nifti and "mat" not in streams:
+        notes.append("as an Analyze image, it does not say which side is the patient's left")
     spacing, placement = _geometry(header, image.affine)
     window = Window("", float(header["cal_min"]), float(header["cal_max"]))
     return Picture(
@@ -98,7 +112,7 @@ def read(source: Source, stack: ExitStack) -> Picture:
         else [],
         headers={"nifti": header} if is_nifti else {},
         declared=Declared(other_spacings={"affine": _steps_in(placement)}),
-        notes=_placement_notes(header) if is_nifti else [_ANALYZE_NOTE] * ("mat" not in streams),
+        notes=notes,
     )
 
 
@@ -112,13 +126,11 @@ def _steps_in(placement: Array | None) -> dict[str, Step]:
     return {axis: Step(float(size), "millimeter") for axis, size in zip("XYZ", sizes, strict=True)}
 
 
-def _placement_notes(header: Nifti1Header) -> list[str]:
+def _forms_disagree(header: Nifti1Header) -> bool:
+    """Tell whether the header's two placements are mirror images of each other."""
     if not (header["sform_code"] and header["qform_code"]):
-        return []
-    is_mirrored = np.linalg.det(header.get_sform()) * header["pixdim"][0] < 0
-    return ["its sform and its qform disagree about left and right; the sform is used"] * int(
-        is_mirrored
-    )
+        return False
+    return bool(np.linalg.det(header.get_sform()) * header["pixdim"][0] < 0)
 
 
 def _geometry(header: Nifti1Header, affine: Array) -> tuple[dict[str, Step], Array | None]:
@@ -158,12 +170,14 @@ def _pixels(proxy: ArrayProxy, stream: IO[bytes], stack: ExitStack) -> Any:
         proxy.file_like = stream = _unzipped(stream, stack)
     promised = int(np.prod(proxy.shape, dtype=np.int64)) * proxy.dtype.itemsize
     if stream.seek(0, 2) < proxy.offset + promised:
-        raise ValueError(f"the file is cut short: its header promises {promised:,} bytes of pixels")
+        raise cut_short(promised)
     # A plane at a time, as they lie in the file.
     chunks = (-1, "auto", *(1,) * proxy.ndim)[: proxy.ndim]
-    lazy = da.from_array(proxy, chunks, name=False, meta=np.ndarray, fancy=False)
+    sizes = da.core.normalize_chunks(chunks, proxy.shape, dtype=proxy.dtype)
+    shared = FileArray(proxy, tuple(lengths[0] for lengths in sizes))
     # The proxy tells the stored type, but scaling decides the type of what it gives.
-    return lazy.astype(proxy[(slice(1),) * proxy.ndim].dtype)
+    shared.dtype = proxy[(slice(1),) * proxy.ndim].dtype
+    return sliceable(shared)
 
 
 def _unzipped(stream: IO[bytes], stack: ExitStack) -> Any:
@@ -255,7 +269,10 @@ def _converted(picture: Picture) -> tuple[Any, Any, list[str]]:
     if is_measured and picture.placement is None:
         odd = [x for x, step in zip("XYZ", steps, strict=False) if not is_length(step)]
         if odd := [x for x in odd if picture.length(x) > 1]:
-            notes.append(f"the step along {' and '.join(odd)} is not known to be in mm")
+            notes += [f"the step along {x} is not known to be in mm" for x in odd]
+    elif not is_measured:
+        measured = [x for x, step in zip("XYZ", steps, strict=False) if is_length(step)]
+        notes += [f"the step along {x} is in mm, which the file cannot say" for x in measured]
     return data, header, notes
 
 
@@ -266,8 +283,9 @@ def _place(header: Nifti1Header, placement: Array) -> list[str]:
     square[:3, 2] = normal * (normal @ placement[:3, 2]) / (normal @ normal)
     header.set_sform(placement, "scanner")
     header.set_qform(square, "scanner")
-    is_tilted = not np.allclose(square, placement, atol=0.01)
-    return ["the tilt of its slices is in the sform, which some programs ignore"] * is_tilted
+    if np.allclose(square, placement, atol=0.01):
+        return []
+    return ["the tilt of its slices is in the sform, which some programs ignore"]
 
 
 def _is_record(extension: NiftiExtension[Any]) -> bool:

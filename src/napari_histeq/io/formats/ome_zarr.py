@@ -71,8 +71,11 @@ def read(source: Source, _stack: ExitStack) -> Picture:
         axes = default_axes(root.shape)
         return Picture(_pixels(root), axes, names_axes=False, headers={"zarr": header})
     multiscales = _ome(attributes)["multiscales"]
-    notes = ["its labels are left out"] * ("labels" in root)
-    notes += ["only its first pyramid is read"] * (len(multiscales) > 1)
+    notes = []
+    if "labels" in root:
+        notes.append("its labels are left out")
+    if len(multiscales) > 1:
+        notes.append("only its first pyramid is read")
     del multiscales[1:]
     arrays: list[Any] = [root[dataset["path"]] for dataset in multiscales[0]["datasets"]]
     header["layouts"] = list(map(_layout_of, arrays))
@@ -121,8 +124,9 @@ def _with_geometry(picture: Picture, pyramid: dict[str, Any]) -> Picture:
         if letter in "TZYX" and size
     }
     places = {x: float(at) for x, at in zip(axes, origin, strict=True) if x in "ZYX" and at}
-    notes = [*picture.notes, *["its scale mirrors it, which is not applied"] * any(sizes < 0)]
-    return replace(picture, axes=axes, spacing=spacing, origin=places, notes=notes)
+    if any(sizes < 0):
+        picture = picture.with_note("its scale mirrors it, which is not applied")
+    return replace(picture, axes=axes, spacing=spacing, origin=places)
 
 
 def _letter(axis: dict[str, Any]) -> str:
@@ -218,7 +222,9 @@ def _describes(header: dict[str, Any], picture: Picture) -> bool:
 
 def _show_channels(ome: dict[str, Any], picture: Picture, record: dict[str, Any]) -> None:
     """Bring the settings for viewers in line with the channels, and with their new values."""
-    channels = picture.channels or [Channel()] * picture.is_inverted * picture.length("C")
+    channels = picture.channels
+    if picture.is_inverted and not channels:
+        channels = [Channel()] * picture.length("C")
     if not (channels and "multiscales" in ome):
         return
     entries = ome.setdefault("omero", {}).setdefault("channels", [{} for _ in channels])

@@ -1,9 +1,8 @@
 """An image as an array, from a library that gives it a plane at a time."""
 
 import math
-import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from napari_histeq.core import sliceable
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array, DType, Region, Shape, full_region, region_shape
 from napari_histeq.io.formats import streaming
+from napari_histeq.io.formats.sharing import FileArray
 from napari_histeq.io.picture import ImageData, Picture
 
 Position = dict[str, int]
@@ -28,7 +28,6 @@ class Planes:
     dtype: DType
     tile: Shape | None = None
     """How much of a plane to read at once, if less than all of it saves any work."""
-    _lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def shape(self) -> Shape:
@@ -45,9 +44,8 @@ class Planes:
         data = np.empty(tuple(map(len, spans)), self.dtype)
         for at in np.ndindex(data.shape[: len(outer)] if data.size else 0):
             region = tuple(slice(min(x[0], x[-1]), max(x[0], x[-1]) + 1) for x in inner)
-            with self._lock:
-                pixels = self.read(tuple(x[k] for x, k in zip(outer, at, strict=True)), region)
-                data[at] = pixels.reshape(region_shape(region))[*(np.s_[:: x.step] for x in inner)]
+            pixels = self.read(tuple(x[k] for x, k in zip(outer, at, strict=True)), region)
+            data[at] = pixels.reshape(region_shape(region))[*(np.s_[:: x.step] for x in inner)]
         return data.reshape([len(x) for x in picked if isinstance(x, range)])
 
     def array(self, *, is_lazy: bool = False) -> ImageData:
@@ -55,7 +53,7 @@ class Planes:
         streaming.check_size(self.chunks)
         if streaming.should_stream(self.shape, self.dtype) or is_lazy:
             self[(-1,) * len(self.shape)]  # a file that is cut short says so now
-            return sliceable(self)
+            return sliceable(FileArray(self, self.chunks))
         data = np.empty(self.shape, self.dtype)
         with progress.stage("Reading", math.prod(self.outer)) as step:
             for index in np.ndindex(self.outer):

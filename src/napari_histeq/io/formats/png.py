@@ -46,6 +46,7 @@ def read(source: Source, _stack: ExitStack) -> Picture:
         is_grey=is_grey,
         icc_profile=header.info.get("icc_profile"),
         headers={"png": {kind: chunks[kind] for kind in _COLOR_CHUNKS if kind in chunks}},
+        notes=["its palette is replaced by the colours themselves"] if header.mode == "P" else [],
     )
 
 
@@ -60,7 +61,9 @@ def _chunks_in(content: bytes) -> Iterator[tuple[bytes, bytes]]:
 
 def header_shape(header: Image.Image) -> tuple[int, ...]:
     bands = len(header.getbands())
-    return (header.height, header.width, *[bands] * (bands > 1))
+    if bands == 1:
+        return header.height, header.width
+    return header.height, header.width, bands
 
 
 def resolution_in(header: Image.Image) -> tuple[dict[str, Step], tuple[float, float] | None]:

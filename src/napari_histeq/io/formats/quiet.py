@@ -35,7 +35,7 @@ class _Shared:
 def _ignoring_warnings() -> Iterator[None]:
     """Few DICOM files keep to the standard in every tag, and old MRC files lack their stamps."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="pydicom|mrcfile")
+        warnings.filterwarnings("ignore", module="pydicom|mrcfile|nd2")
         yield
 
 

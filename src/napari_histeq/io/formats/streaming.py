@@ -11,6 +11,7 @@ import numpy as np
 from napari_histeq.core import compute_lazy
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array, DType
+from napari_histeq.io.formats.sharing import is_reopening
 from napari_histeq.io.picture import ImageData
 
 # Both limits count each sample of a colour pixel.
@@ -54,8 +55,16 @@ def check_size(shape: Sequence[int], *, is_streamed: bool = False) -> None:
 
 
 def should_stream(shape: Sequence[int], dtype: DType) -> bool:
+    """Tell whether an image is to be read on demand, rather than loaded."""
     check_size(shape, is_streamed=True)
-    return math.prod(map(int, shape)) * dtype.itemsize > STREAMED_ABOVE_BYTES
+    return is_reopening() or math.prod(map(int, shape)) * dtype.itemsize > STREAMED_ABOVE_BYTES
+
+
+def cut_short(promised_bytes: int) -> ValueError:
+    """Make the error for a file that ends before its pixels do."""
+    return ValueError(
+        f"the file is cut short: its header promises {promised_bytes:,} bytes of pixels"
+    )
 
 
 def loaded(array: ImageData) -> Array:

@@ -7,14 +7,16 @@ from napari_histeq.io.picture import Step
 
 # name: (size in metres or seconds, the symbol in OME-XML, other spellings)
 _UNITS: dict[str, tuple[float, str, *tuple[str, ...]]] = {
+    "femtometer": (1e-15, "fm"),
     "picometer": (1e-12, "pm"),
     "angstrom": (1e-10, "Å", "\u212b", "A"),
     "nanometer": (1e-9, "nm"),
-    "micrometer": (1e-6, "µm", "μm", "um", "micron"),
+    "micrometer": (1e-6, "µm", "μm", "um", "micron", "mum"),
     "millimeter": (1e-3, "mm"),
     "centimeter": (1e-2, "cm"),
     "decimeter": (1e-1, "dm"),
     "inch": (0.0254, "in", "inches"),
+    "foot": (0.3048, "ft", "feet"),
     "meter": (1.0, "m"),
     "kilometer": (1e3, "km"),
     "picosecond": (1e-12, "ps"),
@@ -29,16 +31,29 @@ _UNITS: dict[str, tuple[float, str, *tuple[str, ...]]] = {
 # No printer resolves more, so a finer resolution is a calibration.
 MAX_PRINT_DPI = 2400
 _COMMON_DPI = (72, 75, 96, 100, 120, 144, 150, 180, 200, 220, 240, 300, 350, 400, 600, 1200, 2400)
+_NO_UNIT = {"", "none", "pixel", "px", "voxel", "frame", "unknown", "dimensionless", "???", "-"}
 _TIMES = ("second", "minute", "hour", "day")
 
 
+class UnknownUnit(str):
+    """Stands for no unit, like "", but remembers the file's spelling so that a note can name it."""
+
+    spelling: str
+
+
 def step_of(size: float, unit: object) -> Step:
-    """A step in a unit as some file spells it. One that is not known is dropped."""
+    """Make a step from a unit as some file spells it. A unit that is not known is dropped."""
     word = str(unit).strip()
     plain = word.lower().replace("metre", "meter") if len(word) > 2 else word
     spellings = {plain, plain.removesuffix("s")} if len(word) > 3 else {plain}
-    names = (name for name, entry in _UNITS.items() if spellings & {name, *entry[1:]})
-    return Step(float(size), next(names, ""))
+    for name, entry in _UNITS.items():
+        if spellings & {name, *entry[1:]}:
+            return Step(float(size), name)
+    if spellings & _NO_UNIT:
+        return Step(float(size))
+    unknown = UnknownUnit()
+    unknown.spelling = word
+    return Step(float(size), unknown)
 
 
 def symbol_of(step: Step) -> str | None:

@@ -11,6 +11,7 @@ from napari.utils.colormaps import Colormap
 from napari_histeq.core import sliceable
 from napari_histeq.core.util.arrays import Array
 from napari_histeq.figures import Plane, blended
+from napari_histeq.io.formats.checks import unknown_units
 from napari_histeq.io.formats.streaming import loaded
 from napari_histeq.io.formats.units import size_in, step_of
 from napari_histeq.io.orientation import turned
@@ -194,10 +195,12 @@ def _channels(picture: Picture, state: State, lut: Array) -> list[Channel]:
 def _placed(picture: Picture, state: State) -> Picture:
     """With the layer's scale and position in place of those that it was opened with."""
     spacing, origin, opened_at = dict(picture.spacing), dict(picture.origin), origin_of(picture)
+    stated = {}
     change = np.eye(4)  # from the layer's voxels to those that it was opened with
     geometry = zip(picture.axes, state["scale"], state["units"], state["translate"], strict=False)
     for letter, scale, unit, at in geometry:
         old, new = picture.spacing.get(letter, Step(1.0)), step_of(abs(scale), unit)
+        stated[letter] = new
         if letter in "TZYX" and new != old:
             spacing[letter] = new
         if letter in "XYZ" and picture.placement is not None:
@@ -214,6 +217,7 @@ def _placed(picture: Picture, state: State) -> Picture:
         "mirroring is": min(state["scale"]) < 0 and not is_scan,
     }
     notes = [f"the layer's {what} not saved" for what, is_so in is_lost.items() if is_so]
+    notes += unknown_units(replace(picture, spacing=stated))
     return replace(
         picture,
         spacing=spacing,

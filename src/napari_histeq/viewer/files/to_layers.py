@@ -31,7 +31,7 @@ def layers_of(
     stored: Picture, name: str, files: Sequence[Path], splits_channels: bool
 ) -> list[LayerData]:
     turn = turn_of(stored)
-    picture = turned(stored.ordered("TCZYXS") if stored.names_axes else stored, turn)
+    picture = turned(stored.ordered(stored.viewing_order) if stored.names_axes else stored, turn)
     hollow = replace(picture, data=np.broadcast_to(False, picture.data.shape), coarser=())
     facts = {
         "image_id": ImageId.new(files, hollow, stored.axes, turn),

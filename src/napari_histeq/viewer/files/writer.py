@@ -46,6 +46,8 @@ def _outranked_writer(path: str, layer_data: Sequence[LayerData]) -> WriterContr
     if any(state["metadata"].keys() & {RECORD_KEY, FILE_KEY} for _, state, _ in layer_data):
         return None
     manager, kinds = npe2.PluginManager.instance(), [kind for _, _, kind in layer_data]
+    if path.lower().endswith(".ome.tif") and set(kinds) == {"image"}:
+        return None  # napari's own writer would lose the pixel size
     default = manager.get_writer(path, kinds)[0]
     if default is None or default.plugin_name != PLUGIN:  # so we were asked for by name
         return None

@@ -65,7 +65,6 @@ def read(source: Source, stack: ExitStack) -> Picture:
     tiles = scene.by_plane(scene.finest, position)
     blank = math.prod(planes.outer) - len(tiles)
     has_gaps = any(map(scene.has_gaps, list(tiles.values())[:1]))
-    is_resampled = any(block.reduction != 1 for block in scene.finest)
     spacing, times = _scaling(xml), _times(file)[: scene.sizes.get("T", 1)]
     if len(times) > 1 and (step := float(np.median(np.diff(times)))):
         spacing["T"] = Step(step, "second")
@@ -86,9 +85,11 @@ def read(source: Source, stack: ExitStack) -> Picture:
             blank_planes=blank,
             positions={"T": times},
         ),
-        notes=["the gaps between its tiles are 0, and 0 is ignored"] * has_gaps
-        + ["some of it is stored at another resolution, and is resampled"] * is_resampled,
     )
+    if has_gaps:
+        picture = picture.with_note("the gaps between its tiles are 0, and 0 is ignored")
+    if any(block.reduction != 1 for block in scene.finest):
+        picture = picture.with_note("some of it is stored at another resolution, and is resampled")
     return with_plane_last(picture)
 
 

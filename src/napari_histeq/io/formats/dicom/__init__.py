@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_histeq.core.util import progress
+from napari_histeq.core.util.arrays import Shape
 from napari_histeq.io.formats import streaming
 from napari_histeq.io.formats.dicom import display, geometry, pixels
 from napari_histeq.io.formats.dicom.frames import (
@@ -74,14 +75,16 @@ def read(source: Source, _stack: ExitStack) -> Picture:
 def _picture(stack: Stack, is_for_viewing: bool) -> Picture:
     frames = stack.frames
     first, is_color = frames[0], pixels.is_color(frames[0])
-    shape = (len(frames), first.header.Rows, first.header.Columns, *[3] * is_color)
+    shape: Shape = (len(frames), first.header.Rows, first.header.Columns)
+    if is_color:
+        shape += (3,)
     is_large = streaming.should_stream(shape, np.dtype(np.int16))
     streaming.check_size(shape[1:])
     # Decoding is slow, and a fit reads the pixels more than once, so a run loads what it can.
     is_lazy = is_large and (is_for_viewing or math.prod(shape) > streaming.MAX_LOADED_PIXELS)
     planes, padding = (pixels.lazy_planes if is_lazy else pixels.loaded_planes)(frames)
     lengths = {x: n for x, n in zip("TCZ", stack.grid.shape, strict=True) if n > 1}
-    axes = "".join(lengths) + "YX" + "S" * is_color
+    axes = "".join(lengths) + ("YXS" if is_color else "YX")
     middles = stack.grid[0, :, stack.grid.shape[2] // 2]
     return Picture(
         planes.reshape(*lengths.values(), *planes.shape[1:]),
@@ -94,7 +97,12 @@ def _picture(stack: Stack, is_for_viewing: bool) -> Picture:
         is_inverted=not is_color and display.is_inverted(first),
         icc_profile=first.header.get("ICCProfile") if is_color else None,
         declared=_declared(stack),
-        notes=[*stack.notes, *geometry.geometry_notes(stack), *pixels.value_notes(first)],
+        notes=[
+            *stack.notes,
+            *geometry.geometry_notes(stack),
+            *pixels.value_notes(first),
+            *display.window_notes(first),
+        ],
     )
 
 

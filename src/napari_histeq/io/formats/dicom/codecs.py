@@ -29,8 +29,9 @@ def decoders_for(syntax: uid.UID) -> list[Decoder]:
         raise ValueError(
             f"its pixels are compressed as '{syntax.name}', which is not read"
         ) from None
-    ours = [_decoder(syntax)] if syntax in _DECODE else []
-    return [own] * own.is_available + ours or [own]
+    if syntax not in _DECODE:
+        return [own]
+    return [own, _decoder(syntax)] if own.is_available else [_decoder(syntax)]
 
 
 @cache

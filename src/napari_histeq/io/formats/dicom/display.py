@@ -26,6 +26,16 @@ def windows_of(frame: Frame) -> list[Window]:
     return list(distinct.values())
 
 
+def window_notes(frame: Frame) -> list[str]:
+    """Say so if the window in which a frame opens is a curve, since contrast limits cannot bend."""
+    if not any(_stated_windows(frame)):
+        if any(_table_windows(frame)):
+            return ["its VOI table is shown as a straight line"]
+    elif frame.get("VOILUTFunction") == "SIGMOID":
+        return ["its window is a sigmoid, and is shown as a straight line of the same slope"]
+    return []
+
+
 def _stated_windows(frame: Frame) -> Iterator[Window]:
     centres, widths, names = (
         as_list(frame.get(f"Window{tag}")) for tag in ("Center", "Width", "CenterWidthExplanation")

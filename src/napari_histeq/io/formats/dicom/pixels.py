@@ -88,7 +88,8 @@ def _naming_file_in_errors(frame: Frame, is_needed: bool) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        raise ValueError(f"{frame.path.name}: " * is_needed + cause_of(error)) from error
+        prefix = f"{frame.path.name}: " if is_needed else ""
+        raise ValueError(prefix + cause_of(error)) from error
 
 
 def _decoded(dataset: Dataset, index: int | None = None) -> Array:

@@ -125,7 +125,9 @@ def _grids(frames: list[Frame]) -> list[Stack]:
     """Volumes that do not fill one grid together become images of their own."""
     places = _slice_indices(frames)
     frames, copies = _without_copies(frames, places)
-    notes = [f"{copies} of its frames are copies of others, and are left out"] * bool(copies)
+    notes = []
+    if copies:
+        notes.append(f"{copies} of its frames are copies of others, and are left out")
     runs = []
     for name, of_kind in _by_kind(frames, places):
         volumes, doubts = _acquisitions(of_kind, places)

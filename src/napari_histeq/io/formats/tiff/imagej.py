@@ -117,11 +117,11 @@ def _channels(
         luts = [ramp_to(255 * np.array(_COMPOSITE[k % len(_COMPOSITE)])) for k in range(count)]
     if len(tables) == count and metadata.get("mode") != "grayscale":
         luts = [table.T.astype(np.uint8) for table in tables]
-    ends = metadata.get("Ranges") or [metadata.get("min"), metadata.get("max")] * (count == 1)
+    ends = metadata.get("Ranges") or [metadata.get("min"), metadata.get("max")]
     ranges: Any = [(None, None)] * count if len(ends) != 2 * count else np.reshape(ends, (-1, 2))
     labels = labels if isinstance(labels, list) and count > 1 else []
     names = labels[:count] if len(labels) >= count == len(set(labels)) else [""] * count
-    shift = _SIGNED["c0"] * is_signed
+    shift = _SIGNED["c0"] if is_signed else 0
     return [
         Channel(name, lut, [Window("", low + shift, high + shift)] if _rises(low, high) else [])
         for name, lut, (low, high) in zip(names, luts, ranges, strict=True)

@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from tifffile import TiffFile, TiffPageSeries
 
+from napari_histeq.io.formats.checks import spacing_from_stamps
 from napari_histeq.io.formats.kinds import with_light, with_wavelengths
 from napari_histeq.io.formats.losses import STEPS, Metadata
 from napari_histeq.io.formats.units import is_length, is_time, size_in, step_of, symbol_of
@@ -61,6 +62,10 @@ def described(picture: Picture, file: TiffFile, series: TiffPageSeries) -> Pictu
             if size := float(pixels.attrib[key]):  # many programs write 0 for none
                 unit = pixels.get(f"{key}Unit", "s" if axis == "T" else "µm")
                 spacing[axis] = step_of(size, unit)
+    if "T" not in spacing and picture.length("T") > 1:
+        stamps = _time_stamps(pixels)
+        spacing |= spacing_from_stamps(stamps)
+        picture = replace(picture, declared=replace(picture.declared, positions={"T": stamps}))
     fields = [
         {key: x for key, x in channel.items() if key in _CHANNEL_FIELDS}
         for channel in pixels.findall("{*}Channel")
@@ -96,6 +101,19 @@ def _pixels_element(
     own = [fitting[series.name]] if series.name in fitting else here or list(fitting.values())
     steps = {tuple(map(pixels.get, _STEPS.values())) for pixels in own}
     return own[0] if len(steps) == 1 else None
+
+
+def _time_stamps(pixels: Element) -> list[float]:
+    """Return when each time point began, in seconds. The list is empty if a stamp is missing."""
+    starts: dict[int, float] = {}
+    for plane in pixels.iterfind("{*}Plane"):
+        with suppress(KeyError, ValueError):
+            stamp = step_of(float(plane.attrib["DeltaT"]), plane.get("DeltaTUnit", "s"))
+            index = int(plane.attrib["TheT"])
+            starts[index] = min(starts.get(index, math.inf), size_in(stamp, "second"))
+    if sorted(starts) != list(range(len(starts))):
+        return []
+    return [starts[index] for index in sorted(starts)]
 
 
 def _origin(plane: Element | None, spacing: dict[str, Step]) -> dict[str, float]:

@@ -10,21 +10,24 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC, RESUNIT, TiffFile, TiffPage, TiffPageSeries
 
+from napari_histeq.core import sliceable
 from napari_histeq.io.formats.catalogue import import_zarr
 from napari_histeq.io.formats.privacy import has_patient_tag
 from napari_histeq.io.formats.quiet import without_tifffile_logs
+from napari_histeq.io.formats.sharing import FileArray
 from napari_histeq.io.formats.streaming import check_size, should_stream
 from napari_histeq.io.formats.tiff import imagej, ome
 from napari_histeq.io.formats.tiff.damage import SPARSE_KINDS, check_whole
 from napari_histeq.io.formats.tiff.images import TiffImage, images_in
 from napari_histeq.io.formats.tiff.samples import with_samples
 from napari_histeq.io.formats.tiff.vendors import vendor_of
-from napari_histeq.io.formats.tiff.writing import RECORD_TAG, geometry_of
-from napari_histeq.io.formats.units import is_common_dpi, is_print_dpi, step_of
+from napari_histeq.io.formats.tiff.writing import CALIBRATED_KEY, RECORD_TAG, geometry_of
+from napari_histeq.io.formats.units import is_common_dpi, is_print_dpi, step_of, text_of
 from napari_histeq.io.picture import Declared, Picture, Step
 from napari_histeq.io.source import Source
 
 _TAG_UNITS = {RESUNIT.INCH: "inch", RESUNIT.CENTIMETER: "centimeter"}
+_PROGRAMS_DEFAULT_DPI = (3, 72, 96, 300)  # 3 is one pixel per centimetre
 
 
 def read(source: Source, stack: ExitStack) -> Picture:
@@ -44,7 +47,9 @@ def read(source: Source, stack: ExitStack) -> Picture:
             "is_big": file.is_bigtiff,
         }
         orientation = page.tags.valueof("Orientation", 1)
-        is_cut_down = len(series.levels) > len(levels)
+        notes = list(image.notes)
+        if len(series.levels) > len(levels):
+            notes.append("only the finest level is written")
         picture = Picture(
             data,
             series.axes,
@@ -55,7 +60,7 @@ def read(source: Source, stack: ExitStack) -> Picture:
             coarser=coarser,
             headers={"tiff": header},
             declared=_declared(image),
-            notes=[*image.notes, *["only the finest level is written"] * is_cut_down],
+            notes=notes,
         )
         for letter, index in image.position.items():
             picture = picture.at(letter, index)
@@ -98,6 +103,8 @@ def _described(picture: Picture, file: TiffFile, series: TiffPageSeries) -> Pict
     shaped = file.shaped_metadata[min(file.series.index(series), len(file.shaped_metadata) - 1)]
     if has_patient_tag(shaped):
         return picture.with_note("its description names a patient, and is left out")
+    if shaped.get(CALIBRATED_KEY):
+        picture = replace(picture, dpi=None)
     kept = {key: x for key, x in shaped.items() if key not in ("shape", "truncated")}
     return _with_header(picture, metadata=kept)
 
@@ -128,6 +135,12 @@ def _calibrated(picture: Picture, file: TiffFile) -> Picture:
             picture = picture.with_note(f"no pixel size is read from its {vendor.name} tags")
     elif "X" not in spacing and header.get("unit_conflict"):
         picture = picture.with_note("its tags give its pixel size in two units, so none is kept")
+    elif "X" not in spacing and picture.dpi and _may_be_calibration(header["tags"], picture.dpi):
+        size = text_of(_tag_spacing(header["tags"])["X"])
+        picture = picture.with_note(
+            f"its resolution is taken as {picture.dpi[0]:.0f} dpi for printing, "
+            f"and not as pixels of {size}"
+        )
     if vendor or header.get("unit_conflict"):
         picture = _with_header(picture, tags=None)
     declared = replace(picture.declared, other_spacings=sources)
@@ -153,6 +166,12 @@ def _print_resolution(tags: dict[str, Any]) -> tuple[float, float] | None:
     return (x, y) if is_print else None
 
 
+def _may_be_calibration(tags: dict[str, Any], dpi: tuple[float, float]) -> bool:
+    """Tell whether a print resolution may be a detector's pitch, as 200 dpi is 127 µm."""
+    is_default = round(dpi[0]) in _PROGRAMS_DEFAULT_DPI
+    return tags["resolutionunit"] == RESUNIT.CENTIMETER and not is_default
+
+
 def _tag_spacing(tags: dict[str, Any]) -> dict[str, Step]:
     unit = _TAG_UNITS.get(tags.get("resolutionunit", RESUNIT.NONE))
     ratios = zip("XY", tags["resolution"] if unit else (), strict=False)
@@ -173,7 +192,8 @@ def _pixels(pyramid: TiffPageSeries, level: int, stack: ExitStack) -> Any:
         dtype = series.dtype.newbyteorder(file.byteorder)
         return np.memmap(file.filehandle.path, dtype, "r", series.dataoffset, series.shape)
     zarr = import_zarr("streaming a large TIFF that is compressed or in pieces")
-    return zarr.open_array(stack.enter_context(pyramid.aszarr(level=level)), mode="r")
+    array = zarr.open_array(stack.enter_context(pyramid.aszarr(level=level)), mode="r")
+    return sliceable(FileArray(array, array.chunks, is_thread_safe=True))
 
 
 def read_record(path: Path) -> str | None:

@@ -79,7 +79,7 @@ def _rgb_of(pixels: Array) -> Array:
 def _with_palette(picture: Picture, page: TiffPage, is_imagej: bool) -> Picture:
     """A ramp, or ImageJ's LUT, colours true intensities. Any other palette is applied."""
     table = np.asarray(page.colormap).reshape(3, -1).T.astype(int)
-    colors = (table >> 8 * (table.max() > 255)).astype(np.uint8)
+    colors = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
     steps = np.diff(table, axis=0)
     is_ramp = ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).all()
     if is_imagej or is_ramp or page.photometric != PHOTOMETRIC.PALETTE:

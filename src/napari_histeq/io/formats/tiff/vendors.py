@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from tifffile import TiffFile
 
+from napari_histeq.io.formats.checks import spacing_from_stamps
 from napari_histeq.io.formats.units import in_microns, step_of
 from napari_histeq.io.picture import Channel, Step, ramp_to
 
@@ -46,7 +47,11 @@ def _tvips(file: TiffFile) -> Sizes:
 
 def _lsm(file: TiffFile) -> Sizes:
     tags = _tags(file, "lsm")
-    return {x: (tags[f"VoxelSize{x}"], "m") for x in "XYZ"} | {"T": (tags["TimeIntervall"], "s")}
+    sizes: Sizes = {x: (tags[f"VoxelSize{x}"], "m") for x in "XYZ"}
+    if tags["TimeIntervall"]:
+        return sizes | {"T": (tags["TimeIntervall"], "s")}
+    stamps = tags.get("TimeStamps", ())
+    return sizes | (spacing_from_stamps(stamps) if len(stamps) == tags.get("DimensionTime") else {})
 
 
 def _olympus(file: TiffFile) -> Sizes:

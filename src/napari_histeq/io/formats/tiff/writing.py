@@ -14,10 +14,13 @@ from napari_histeq.io.formats.losses import Metadata, left_out, metadata_in
 from napari_histeq.io.formats.streaming import pieces
 from napari_histeq.io.formats.tiff import imagej, ome
 from napari_histeq.io.formats.tiff.samples import is_premultiplied, times_alpha
-from napari_histeq.io.formats.units import is_length, size_in
-from napari_histeq.io.picture import GREY_AND_ALPHA, WHITE, Picture, ramp_to
+from napari_histeq.io.formats.units import is_length, is_print_dpi, size_in
+from napari_histeq.io.picture import GREY_AND_ALPHA, WHITE, Picture, Step, ramp_to
 
 RECORD_TAG = 65117  # among those that TIFF leaves to private use
+ORIENTATION_TAG = 274
+# In the description of a plain TIFF: the resolution is a pixel size, though it looks like dpi.
+CALIBRATED_KEY = "resolution_is_pixel_size"
 # Classic TIFF ends at 4 GiB, tags included.
 BIG_ABOVE_BYTES = 2**32 - 2**26
 STRIP_BYTES = 2**18
@@ -50,7 +53,9 @@ def write(path: Path, picture: Picture, record: str) -> list[str]:
     settings["metadata"] |= {"axes": axes}
     settings |= _color_settings(described, flavor, axes)
     if "colormap" in settings:
-        held += [Metadata.COLORS, Metadata.LUTS, *[Metadata.TONE] * (flavor == "imagej")]
+        held += [Metadata.COLORS, Metadata.LUTS]
+        if flavor == "imagej":
+            held.append(Metadata.TONE)
     dtype = native(data.dtype)
     # ImageJ itself opens a hyperstack only if it is not compressed.
     if header.get("is_compressed") and not is_lazy(data) and flavor != "imagej":
@@ -60,19 +65,26 @@ def write(path: Path, picture: Picture, record: str) -> list[str]:
         row_bytes = data.shape[axes.rfind("X")] * dtype.itemsize
         settings |= {"data": map(bytes, pieces(data, dtype)), "shape": data.shape, "dtype": dtype}
         settings["rowsperstrip"] = None if flavor == "imagej" else max(STRIP_BYTES // row_bytes, 1)
-    tags = [(RECORD_TAG, "s", 0, record, True)] * bool(record)
+    tags: list[Any] = []
+    if record:
+        tags.append((RECORD_TAG, "s", 0, record, True))
+    if picture.orientation > 1:
+        tags.append((ORIENTATION_TAG, "H", 1, picture.orientation, False))
     tifffile.imwrite(
         path,
         bigtiff=is_large or (header.get("is_big", False) and flavor != "imagej"),
         imagej=flavor == "imagej",
         ome=flavor == "ome",
         iccprofile=picture.icc_profile or None,
-        extratags=[*tags, *[(274, "H", 1, picture.orientation, False)] * (picture.orientation > 1)],
+        extratags=tags,
         **settings,
     )
-    return left_out(
-        picture, _TITLES[flavor], [*held, Metadata.POLARITY, Metadata.PROFILE, Metadata.BANDS]
-    )
+    held += [Metadata.POLARITY, Metadata.PROFILE, Metadata.BANDS]
+    notes = left_out(picture, _TITLES[flavor], held)
+    time = picture.spacing.get("T", Step(1.0))
+    if flavor != "plain" and "T" in picture.axes and not time.unit and time.size != 1:
+        notes.append("the time step has no unit, and is written as seconds")
+    return notes
 
 
 def geometry_of(picture: Picture) -> object:
@@ -106,11 +118,13 @@ def _described(picture: Picture, flavor: str) -> tuple[Picture, dict[str, Any], 
     if flavor == "ome":
         return picture, {**tags, "metadata": ome.metadata_of(picture)}, list(ome.HELD)
     metadata = dict(header.get("metadata", {})) if is_same else {}
-    return (
-        picture,
-        {**tags, "metadata": metadata},
-        [Metadata.AXES, *[Metadata.PIXEL_SIZE] * bool(tags)],
-    )
+    metadata.pop(CALIBRATED_KEY, None)
+    held = [Metadata.AXES]
+    if tags and all(is_length(picture.spacing.get(axis)) for axis in "XY"):
+        held.append(Metadata.PIXEL_SIZE)
+        if is_print_dpi(1 / size_in(picture.spacing["X"], "inch")):
+            metadata[CALIBRATED_KEY] = True
+    return picture, {**tags, "metadata": metadata}, held
 
 
 def _resolution(picture: Picture) -> dict[str, Any]:
@@ -143,8 +157,8 @@ def _color_settings(picture: Picture, flavor: str, axes: str) -> dict[str, Any]:
     settings: dict[str, Any] = {"photometric": "rgb" if is_color else grey}
     if "S" in axes:
         settings["planarconfig"] = "contig" if axes.endswith("S") else "separate"
-    if extras := header.get("extras") or ["unassalpha"] * picture.is_grey:
-        settings["extrasamples"] = extras
+    if header.get("extras") or picture.is_grey:
+        settings["extrasamples"] = header.get("extras") or ["unassalpha"]
     colormap, channels = header.get("colormap"), picture.channels
     if flavor == "imagej" and len(channels) == 1 and not picture.is_inverted:
         lut = channels[0].shown_lut

@@ -1,31 +1,29 @@
 """NRRD, through pynrrd, with its pixels attached or in a file of their own."""
 
 import gzip
-import io
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import nrrd
 import numpy as np
 
 from napari_histeq.core.util.arrays import Array, DType
 from napari_histeq.io.formats.losses import STEPS, Metadata, left_out
-from napari_histeq.io.formats.streaming import check_size, pieces, should_stream
+from napari_histeq.io.formats.nrrd.reading import Header, data_files, read_header, read_pixels
+from napari_histeq.io.formats.streaming import pieces
 from napari_histeq.io.formats.units import is_length, size_in, step_of, symbol_of
 from napari_histeq.io.orientation import upright
 from napari_histeq.io.picture import Declared, Picture, Step
 from napari_histeq.io.source import Source
 
-Header = dict[str, Any]
 RECORD_KEY = "napari-histeq"
 # The signs that take each anatomical space to the patient's right, front and head.
 _SPACES = {"RAS": (1, 1, 1), "LAS": (-1, 1, 1), "LPS": (-1, -1, 1)}
 _TURNED = "its axes are turned or mirrored in its space, which only a NRRD output keeps"
-_LETTERS = {"time": "T", "list": "Q", "rgb-color": "S", "rgba-color": "S"}
+_LETTERS = {"list": "Q", "rgb-color": "S", "rgba-color": "S"}
 _SPATIAL_KINDS = ("domain", "space", "???", "none")
 _KINDS = {"T": "time", "C": "vector", **dict.fromkeys("XYZ", "domain")}
 _GEOMETRY_FIELDS = (
@@ -40,20 +38,15 @@ def find(paths: Sequence[Path]) -> Iterator[Source]:
     for path in paths:
         files = [path]
         with suppress(Exception), path.open("rb") as stream:  # it will say why when it is read
-            files += filter(Path.exists, _detached(path, nrrd.read_header(stream)))
+            files += filter(Path.exists, data_files(path, read_header(stream)))
         yield Source(tuple(files))
-
-
-def _detached(path: Path, header: Header) -> list[Path]:
-    name = header.get("data file") or header.get("datafile")
-    return [path.parent / name] if name else []
 
 
 def read(source: Source, stack: ExitStack) -> Picture:
     stream = stack.enter_context(source[0].open("rb"))
-    header = nrrd.read_header(stream)
-    data = _pixels(source[0], header, stream)
-    picture = _with_geometry(Picture(data, _axes(header)), header)
+    header = read_header(stream)
+    data, notes = read_pixels(source[0], header, stream)
+    picture = _with_geometry(Picture(data, _axes(header), notes=notes), header)
     kept = {x: header[x] for x in header if x in _GEOMETRY_FIELDS or x.startswith(_KEPT_KEYS)}
     if header.get("modality") == "DWMRI":
         picture = picture.with_kind("mr", "the NRRD modality DWMRI")
@@ -62,26 +55,6 @@ def read(source: Source, stack: ExitStack) -> Picture:
         headers={"nrrd": (kept | {"encoding": header["encoding"]}, _geometry_of(picture))},
         declared=Declared(axis_names={"Q": "a list"}),
     )
-
-
-def _pixels(path: Path, header: Header, stream: BinaryIO) -> Any:
-    shape = tuple(map(int, header["sizes"][::-1]))
-    [holder] = _detached(path, header) or [path]
-    if not holder.is_file():
-        raise ValueError(f"its pixels are said to be in {holder.name}, which is not one file")
-    # pynrrd tells the type only of pixels that it has read.
-    one: Header = {x: header[x] for x in ("type", "endian") if x in header}
-    one |= {"dimension": 1, "sizes": np.array([1]), "encoding": "raw"}
-    dtype = nrrd.read_data(one, io.BytesIO(bytes(8))).dtype
-    is_streamed, size = should_stream(shape, dtype), math.prod(shape) * dtype.itemsize
-    if header["encoding"] == "raw":
-        offset = holder.stat().st_size - size
-        if offset < (stream.tell() if holder == path else 0):
-            raise ValueError(f"the file is cut short: its header promises {size:,} bytes of pixels")
-        if is_streamed and offset == (stream.tell() if holder == path else 0):
-            return np.memmap(holder, dtype, "r", offset, shape)
-    check_size(shape)
-    return nrrd.read_data(header, stream, str(path), index_order="C")
 
 
 def _directions(header: Header) -> list[Array | None]:
@@ -94,7 +67,9 @@ def _axes(header: Header) -> str:
     kinds = [kind.lower() for kind in header.get("kinds", ["???"] * header["dimension"])]
     spatial, letters = iter("XYZT"), ""
     for kind, direction in zip(kinds, _directions(header), strict=True):
-        if direction is not None or (kind in _SPATIAL_KINDS and "space directions" not in header):
+        if kind == "time":
+            letter = "T"
+        elif direction is not None or (kind in _SPATIAL_KINDS and "space directions" not in header):
             letter = next(spatial, "Q")
         else:
             letter = "Q" if kind in _SPATIAL_KINDS else _LETTERS.get(kind, "C")
@@ -111,20 +86,30 @@ def _with_geometry(picture: Picture, header: Header) -> Picture:
     own = dict(zip(letters, _directions(header), strict=True))
     directions = {x: row for x in "XYZT" if (row := own.get(x)) is not None}
     if not directions:
+        picture = replace(picture, spacing=spacing)
         is_mirrored = any(size < 0 for size in header.get("spacings", ()))
-        return replace(picture, spacing=spacing, notes=[_TURNED] * is_mirrored)
+        return picture.with_note(_TURNED) if is_mirrored else picture
     name = header.get("space", "").upper()
     signs = _SPACES.get(("".join(x[:1] for x in name.split("-")) if "-" in name else name)[:3])
-    unit = next(iter(header.get("space units", ())), "") or ("mm" if signs else "")
+    space_units = list(header.get("space units", ()))
+    unit = next(iter(space_units), "") or ("mm" if signs else "")
     for letter, row in directions.items():
-        spacing[letter] = step_of(float(np.linalg.norm(row)), "" if letter == "T" else unit)
+        # Each dimension of the space has a unit. An axis takes that of the one it runs along.
+        along = int(np.abs(row).argmax())
+        own_unit = space_units[along] if along < len(space_units) else ""
+        if letter != "T" and (signs or along >= len(space_units)):
+            own_unit = unit
+        step = step_of(float(np.linalg.norm(row)), own_unit)
+        if letter != "T" or (step != Step(1.0) and not is_length(step)):
+            spacing[letter] = step
     corner = np.nan_to_num(header.get("space origin", np.zeros(4)))
     if not (signs and {"X", "Y"} <= set(directions)):
-        origin = {x: float(at) for x, at in zip("XYZ", corner, strict=False) if x in directions}
+        origin = {x: float(at) for x, at in zip(directions, corner, strict=False) if x != "T"}
+        picture = replace(picture, spacing=spacing, origin=origin)
         rows = np.array(list(directions.values()))
         upright_rows = np.linalg.norm(rows, axis=1, keepdims=True) * np.eye(*rows.shape)
-        notes = [_TURNED] * (not np.allclose(rows, upright_rows, atol=1e-4 * np.abs(rows).max()))
-        return replace(picture, spacing=spacing, origin=origin, notes=notes)
+        is_upright = np.allclose(rows, upright_rows, atol=1e-4 * np.abs(rows).max())
+        return picture if is_upright else picture.with_note(_TURNED)
     x, y = directions["X"][:3], directions["Y"][:3]
     z = (
         directions["Z"][:3]
@@ -148,8 +133,11 @@ def write(path: Path, picture: Picture, record: str) -> list[str]:
     )
     fields, geometry = picture.headers.get("nrrd", ({}, None))
     is_raw = fields.get("encoding") == "raw"
-    if geometry != _geometry_of(picture):
-        picture = upright(picture).ordered("ZYXS")
+    if geometry != _geometry_of(picture) or not _fills_its_space(fields):
+        picture = upright(picture)
+        if picture.placement is not None:  # a patient has three dimensions, also for one slice
+            picture = picture.with_axes_added("ZYX")
+        picture = picture.ordered("ZYXS")
         fields = _geometry_fields(picture)
     name = picture.data.dtype.name.replace("float16", "float32")
     dtype: DType = np.dtype(name).newbyteorder("<")
@@ -167,7 +155,8 @@ def write(path: Path, picture: Picture, record: str) -> list[str]:
         for key, value in header.items()
     ]
     with path.open("wb") as stream, ExitStack() as stack:
-        lines += [f"{RECORD_KEY}:={record}"] * bool(record)
+        if record:
+            lines.append(f"{RECORD_KEY}:={record}")
         stream.write("\n".join(["NRRD0005", *lines, "\n"]).encode("ascii", "replace"))
         target: Any = stream
         if not is_raw:
@@ -176,27 +165,42 @@ def write(path: Path, picture: Picture, record: str) -> list[str]:
     return notes
 
 
+def _fills_its_space(fields: Header) -> bool:
+    """Tell whether there is an axis for each dimension of the space, without which ITK refuses."""
+    rows = _directions(fields | {"dimension": 0})
+    spatial = [row for row in rows if row is not None]
+    kinds = [kind.lower() for kind in fields.get("kinds", ())]
+    domain_count = sum(kind in ("domain", "space", "time") for kind in kinds) or len(spatial)
+    return not spatial or domain_count == len(spatial[0])
+
+
 def _geometry_fields(picture: Picture) -> Header:
+    """Describe the axes. Time is a dimension of the space, as ITK needs it to be."""
     letters = picture.axes[::-1]
     color = "RGB-color" if picture.length("S") == 3 else "RGBA-color"
     fields: Header = {"kinds": [color if x == "S" else _KINDS.get(x, "list") for x in letters]}
-    spatial = [x for x in "XYZ" if x in letters]
-    if picture.placement is not None:
-        columns = (np.diag(_SPACES["LPS"]) @ picture.placement[:3]).T
-        directions, corner = dict(zip("XYZ", columns, strict=False)), columns[3]
-        fields |= {"space": "left-posterior-superior"}
+    domain = [x for x in "XYZT" if x in letters]
+    steps = [picture.spacing.get(x, Step(1.0)) for x in domain]
+    directions = np.diag([float(step.size) for step in steps])
+    corner = np.array([picture.origin.get(x, 0.0) for x in domain], float)
+    units = list(map(_symbol, steps))
+    if picture.placement is None:
+        fields["space dimension"] = len(domain)
+        # ITK ignores the units, so lengths are all given in that of X.
+        for at, step in enumerate(steps):
+            if is_length(step) and is_length(steps[0]):
+                factor = size_in(Step(1.0, step.unit), steps[0].unit)
+                directions[at] *= factor
+                corner[at] *= factor
+                units[at] = units[0]
     else:
-        steps = [picture.spacing.get(x, Step(1.0)) for x in spatial]
-        unit = steps[0].unit if all(map(is_length, steps)) else ""
-        directions = dict(zip(spatial, np.diag([size_in(x, unit) for x in steps]), strict=True))
-        at = (Step(picture.origin.get(x, 0.0), y.unit) for x, y in zip(spatial, steps, strict=True))
-        corner = np.array([size_in(x, unit) for x in at])
-        fields |= {"space dimension": len(spatial)}
-        fields |= {"space units": [_symbol(steps[0])] * len(spatial)} if unit else {}
-    if "T" in letters and (time := picture.spacing.get("T")):
-        fields["spacings"] = [time.size if x == "T" else math.nan for x in letters]
-        fields["units"] = [_symbol(time) if x == "T" else "" for x in letters]
-    rows = [directions.get(x, np.full(len(corner), np.nan)) for x in letters]
+        columns = (np.diag(_SPACES["LPS"]) @ picture.placement[:3]).T
+        directions[:3, :3], corner[:3], units[:3] = columns[:3], columns[3], ["mm"] * 3
+        fields["space"] = "left-posterior-superior" + ("-time" if "T" in domain else "")
+    if any(units):
+        fields["space units"] = units
+    by_letter = dict(zip(domain, directions, strict=True))
+    rows = [by_letter.get(x, np.full(len(domain), np.nan)) for x in letters]
     return fields | {"space directions": rows, "space origin": corner}
 
 
@@ -205,6 +209,8 @@ def _symbol(step: Step) -> str:
 
 
 def _formatted(key: str, value: Any) -> str:
+    if key.endswith("units"):  # the header is ASCII
+        value = [_symbol(step_of(1, unit)) or unit for unit in value]
     if key in ("space directions", "measurement frame"):
         return " ".join(map(nrrd.format_optional_vector, value))
     if key == "space origin":
@@ -216,5 +222,5 @@ def _formatted(key: str, value: Any) -> str:
 
 def read_record(path: Path) -> str | None:
     with path.open("rb") as stream:
-        header: dict[str, str] = nrrd.read_header(stream)
+        header = read_header(stream)
     return header.get(RECORD_KEY)
