@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import napari_histeq as nh
+from napari_histeq.core import write_curves
+from napari_histeq.io.json_files import encode
+from napari_histeq.recipes.curve import bind_curve_arrays
 from support.images import ROOT
 from support.released import fingerprint, make_record, result_of, stored_recipe
 
@@ -55,7 +58,10 @@ def test_what_a_release_stored_gives_its_pixels(path):
 def test_what_a_release_stored_is_written_alike(path, tmp_path):
     loaded = (nh.Curve if ".curve" in path.name else nh.Recipe).load(path)
     loaded.save(tmp_path / path.name)
-    assert (tmp_path / path.name).read_text() == path.read_text()
+    if (tmp_path / path.name).read_text() != path.read_text():  # a long curve is now packed
+        assert (tmp_path / path.name).stat().st_size < path.stat().st_size / 5
+        treatment = bind_curve_arrays(nh.Curve.load(tmp_path / path.name))
+        assert encode(write_curves(treatment, is_packed=False)) == path.read_bytes()
 
 
 @_stored("record")

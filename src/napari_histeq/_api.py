@@ -14,6 +14,7 @@ from napari_histeq.core import (
     measure_result,
     require_curves,
     suggest_request,
+    treatment_from_arguments,
 )
 from napari_histeq.core.spec.options import (
     AUTO,
@@ -21,13 +22,12 @@ from napari_histeq.core.spec.options import (
     Options,
     Pair,
     check_range,
-    options_among,
+    drop_defaults,
     split_mask,
 )
 from napari_histeq.core.util.arrays import ImageLike
 from napari_histeq.recipes.curve import Curve
 from napari_histeq.recipes.recipe import Recipe, make_recipe
-from napari_histeq.recipes.recipe_format import treatment_from_arguments
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,7 +112,22 @@ def enhance(
     >>> enhance(np.array([50, 51, 52, 53], dtype=np.uint8), "he")
     array([  0,  85, 170, 255], dtype=uint8)
     """
-    treatment = treatment_from_arguments(method, **options_among(locals()), **parameters)
+    options = drop_defaults(
+        value_range=value_range,
+        percentiles=percentiles,
+        mask=mask,
+        outside=outside,
+        ignore=ignore,
+        independent_axes=independent_axes,
+        channel_axis=channel_axis,
+        spatial_axes=spatial_axes,
+        rgb=rgb,
+        color=color,
+        dtype=dtype,
+        quick=quick,
+        amount=amount,
+    )
+    treatment = treatment_from_arguments(method, **options, **parameters)
     return fit_image(image, treatment).result()
 
 
@@ -163,7 +178,22 @@ def suggest(
     >>> suggest(noise).reasons
     ['Only noise was found, so there is nothing to bring out: left as it is.']
     """
-    options = options_among(locals()) | {"dtype": dtype} | refused
+    options = drop_defaults(
+        value_range=value_range,
+        percentiles=percentiles,
+        mask=mask,
+        outside=outside,
+        ignore=ignore,
+        independent_axes=independent_axes,
+        channel_axis=channel_axis,
+        spatial_axes=spatial_axes,
+        rgb=rgb,
+        color=color,
+        dtype=dtype,
+        quick=quick,
+        amount=amount,
+    )
+    options |= {"dtype": dtype} | refused
     if isinstance(dtype, str) and dtype == AUTO:
         del options["dtype"]
     return make_recipe(*suggest_request(image, options))
@@ -215,7 +245,22 @@ def fit(
     >>> curve(np.array([51, 200], dtype=np.uint8))
     array([ 85, 255], dtype=uint8)
     """
-    treatment = treatment_from_arguments(method, **options_among(locals()), **parameters)
+    options = drop_defaults(
+        value_range=value_range,
+        percentiles=percentiles,
+        mask=mask,
+        outside=outside,
+        ignore=ignore,
+        independent_axes=independent_axes,
+        channel_axis=channel_axis,
+        spatial_axes=spatial_axes,
+        rgb=rgb,
+        color=color,
+        dtype=dtype,
+        quick=quick,
+        amount=amount,
+    )
+    treatment = treatment_from_arguments(method, **options, **parameters)
     require_curves(treatment)
     return Curve(fit_image(image, treatment).with_curves())
 
@@ -315,7 +360,22 @@ def compare(
     """
     import pandas as pd  # slow to import
 
-    requests = make_requests(methods, **options_among(locals()), **parameters)
+    options = drop_defaults(
+        value_range=value_range,
+        percentiles=percentiles,
+        mask=mask,
+        outside=outside,
+        ignore=ignore,
+        independent_axes=independent_axes,
+        channel_axis=channel_axis,
+        spatial_axes=spatial_axes,
+        rgb=rgb,
+        color=color,
+        dtype=dtype,
+        quick=quick,
+        amount=amount,
+    )
+    requests = make_requests(methods, **options, **parameters)
     columns = find_metrics(metrics)
     counted = CountedImage(image, requests[0])
     rows = [measure_fit(counted.fit(request), columns) for request in requests]

@@ -15,7 +15,7 @@ from napari_histeq.core import Request, fit_image, share_curves
 from napari_histeq.core.image import pyramids
 from napari_histeq.core.pipeline import enhancing
 from support.images import picture
-from support.methods import fit, run
+from support.methods import fit, members, run
 
 
 def channels(dtype="uint16"):
@@ -172,7 +172,7 @@ def test_a_damaged_curve_is_named(key, value, message, tmp_path):
 
 def test_one_curve_over_several_images_keeps_channels_apart():
     request, images = Request.checked("he", channel_axis=0), [channels()[:, :1], channels()[:, 1:]]
-    curve = share_curves(request, [lambda look, x=x: look(x, request) for x in images])
+    curve = share_curves(members(images, request))
     assert_array_equal(fit_image(channels(), curve).result(), [nh.enhance(x) for x in channels()])
 
 

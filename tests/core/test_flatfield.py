@@ -13,6 +13,7 @@ import napari_histeq as nh
 from napari_histeq.core import Request, fit_image, share_curves, share_flat
 from napari_histeq.recipes.recipe import bind_arrays
 from support.images import data_file
+from support.methods import members
 from support.plates import LIGHTS, fields, unevenness
 
 
@@ -24,13 +25,9 @@ def by_definition(image, flat, dark=0.0):
     return (image - dark) / (flat - dark) * np.mean(flat - dark)
 
 
-def members(images, treatment):
-    return [lambda look, image=image: look(image, treatment) for image in images]
-
-
 def estimate(images, **arguments):
     request = Request.checked("flatfield", flat="all", **arguments)
-    return share_flat(request, members(images, request)).flat
+    return share_flat(members(images, request)).flat
 
 
 def error_of(flat, light):
@@ -207,7 +204,7 @@ def test_memory_does_not_grow_with_the_number_of_fields():
 def test_one_curve_after_one_flat(tmp_path):
     stack, recipe = fields("dome", count=8, side=48), nh.Recipe("flatfield", flat="all").then("he")
     treatment = bind_arrays(recipe)
-    shared = share_curves(treatment, members(stack, treatment))
+    shared = share_curves(members(stack, treatment))
     assert_array_equal([fit_image(x, shared).result() for x in stack], recipe(stack))
 
     nh.fit(stack, recipe.method, **recipe.arguments).save(tmp_path / "curve.json")
@@ -221,3 +218,30 @@ def test_one_curve_after_one_flat(tmp_path):
 def test_real_plates_become_even(name):
     stack = tifffile.imread(data_file(f"plates/{name}.tif"))
     assert unevenness(flatfield(stack, "all")) < unevenness(stack) / 4
+
+
+@pytest.mark.parametrize("band", [0, 100, 40, np.nan])
+def test_the_mean_is_over_the_pixels_that_got_light(band):
+    flat = np.full((8, 8), 3000.0)
+    flat[:2] = band
+    result = nh.enhance(np.full((8, 8), 1100, "u2"), "flatfield", flat=flat, dark=100)
+    assert (result[0, 0], result[-1, 0]) == (1100, 1000)
+
+
+@pytest.mark.parametrize("shape", [(9, 10), (4, 9, 10), (2, 9, 10)])
+def test_a_stack_of_frames_is_combined_by_its_median(shape):
+    random = np.random.default_rng(0)
+    image, options = random.uniform(500, 900, shape), {}
+    flats, darks = random.uniform(900, 999, (7, 9, 10)), random.uniform(90, 99, (5, 9, 10))
+    if shape[0] == 2:
+        flats, options = np.stack([flats, flats[::-1, ::-1]], 1), {"channel_axis": 0}
+    single = {"flat": np.median(flats, 0), "dark": np.median(darks, 0)}
+    result = nh.enhance(image, "flatfield", flat=flats, dark=darks, **options)
+    np.testing.assert_allclose(result, nh.enhance(image, "flatfield", **single, **options))
+
+
+@pytest.mark.parametrize(("level", "dark"), [(0.5, 0), (100.5, 100)])
+def test_a_background_about_the_dark_level_shows_no_lighting(level, dark):
+    fields = np.random.default_rng(0).normal(level + np.sin(np.arange(128) / 15), 5, (8, 128, 128))
+    with pytest.raises(ValueError, match="background lies about the dark level"):
+        nh.enhance(fields, "flatfield", flat="all", dark=dark)

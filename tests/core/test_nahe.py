@@ -10,6 +10,7 @@ from scipy import ndimage, optimize
 
 import napari_histeq as nh
 from napari_histeq.core import Request, fit_image, share_curves
+from support.methods import members
 from support.scenes import camera_shots, smeared_shots, spots
 
 RNG = np.random.default_rng
@@ -169,7 +170,7 @@ def test_chunks_and_threads_change_nothing_where_only_patches_are_measured(monke
 def test_one_curve_for_images_of_several_sizes_is_close_to_that_of_their_montage():
     images = [cells(1), cells(2)[:, :200], cells(3)[:, :150]]
     request = Request.checked("nahe", dtype="float32")
-    shared = share_curves(request, [lambda look, x=x: look(x, request) for x in images])
+    shared = share_curves(members(images, request))
     montage = np.hstack(images)
     assert_allclose(fit_image(montage, shared).result(), nahe(montage), atol=0.02)
 

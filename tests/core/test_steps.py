@@ -22,10 +22,11 @@ from napari_histeq.core import (
     make_palette,
     run_unrounded,
     share_curves,
+    write_record,
 )
 from napari_histeq.recipes.recipe import bind_arrays
 from support.images import color_picture, picture
-from support.methods import arguments_for
+from support.methods import arguments_for, members
 from support.stores import stored
 
 SQUARE_AND_BACK = Recipe("gamma", gamma=2).then("gamma", gamma=0.5)
@@ -250,11 +251,12 @@ def test_lazy_steps_take_no_more_memory_on_more_data(monkeypatch):
 def test_the_last_step_can_be_tuned_on_the_result_of_the_others(wrap):
     image, first = wrap(padded()), Request.checked("flatten", ignore=-2000)
     before = run_unrounded(image, first)
-    counted = CountedImage(before.image, before.adapt(Request.checked("he")))
+    counted = CountedImage(before.image, Request.checked("he").after(before.earlier))
     for last in (Request.checked("clahe"), Request.checked("he", amount=0.5)):
-        fit, whole = counted.fit(before.adapt(last)), fit_image(image, chained(first, last))
+        fit, whole = counted.fit(last.after(before.earlier)), fit_image(image, chained(first, last))
         assert_array_equal(fit.result(), whole.result(), strict=True)
-        assert before.record(fit, "name") == whole.record("name")
+        steps = chained(before.fit.describe(), fit.describe())
+        assert write_record(steps, "name") == whole.record("name")
 
 
 @pytest.mark.parametrize(
@@ -290,7 +292,7 @@ def test_a_chain_with_a_spatial_step_is_no_curve():
 def test_curves_shared_by_images_are_those_of_all_their_pixels():
     recipe = Recipe.per_channel([Recipe("stretch").then("he"), None, Recipe("log")]).then("bbhe")
     treatment, images = bind_arrays(recipe), [stack()[:, :11], stack()[:, 11:]]
-    shared = share_curves(treatment, [lambda look, x=x: look(x, treatment) for x in images])
+    shared = share_curves(members(images, treatment))
     results = [fit_image(image, shared).result() for image in images]
     assert_array_equal(np.concatenate(results, axis=1), recipe(stack()))
 

@@ -1,6 +1,7 @@
 """Running any method of the catalogue in the same way."""
 
 import napari_histeq as nh
+from napari_histeq.core import ImageSet
 
 # `flatfield` fills no range and counts no histogram, so it has tests of its own.
 ALL = [name for name, method in nh.METHODS.items() if not method.needs_flat]
@@ -18,3 +19,8 @@ def run(image, method, **arguments):
 
 def fit(image, method, **arguments):
     return nh.fit(image, method, **arguments_for(method, image) | arguments)
+
+
+def members(images, treatment):
+    """The images as a set that shares one treatment."""
+    return ImageSet.from_list([(image, treatment) for image in images])

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from napari_histeq.core import match_channels
 from napari_histeq.io.orientation import turn_of
 from napari_histeq.io.picture import Picture
 
@@ -12,7 +13,7 @@ MAX_OFFSET_VOXELS = 0.25
 
 
 def mask_on(mask: Picture, image: Picture) -> Picture:
-    """The mask with the image's axes. Its notes say if it had to be laid on by index."""
+    """Lay a mask on an image. A note is added if their files disagree about which way is up."""
     if mask.is_rgb:
         mask = replace(mask.mapped(lambda x: x[..., :3].any(axis=-1)), axes=mask.axes[:-1])
     mask = replace(mask, bands=None)
@@ -25,7 +26,7 @@ def mask_on(mask: Picture, image: Picture) -> Picture:
 
 
 def with_axes_of(picture: Picture, image: Picture) -> Picture:
-    """Laid along an image's axes by name, where both files name them, so that it broadcasts."""
+    """Order a picture's axes like an image's, so that it broadcasts. Both files must name them."""
     axes, wanted = picture.axes, image.axes if picture.is_rgb else image.axes.removesuffix("S")
     is_named = picture.names_axes and image.names_axes and len(set(axes)) == len(axes)
     if not (is_named and set(axes) <= set(wanted) & set("TCZYXS")):
@@ -35,7 +36,7 @@ def with_axes_of(picture: Picture, image: Picture) -> Picture:
 
 
 def _on_grid_of(mask: Picture, image: Picture) -> Picture:
-    """Renamed and reversed so that each voxel lies where the image's does. None is resampled."""
+    """Rename and reverse a mask's axes so that it lies where the scan does, without resampling."""
     assert mask.placement is not None
     assert image.placement is not None
     to_mask = (np.linalg.inv(mask.placement) @ image.placement)[:3]
@@ -60,6 +61,12 @@ def _on_grid_of(mask: Picture, image: Picture) -> Picture:
     region = tuple(index[letter] if letter in kept else 0 for letter in mask.axes)
     names = str.maketrans("XYZ", "".join("XYZ"[axis] for axis in along))
     return replace(mask.mapped(lambda x: x[region]), axes=kept.translate(names))
+
+
+def with_channels_of(picture: Picture, image: Picture) -> Picture:
+    """Reorder a picture's channels so that their names match those of an image."""
+    order, note = match_channels(picture.channel_names, image.channel_names)
+    return picture.take_channels(order).with_note(note) if note else picture
 
 
 def with_channels_at(reference: Picture, axis: int | None, ndim: int) -> Picture:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self, TypeAlias
 
-from napari_histeq.batch.alignment import mask_on, with_axes_of, with_channels_at
+from napari_histeq.batch.alignment import mask_on, with_axes_of, with_channels_at, with_channels_of
 from napari_histeq.core import Request
 from napari_histeq.io import formats
 from napari_histeq.io.failures import naming_failures
@@ -17,19 +17,21 @@ AuxiliaryArgument: TypeAlias = Path | list[Path] | str | float | None
 
 
 def paths_in(arguments: Mapping[str, AuxiliaryArgument]) -> dict[str, list[Path]]:
+    """Pick out the arguments that name files, each as a list of paths."""
     files = {name: x for name, x in arguments.items() if isinstance(x, Path | list)}
     return {name: x if isinstance(x, list) else [x] for name, x in files.items()}
 
 
 @dataclass(frozen=True, eq=False)
 class AuxiliaryImages:
-    """Opened, so that their axes and placement say how they lie on each input."""
+    """The open mask, references, flat and dark frame of a run; or words such as "all" for them."""
 
     pictures: Mapping[str, Sequence[Picture]] = field(default_factory=dict)
     words: Mapping[str, object] = field(default_factory=dict)
 
     @classmethod
     def open(cls, arguments: Mapping[str, AuxiliaryArgument], stack: ExitStack) -> Self:
+        """Open the files among the arguments. They stay open until `stack` is closed."""
         pictures: dict[str, list[Picture]] = {}
         for name, paths in paths_in(arguments).items():
             for path in paths:
@@ -41,39 +43,41 @@ class AuxiliaryImages:
 
     @property
     def arrays(self) -> dict[str, object]:
-        """As their files have them."""
+        """The arrays by name, with their axes as their files have them."""
         arrays = {name: [x.data for x in own] for name, own in self.pictures.items()}
         return {name: own if len(own) > 1 else own[0] for name, own in arrays.items()}
 
     @property
     def arguments(self) -> dict[str, object]:
-        """As a recipe takes them."""
+        """The arrays and the words by name, as a recipe takes them."""
         return {**self.words, **self.arrays}
 
     def taken_by(self, request: Request) -> Self:
+        """Keep only the images that a request's method accepts."""
         return replace(self, pictures={k: x for k, x in self.pictures.items() if request.takes(k)})
 
-    def arrays_for(self, image: Picture, channel_axis: int | None) -> dict[str, object]:
+    def align_arrays(self, image: Picture, channel_axis: int | None) -> dict[str, object]:
+        """Return the arrays by name, with their axes and channels in the order of one input."""
         return {
             name: [x.data for x in own] if name.startswith("reference") else own[0].data
             for name, own in self._laid_on(image, channel_axis).items()
         }
 
     def notes_for(self, image: Picture) -> list[str]:
-        """The doubts about reading these files, and about laying them on an image."""
+        """List any doubts about reading these files, or about laying them on one input."""
         laid = self._laid_on(image, None).items()
         notes = (f"the {name}: {x}" for name, own in laid for one in own for x in one.notes)
         return list(dict.fromkeys(notes))
 
     def _laid_on(self, image: Picture, channel_axis: int | None) -> dict[str, list[Picture]]:
-        references = self.pictures.get("reference", ())
+        references = [with_channels_of(x, image) for x in self.pictures.get("reference", ())]
         references = [with_channels_at(x, channel_axis, len(image.axes)) for x in references]
         laid = {"reference": references} if references else {}
         for name, (own, *_) in self.pictures.items():
             if name == "mask":
-                laid[name] = [mask_on(own, image)]
+                laid[name] = [mask_on(with_channels_of(own, image), image)]
             elif name == "reference_mask":
                 laid[name] = [mask_on(own, reference) for reference in references or [own]]
             elif name != "reference":
-                laid[name] = [with_axes_of(own, image)]
+                laid[name] = [with_axes_of(with_channels_of(own, image), image)]
         return laid

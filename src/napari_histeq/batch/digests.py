@@ -19,6 +19,7 @@ SAMPLED_CHUNKS = 64
 
 
 def array_digest(array: Any) -> str:
+    """Hash an array's type, shape and values."""
     array = sliceable(array if hasattr(array, "dtype") else np.asarray(array))
     digest = hashlib.sha256(f"{array.dtype.name}{tuple(array.shape)}".encode())
     for piece in pieces(np.atleast_1d(array), native(array.dtype), "Reading"):
@@ -27,6 +28,7 @@ def array_digest(array: Any) -> str:
 
 
 def source_digest(files: Sequence[Path]) -> str:
+    """Hash the sizes of an input's files, and samples of their content."""
     if files[0].is_dir():
         files = list(itertools.islice(_files_in(files[0]), SAMPLED_CHUNKS))
     digest = hashlib.sha256()
@@ -46,3 +48,8 @@ def _files_in(store: Path) -> Iterator[Path]:
     for folder, inner, names in os.walk(store):
         inner.sort()
         yield from (Path(folder, name) for name in sorted(names) if name != ".DS_Store")
+
+
+def file_state(files: Sequence[Path]) -> list[tuple[int, int]]:
+    """Return the size and the time of the last change of each file."""
+    return [(status.st_size, status.st_mtime_ns) for status in map(os.stat, files)]

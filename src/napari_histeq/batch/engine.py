@@ -58,11 +58,13 @@ class Outcome:
 
     @property
     def details(self) -> str:
+        """The methods that Auto chose and the message, as one line."""
         methods = ", ".join(step.method for step in self.chosen.steps) if self.chosen else ""
         return "; ".join(filter(None, [methods, self.message]))
 
 
 def summary(outcomes: Iterable[Outcome]) -> str:
+    """Count the outcomes by status, as in "3 done, 1 failed"."""
     counts = Counter(outcome.status for outcome in outcomes)
     return ", ".join(f"{counts[status]} {status}" for status in Status if counts[status])
 
@@ -72,14 +74,14 @@ class Advice:
     """What Auto chooses for a set of files."""
 
     recipe: Recipe
-    """With the reasons. It is meant to be run with one curve."""
+    """The recipe and its reasons. It is meant to be run with one curve for all files."""
     shares_shading: bool
     """Whether the files have an uneven lighting in common, which flat="all" would take out."""
     failures: Mapping[Job, str]
 
 
 def advise(jobs: Sequence[Job], auto: Auto, auxiliary: Mapping[str, AuxiliaryArgument]) -> Advice:
-    """From a bounded sample of the inputs. Nothing is written."""
+    """Let Auto choose one recipe from a sample of the inputs. Nothing is written."""
     with ExitStack() as stack:
         procedure = Procedure.of(auto, AuxiliaryImages.open(auxiliary, stack))
         inputs = InputSet(jobs)
@@ -92,7 +94,8 @@ def advise(jobs: Sequence[Job], auto: Auto, auxiliary: Mapping[str, AuxiliaryArg
 def _advised(
     asked: Procedure, with_flat: Procedure, inputs: InputSet
 ) -> tuple[Procedure, Advice | None]:
-    if not (found := inputs.suggestion(with_flat)):
+    """Let Auto choose for all inputs. The advice keeps flat="all"; the procedure has the flat."""
+    if not (found := inputs.suggest(with_flat)):
         return with_flat, None
     recipe = make_recipe(asked.with_choice(found).treatment, found.reasons)
     is_corrected = len(asked.treatment.steps) > 1
@@ -134,7 +137,7 @@ def run(
         if save_flat:
             check_flat_can_be_saved(asked.treatment, save_flat)
         procedure = inputs.with_one_flat(asked)
-        if save_flat and (example := inputs.first(procedure)):
+        if save_flat and (example := inputs.find_first(procedure)):
             write_flat(save_flat, procedure.treatment, example.job, overwrite)
         if shares_curve and procedure.is_auto:
             procedure, advice = _advised(asked, procedure, inputs)
@@ -146,7 +149,7 @@ def run(
             write_output(save_curve, encode_curve(Curve(procedure.treatment)), overwrite)
         for folder in {job.destination.parent for job in jobs}:
             remove_abandoned(folder)
-        work = _Work(procedure, inputs.failures, guard, overwrite, measure)
+        work = _Work(procedure, inputs, guard, overwrite, measure)
         yield from in_order(jobs, work.prepare, work.attempt, at_once or thread_count())
 
 
@@ -155,12 +158,13 @@ class _Work:
     """What is done for each job of a run."""
 
     procedure: Procedure
-    failures: Mapping[Job, str]
+    inputs: InputSet
     guard: Guard
     overwrite: bool
     measure: bool
 
     def attempt(self, job: Job) -> Outcome:
+        """Do one job from start to end. A failure becomes its outcome, and is not raised."""
         try:
             try:
                 return self._do(job)
@@ -176,9 +180,10 @@ class _Work:
             return self.prepare(job, stack)()
 
     def prepare(self, job: Job, stack: ExitStack) -> Callable[[], Outcome]:
-        """All but putting the output in place, which the returned call does."""
-        if failure := self.failures.get(job):
+        """Write a job's output as a hidden draft. Return the call that puts it in place."""
+        if failure := self.inputs.failures.get(job):
             return partial(Outcome, job, Status.FAILED, failure)
+        self.inputs.check_unchanged(job)
         stamp = self.procedure.stamp | {"source_digest": source_digest(job.files)}
         exists = os.path.lexists(job.destination) and not self.overwrite
         if not exists:
@@ -195,6 +200,7 @@ class _Work:
             record = result.record | {"batch": stamp}
             draft = formats.drafted(job.destination, result.picture, record, stack)
             notes = draft.notes + self.procedure.auxiliary.notes_for(picture)
+        self.inputs.check_unchanged(job)  # a large input is read while its output is written
         # Without its arrays, which an outcome must not keep in memory.
         chosen = recipe_from_record(result.record) if self.procedure.is_auto else None
 

@@ -5,25 +5,26 @@ from operator import itemgetter
 from typing import TypeVar, cast
 
 from napari_histeq.batch.auxiliary import AuxiliaryImages
-from napari_histeq.core import ByChannel, FittedCurve, Request, Treatment, chained
+from napari_histeq.core import ByChannel, FittedCurve, Request, Treatment, arrange_channels, chained
 from napari_histeq.core.spec.options import Options
 from napari_histeq.io.picture import Picture
 
 SomeTreatment = TypeVar("SomeTreatment", bound=Treatment)
 
 
-def treatment_for(
+def adapt_to_picture(
     picture: Picture, treatment: SomeTreatment, auxiliary: AuxiliaryImages
 ) -> SomeTreatment:
-    """With the file's colour, channels, axes and padding, and the other images laid on it."""
-    completed = _completed(picture, treatment)
-    arrays = auxiliary.arrays_for(picture, _channel_axis(completed.steps[0], len(picture.axes)))
+    """Add a file's colour, channels, axes and padding, and lay the auxiliary images on it."""
+    completed, _ = arrange_channels(_add_file_options(picture, treatment), picture.channel_names)
+    channel_axis = completed.input_options.get_channel_axis(len(picture.axes))
+    arrays = auxiliary.align_arrays(picture, channel_axis)
     if any(request.curve for request in treatment.requests):  # references have done their work
         arrays = {name: x for name, x in arrays.items() if not name.startswith("reference")}
     return cast(SomeTreatment, completed.given(**arrays))
 
 
-def _completed(picture: Picture, treatment: Treatment) -> Treatment:
+def _add_file_options(picture: Picture, treatment: Treatment) -> Treatment:
     steps = []
     for step in treatment.steps:
         if isinstance(step, ByChannel):
@@ -34,15 +35,9 @@ def _completed(picture: Picture, treatment: Treatment) -> Treatment:
     return chained(*steps)
 
 
-def _channel_axis(step: Treatment, ndim: int) -> int | None:
-    if isinstance(step, ByChannel):
-        return Options(channel_axis=step.axis).get_channel_axis(ndim)
-    return step.requests[0].options.get_channel_axis(ndim)
-
-
 def _by_channel(picture: Picture, step: ByChannel) -> Treatment:
-    """A recipe may come from a file with its channels elsewhere, or from a layer for each."""
-    axis = _channel_axis(step, len(picture.axes)) or 0
+    """Move a step by channel to this file's channel axis, and complete each channel's options."""
+    axis = step.input_options.get_channel_axis(len(picture.axes)) or 0
     if picture.names_axes:
         named = [at for letter in "CS" for at, x in enumerate(picture.axes) if x == letter]
         axis = next((at for at in named if picture.data.shape[at] > 1), axis)
@@ -53,19 +48,19 @@ def _by_channel(picture: Picture, step: ByChannel) -> Treatment:
             )
     channel = picture.mapped(itemgetter((*[slice(None)] * axis, 0)))
     channel = replace(channel, axes=picture.axes[:axis] + picture.axes[axis + 1 :])
-    channels = tuple(own and _completed(channel, own) for own in step.channels)
+    channels = tuple(own and _add_file_options(channel, own) for own in step.channels)
     return replace(step, channels=channels, axis=axis)
 
 
 def _request(picture: Picture, request: Request) -> Request:
-    options = options_for(picture, request.options, not request.method.is_curve)
+    options = merge_options(picture, request.options, not request.method.is_curve)
     if request.curve:
         options = _for_curve(picture, options, request.curve, request.options)
     return replace(request, options=options)
 
 
-def options_for(picture: Picture, options: Options, is_spatial: bool) -> Options:
-    """The options, with what the file knows about colour, channels, space and padding.
+def merge_options(picture: Picture, options: Options, is_spatial: bool) -> Options:
+    """Add what a file says about its colour, channels, spatial axes and padding to the options.
 
     Channels that are named among the independent axes share one range, as old records have it.
     """
@@ -94,7 +89,7 @@ def options_for(picture: Picture, options: Options, is_spatial: bool) -> Options
 
 
 def _for_curve(picture: Picture, options: Options, curve: FittedCurve, fitted: Options) -> Options:
-    """A file may differ from what the curve was fitted on, as far as the curve still fits it."""
+    """Restore the options that a curve was fitted with, or refuse a file that it does not suit."""
     if fitted.by_channel and not options.rgb:
         raise ValueError("the curve is for red, green and blue, and this image is not in colour")
     channel = picture.axes.find("C")

@@ -1,6 +1,7 @@
 """One picture of a whole run: the files before and after, so that a bad one stands out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,37 +14,47 @@ from napari_histeq.batch.short_names import shortened
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Interval
 from napari_histeq.io import formats
-from napari_histeq.io.failures import naming_failures
+from napari_histeq.io.failures import cause_of
 
 MAX_FILES = 96
 
 Limits: TypeAlias = list[Interval]
-"""For each channel, or for all."""
+"""Black and white for each channel, or one pair for all."""
 
 
-def overview(jobs: Sequence[Job], path: Path) -> bytes:
-    """The content of the figure, from the inputs and outputs of finished jobs."""
-    suffix, views = figures.suffix_of(path), []
+def overview(jobs: Sequence[Job], path: Path) -> tuple[bytes, list[str]]:
+    """Draw the inputs and outputs of finished jobs. Return the figure's content, and notes.
+
+    A file that can no longer be read is left out, and named in a note.
+    """
+    suffix, views, notes = figures.suffix_of(path), [], []
     if not jobs:
         raise ValueError("no file is done, so there is nothing to show in an overview")
-    sample = even_sample(jobs, MAX_FILES)
-    records = [_record(job) for job in sample]
-    names = shortened([job.name for job in sample])
-    with progress.stage("Overview", len(sample)) as step:
-        for job, name, *limits in zip(sample, names, *_limits(records), strict=True):
-            with naming_failures(job.name):
+
+    @contextmanager
+    def noting_failure(job: Job) -> Iterator[None]:
+        try:
+            yield
+        except (ValueError, OSError) as error:
+            notes.append(f"{job.name} is left out of the overview: {cause_of(error)}")
+
+    records = {}
+    for job in even_sample(jobs, MAX_FILES):
+        with noting_failure(job):
+            records[job] = formats.read_record(job.destination)
+    names = shortened([job.name for job in records])
+    with progress.stage("Overview", len(records)) as step:
+        for job, name, *limits in zip(records, names, *_limits([*records.values()]), strict=True):
+            with noting_failure(job):
                 views += _before_and_after(job, name, *limits)
             step(1)
-    return figures.contact_sheet(views, suffix, group=2)
-
-
-def _record(job: Job) -> Any:
-    with naming_failures(job.name):
-        return formats.read_record(job.destination)
+    if not views:
+        raise ValueError(notes[0])
+    return figures.contact_sheet(views, suffix, group=2), notes + figures.check_glyphs(names)
 
 
 def _limits(records: Sequence[Any]) -> tuple[list[Limits], list[Limits]]:
-    """Each file's black and white, before and after. Files that share a curve share these."""
+    """Find each file's black and white, before and after. Files that share a curve share these."""
     steps = [record.get("steps", [record]) for record in records]
     before = [figures.limits_in(own[0], "working_range") for own in steps]
     is_shared = all("curve_sha256" in record["batch"] for record in records)

@@ -11,39 +11,45 @@ import numpy as np
 
 from napari_histeq.batch.auxiliary import AuxiliaryImages
 from napari_histeq.batch.digests import array_digest
-from napari_histeq.batch.file_options import options_for, treatment_for
+from napari_histeq.batch.file_options import adapt_to_picture, merge_options
 from napari_histeq.core import (
     ARRAY_NAMES,
     ByChannel,
+    Request,
     Suggestion,
     Treatment,
     chained,
     fit_image,
+    forget_channel_names,
+    match_channels,
     measure_as_recorded,
+    name_channels,
     suggest_request,
+    write_curves,
+    write_recipe,
+    write_record,
 )
 from napari_histeq.core.spec.options import AUTO, Options
 from napari_histeq.core.util.arrays import ImageLike
+from napari_histeq.io import json_files
 from napari_histeq.io.picture import Picture
-from napari_histeq.recipes.curve import Curve, bind_curve_arrays, encode_curve
+from napari_histeq.recipes.curve import Curve, bind_curve_arrays
 from napari_histeq.recipes.recipe import (
     Recipe,
     bind_arrays,
     get_treatment,
-    make_recipe,
-    to_document,
 )
 
 
 @dataclass(frozen=True)
 class Auto:
-    """In place of a recipe: have one chosen, which keeps these options."""
+    """Stands in for a recipe, and has one chosen for each file. Auto keeps these options."""
 
     options: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class EnhancedPicture:
     """An enhanced picture, with its original and how it was made."""
 
     original: Picture
@@ -52,6 +58,7 @@ class Result:
     record: dict[str, Any]
 
     def measure(self) -> dict[str, float]:
+        """Compute all metrics of the result against the original."""
         pixels = self.original.data, self.picture.data
         return measure_as_recorded(*pixels, self.treatment, self.record)
 
@@ -63,12 +70,13 @@ class Procedure:
     treatment: Treatment
     auxiliary: AuxiliaryImages
     is_auto: bool = False
-    """If so, the last step stands in for Auto's choice, and only its options and mask count."""
+    """Whether the last step is a placeholder for Auto's choice, which has its options and mask."""
     reasons: tuple[str, ...] = ()
     """Why Auto chose the treatment, if it did so for all files at once."""
 
     @classmethod
     def of(cls, recipe: Recipe | Curve | Auto, auxiliary: AuxiliaryImages) -> Self:
+        """Join a recipe to its auxiliary images. A flat adds a first step, unless there is one."""
         arguments, is_auto = auxiliary.arguments, isinstance(recipe, Auto)
         if arguments.keys() & {"reference", "reference_mask"} and not isinstance(recipe, Recipe):
             raise ValueError(f"{'Auto' if is_auto else 'a fitted curve'} takes no reference image")
@@ -85,17 +93,20 @@ class Procedure:
 
     @property
     def has_curves(self) -> bool:
+        """Whether its curves are fitted already, so that they are only applied."""
         return any(request.curve for request in self.treatment.requests)
 
     def with_choice(self, choice: Suggestion) -> Self:
-        """With Auto's choice for all files."""
+        """Put Auto's choice for all files in place of the placeholder."""
         treatment = chained(*self.treatment.steps[:-1], choice.request)
         return replace(self, treatment=treatment, is_auto=False, reasons=tuple(choice.reasons))
 
     @cached_property
     def stamp(self) -> dict[str, Any]:
-        """All that decides a result, besides the image."""
-        recipe = to_document(make_recipe(self.treatment))
+        """All that decides a result, besides the input. A later run compares it with its own."""
+        recipe = write_recipe(
+            forget_channel_names(self.treatment) if self.has_curves else self.treatment
+        )
         stamp: dict[str, Any] = {"recipe": recipe | {"method": AUTO} if self.is_auto else recipe}
         for name in ARRAY_NAMES:
             given = [request.arrays.get(name) for request in self.treatment.requests]
@@ -105,43 +116,56 @@ class Procedure:
                 digested = map(np.squeeze, arrays.values()) if name == "flat" else arrays.values()
                 stamp[f"{name}_sha256"] = " ".join(map(array_digest, digested))
         if self.has_curves:
-            # Masks are left out, so that a curve has one digest before and after it is saved.
+            # Without masks, a curve has one digest before and after it is saved. Without names
+            # and packing, it has the digest that version 0.3 gave it.
             bare = self.treatment.map(lambda x: replace(x, mask=None, expects=frozenset()))
-            stamp["curve_sha256"] = hashlib.sha256(encode_curve(Curve(bare))).hexdigest()
+            document = write_curves(forget_channel_names(bare), is_packed=False)
+            stamp["curve_sha256"] = hashlib.sha256(json_files.encode(document)).hexdigest()
         return dict(json.loads(json.dumps(stamp)))
 
-    def apply(self, picture: Picture, source: str) -> Result:
-        treatment, reasons = self.treatment_for(picture)
+    def apply(self, picture: Picture, source: str) -> EnhancedPicture:
+        """Enhance one picture. `source` is what the record calls it."""
+        treatment, reasons = self.choose(picture)
         fit = fit_image(picture.image, treatment)
-        is_rgb = treatment.requests[0].options.rgb if treatment.requests else False
-        result = picture.with_data(fit.result(), is_rgb)
-        record = fit.record(source) | ({"reasons": reasons} if reasons else {})
-        return Result(picture, result, treatment, record)
+        result = picture.with_data(fit.result(), treatment.input_options.rgb)
+        record = write_record(name_channels(fit.describe(), picture.channel_names), source)
+        if reasons:
+            record["reasons"] = reasons
+        for step in self.treatment.steps:
+            assert isinstance(step, Request | ByChannel)
+            _, note = match_channels(step.channel_names, picture.channel_names)
+            if note and note not in result.notes:
+                result = result.with_note(note)
+        return EnhancedPicture(picture, result, treatment, record)
 
-    def treatment_for(self, picture: Picture) -> tuple[Treatment, list[str]]:
-        """With Auto's reasons for it, if there are any."""
-        treatment = treatment_for(picture, self.treatment, self.auxiliary)
+    def complete(self, picture: Picture) -> Treatment:
+        """Adapt the treatment to one picture's axes, channels and padding."""
+        return adapt_to_picture(picture, self.treatment, self.auxiliary)
+
+    def choose(self, picture: Picture) -> tuple[Treatment, list[str]]:
+        """Return the treatment for one picture, with Auto's reasons for it if there are any."""
+        treatment = self.complete(picture)
         if not self.is_auto:
             return treatment, list(self.reasons)
-        image, options = self.image_for_auto(picture), self.options_for_auto(picture)
+        image, options = self.run_before_auto(picture), self.get_auto_options(picture)
         chosen, reasons = suggest_request(image, options)
+        chosen = name_channels(chosen, picture.channel_names)
         return chained(*treatment.steps[:-1], chosen), reasons
 
-    def image_for_auto(self, picture: Picture) -> ImageLike:
-        """After any steps that precede Auto's."""
-        earlier = treatment_for(picture, self.treatment, self.auxiliary).steps[:-1]
+    def run_before_auto(self, picture: Picture) -> ImageLike:
+        """Return the image that Auto looks at, which is the result of any steps before it."""
+        earlier = self.complete(picture).steps[:-1]
         image: ImageLike = picture.image
         return fit_image(image, chained(*earlier)).result() if earlier else image
 
-    def options_for_auto(self, picture: Picture) -> dict[str, Any]:
-        """Those that it must keep: the user's, and the file's."""
-        options = options_for(picture, self.treatment.requests[-1].options, is_spatial=True)
-        arrays = treatment_for(picture, self.treatment, self.auxiliary).requests[-1].arrays
-        return options.changed() | arrays
+    def get_auto_options(self, picture: Picture) -> dict[str, Any]:
+        """Return the options that Auto must not override: the user's, and the file's."""
+        options = merge_options(picture, self.treatment.requests[-1].options, is_spatial=True)
+        return options.changed() | self.complete(picture).requests[-1].arrays
 
 
 def _flatfield_before(recipe: Recipe) -> Recipe:
-    """The new step learns from the old first one what the image's axes and padding are."""
+    """Put a flat-field step first, with the axes and the padding that the old first step has."""
     first = get_treatment(recipe).steps[0]
     old = first.requests[0].options if first.requests else Options()
     if isinstance(first, ByChannel):

@@ -1,27 +1,30 @@
 """What the inputs of a run can share to stay comparable: a flat, Auto's choice, and a curve."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from napari_histeq.batch.file_options import treatment_for
+from napari_histeq.batch.digests import file_state
 from napari_histeq.batch.planning import Job
 from napari_histeq.batch.procedure import Procedure
 from napari_histeq.core import (
+    ImageSet,
+    Request,
     Suggestion,
     Treatment,
+    arrange_channels,
     chained,
-    pooling_kind,
+    describe_layout,
+    match_channels,
+    name_channels,
     share_curves,
     share_flat,
     suggest_for_set,
 )
 from napari_histeq.core.util import progress
-from napari_histeq.core.util.arrays import ImageLike
 from napari_histeq.io import formats
 from napari_histeq.io.failures import cause_of
 from napari_histeq.io.picture import Picture
@@ -29,91 +32,128 @@ from napari_histeq.io.picture import Picture
 MAX_FILES_FOR_AUTO = 32
 
 Item = TypeVar("Item")
-Callback = Callable[[ImageLike, Treatment], None]
 
 
 def even_sample(items: Sequence[Item], count: int) -> list[Item]:
-    """All of them, or `count` from the first to the last."""
+    """Pick at most `count` items, evenly spread from the first to the last."""
     places = np.linspace(0, len(items) - 1, min(count, len(items)))
     return [items[round(place)] for place in places]
 
 
-class Example(NamedTuple):
-    """The input that the others must be like."""
+class FirstInput(NamedTuple):
+    """The first input that can be read. The others must be like it to be counted with it."""
 
     job: Job
-    kind: str
+    layout: str
+    channel_names: list[str]
 
 
 class InputSet:
-    """The inputs, opened one at a time. One that fails or is unlike the first is left out."""
+    """The inputs of a run. One that fails, or is unlike the first, is left out of the fits."""
 
     def __init__(self, jobs: Sequence[Job]) -> None:
         self._jobs = jobs
         self.failures = {job: job.failure for job in jobs if job.failure}
+        """Why each input that was left out cannot be done."""
+        self._states: dict[Job, object] = {}
 
     def with_one_flat(self, procedure: Procedure) -> Procedure:
-        """With the lighting of all inputs in place of flat="all"."""
+        """Replace each flat="all" in a procedure by the lighting that all inputs share."""
         steps = procedure.treatment.steps
         ends = [at for at, step in enumerate(steps) if any(x.estimates_flat for x in step.requests)]
         if not ends:
             return procedure
         head = replace(procedure, treatment=chained(*steps[: ends[-1] + 1]))
-        if not (members := self._members(head, "flat")):
+        if not (first := self.find_first(head)):
             return procedure
-        fitted = head.treatment.fitted_like(share_flat(head.treatment, members))
-        return replace(procedure, treatment=chained(fitted, *steps[ends[-1] + 1 :]))
+        asked, _ = arrange_channels(head.treatment, first.channel_names)
+        fitted = asked.fitted_like(share_flat(self._members(head, first, "flat")))
+        named: list[Treatment] = []
+        for before, step in zip(asked.steps, fitted.steps, strict=True):
+            if isinstance(before, Request) and before.estimates_flat and first.channel_names[1:]:
+                named.append(replace(step.requests[0], channel_names=tuple(first.channel_names)))
+            elif any(request.estimates_flat for request in before.requests):
+                named.append(name_channels(step, first.channel_names))
+            else:
+                named.append(step)
+        return replace(procedure, treatment=chained(*named, *steps[ends[-1] + 1 :]))
 
-    def suggestion(self, procedure: Procedure) -> Suggestion | None:
-        """What Auto chooses for an even sample of the inputs, if any can be read."""
-        if not (first := self.first(procedure)):
+    def suggest(self, procedure: Procedure) -> Suggestion | None:
+        """Let Auto choose from an even sample of the inputs. Return None if none can be read."""
+        if not (first := self.find_first(procedure)):
             return None
+        jobs = even_sample([x for x in self._jobs if x not in self.failures], MAX_FILES_FOR_AUTO)
+        pictures = self._open_like(first, procedure, "curve", jobs)
 
-        def images() -> Generator[ImageLike, None, None]:
-            jobs = even_sample(
-                [x for x in self._jobs if x not in self.failures], MAX_FILES_FOR_AUTO
-            )
+        def images() -> Generator[Any, None, None]:
             with progress.stage("Looking", len(jobs)) as step:
-                for job in jobs:
-                    with self._noting_failure(job), formats.opened(job.files) as picture:
-                        _check_kind(picture, procedure, first, "curve")
-                        yield procedure.image_for_auto(picture)
+                for index, job in enumerate(jobs):
+                    # Each file stays open while Auto looks at it, since it may be read lazily.
+                    with self._noting_failure(job), pictures.open_item(index) as picture:
+                        yield procedure.run_before_auto(picture)
                     step(1)
 
         with formats.opened(first.job.files) as picture, closing(images()) as sample:
-            return suggest_for_set(sample, procedure.options_for_auto(picture))
+            return suggest_for_set(sample, procedure.get_auto_options(picture))
 
     def with_one_curve(self, procedure: Procedure) -> Procedure:
-        """With curves that are fitted to all inputs together."""
-        if not (members := self._members(procedure, "curve")):
+        """Fit a procedure's curves to all inputs together."""
+        if not (first := self.find_first(procedure)):
             return procedure
-        shared = share_curves(procedure.treatment, members)
+        shared = share_curves(self._members(procedure, first, "curve"))
         # `shared` holds copies aligned to the first input; each input must align the originals.
         arrays = {name: procedure.auxiliary.arrays.get(name) for name in ("mask", "flat", "dark")}
-        return replace(procedure, treatment=shared.given(**arrays))
+        shared = name_channels(shared.given(**arrays), first.channel_names)
+        return replace(procedure, treatment=shared)
 
-    def first(self, procedure: Procedure) -> Example | None:
-        """The first input that can be read."""
+    def find_first(self, procedure: Procedure) -> FirstInput | None:
+        """Find the first input that can be read, and note the failures of those before it."""
         for job in self._jobs:
-            if job not in self.failures:
-                with self._noting_failure(job), formats.opened(job.files) as picture:
-                    return Example(job, pooling_kind(picture.data, _completed(picture, procedure)))
+            with self._noting_failure(job), self._open(job) as picture:
+                layout = describe_layout(picture.data, procedure.complete(picture))
+                return FirstInput(job, layout, picture.channel_names)
         return None
 
-    def _members(self, procedure: Procedure, shared: str) -> list[Callable[[Callback], None]]:
-        """A function for each input, which opens it and calls back with its pixels and treatment.
+    def check_unchanged(self, job: Job) -> None:
+        """Refuse an input that has changed since this run first opened it."""
+        state = file_state(job.files)
+        if self._states.setdefault(job, state) != state:
+            raise ValueError("it was changed during the run; run this again")
 
-        The list is empty if no input can be read.
-        """
-        if not (first := self.first(procedure)):
-            return []
+    @contextmanager
+    def _open(self, job: Job) -> Iterator[Picture]:
+        if job in self.failures:
+            raise ValueError(self.failures[job])
+        self.check_unchanged(job)
+        with formats.opened(job.files) as picture:
+            yield picture
 
-        def visit(job: Job, callback: Callback) -> None:
-            if job not in self.failures:
-                with self._noting_failure(job), formats.opened(job.files) as picture:
-                    callback(picture.data, _check_kind(picture, procedure, first, shared))
+    def _members(
+        self, procedure: Procedure, first: FirstInput, shared: str
+    ) -> ImageSet[tuple[Any, Treatment]]:
+        pictures = self._open_like(first, procedure, shared, self._jobs)
+        return pictures.convert(lambda picture: (picture.data, procedure.complete(picture)))
 
-        return [partial(visit, job) for job in self._jobs]
+    def _open_like(
+        self, first: FirstInput, procedure: Procedure, shared: str, jobs: Sequence[Job]
+    ) -> ImageSet[Picture]:
+        """Open inputs with their channels in the first one's order. `shared` is for messages."""
+
+        def align(picture: Picture) -> Picture:
+            order, _ = match_channels(first.channel_names, picture.channel_names)
+            picture = picture.take_channels(np.argsort(order).tolist())
+            layout = describe_layout(picture.data, procedure.complete(picture))
+            if layout != first.layout:
+                raise ValueError(
+                    f"it is {layout}, so it cannot share a {shared} with {first.job.name}, "
+                    f"which is {first.layout}"
+                )
+            return picture
+
+        def note_failure(index: int, error: Exception) -> None:
+            self.failures[jobs[index]] = cause_of(error)
+
+        return ImageSet(len(jobs), lambda at: self._open(jobs[at]), note_failure).convert(align)
 
     @contextmanager
     def _noting_failure(self, job: Job) -> Iterator[None]:
@@ -123,18 +163,3 @@ class InputSet:
             raise
         except Exception as error:  # whatever a damaged file makes its reader raise
             self.failures[job] = cause_of(error)
-
-
-def _completed(picture: Picture, procedure: Procedure) -> Treatment:
-    return treatment_for(picture, procedure.treatment, procedure.auxiliary)
-
-
-def _check_kind(picture: Picture, procedure: Procedure, first: Example, shared: str) -> Treatment:
-    """Its treatment, provided that it can be counted together with the first input."""
-    treatment = _completed(picture, procedure)
-    if (kind := pooling_kind(picture.data, treatment)) != first.kind:
-        raise ValueError(
-            f"it is {kind}, so it cannot share a {shared} with {first.job.name}, "
-            f"which is {first.kind}"
-        )
-    return treatment

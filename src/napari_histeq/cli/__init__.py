@@ -23,10 +23,10 @@ REUSED_BLOCK_BYTES = 2**24
 
 
 class _Commands(click.Group):
-    """The group of commands, whose output never fails on an odd letter."""
+    """The commands. Characters that the terminal cannot encode are escaped in their output."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        """As a program of its own, which need not search all that it imports for garbage."""
+        """Run as a program, with the garbage collector and the allocator tuned for a short life."""
         young, middle, _ = gc.get_threshold()
         gc.set_threshold(young, middle, FULL_COLLECTION_THRESHOLD)
         atexit.register(gc.freeze)

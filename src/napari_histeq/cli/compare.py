@@ -10,10 +10,11 @@ from typing import Any
 import click
 
 from napari_histeq.batch.auxiliary import AuxiliaryImages, paths_in
-from napari_histeq.batch.file_options import treatment_for
+from napari_histeq.batch.file_options import adapt_to_picture
 from napari_histeq.batch.planning import only_image
 from napari_histeq.cli.flags import (
     PATH,
+    GroupedCommand,
     last_values,
     parse_arguments,
     take_auxiliary,
@@ -40,7 +41,7 @@ from napari_histeq.io.tables import csv_bytes
 from napari_histeq.recipes.recipe import bind_arrays, make_recipe
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("source", metavar="INPUT", type=PATH)
 @click.option("--methods", metavar="NAME,...", help="By default, all that need no reference.")
 @click.option("--csv", "table", type=PATH, help="Write the table to this CSV file too.")
@@ -66,7 +67,7 @@ def compare(
         requests = _requests(methods, auxiliary, last_values(given))
         with naming_failures(source):
             picture = stack.enter_context(formats.opened(image))
-            requests = [treatment_for(picture, x, auxiliary.taken_by(x)) for x in requests]
+            requests = [adapt_to_picture(picture, x, auxiliary.taken_by(x)) for x in requests]
             with progress_bars("Methods", len(requests)) as step:
                 rows, tiles = _compared(picture, requests, bool(sheet), step)
         _print_table(rows)

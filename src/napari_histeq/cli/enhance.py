@@ -126,7 +126,10 @@ def enhance(
         if table:
             _write_metrics(table, outcomes, overwrite)
         if sheet and (done := [outcome.job for outcome in outcomes if outcome.status.is_success]):
-            write_output(sheet, overview(done, sheet), overwrite)
+            content, notes = overview(done, sheet)
+            write_output(sheet, content, overwrite)
+            for note in notes:
+                say(f"note: {note}", is_problem=True)
     if not all(outcome.status.is_success for outcome in outcomes):
         raise SystemExit(1)
 

@@ -1,6 +1,7 @@
 """The flags for parameters and options, which come from the catalogue."""
 
 import json
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +15,7 @@ from napari_histeq.core.spec.options import (
     AUTO,
     COLOR,
     DTYPE,
+    OPTION_NAMES,
     OUTSIDE,
     QUICK,
     RGB,
@@ -55,10 +57,11 @@ PARAMETER_FLAGS = {
     for name, parameter in method.parameters.items()
     if not isinstance(parameter, ImageParameter)
 }
-"""For each, the methods that take it."""
+"""The methods that take each parameter, by its name."""
 
 
 def flag_of(name: str) -> str:
+    """Spell an argument's name as a flag, such as --clip-limit."""
     return "--" + name.replace("_", "-")
 
 
@@ -77,8 +80,39 @@ def with_options(command: Command) -> Command:
 def with_parameters(command: Command) -> Command:
     """Add a flag for each parameter of any method."""
     images = {name: AUXILIARY_FLAGS[name] for name in ("reference", "reference_mask")}
-    others = {name: ("VALUE", f"For {', '.join(x)}.") for name, x in PARAMETER_FLAGS.items()}
+    others = {name: ("VALUE", _explain_parameter(name)) for name in PARAMETER_FLAGS}
     return _with(command, images | others)
+
+
+def _explain_parameter(name: str) -> str:
+    """Say what a parameter means, in each of the methods that take it."""
+    by_help = defaultdict(list)
+    for owner in PARAMETER_FLAGS[name]:
+        by_help[METHODS[owner].parameters[name].help].append(owner)
+    return " ".join(f"[{', '.join(owners)}] {text}" for text, owners in by_help.items())
+
+
+class GroupedCommand(click.Command):
+    """A command whose help lists its flags under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        headings = ("Options", "Which pixels and axes", "Other images", "The methods' parameters")
+        groups: dict[str, list[tuple[str, str]]] = {heading: [] for heading in headings}
+        for flag in self.get_params(ctx):
+            if flag.name in OPTION_NAMES:
+                heading = headings[1]
+            elif flag.name in AUXILIARY_FLAGS:
+                heading = headings[2]
+            elif flag.name in PARAMETER_FLAGS:
+                heading = headings[3]
+            else:
+                heading = headings[0]
+            if row := flag.get_help_record(ctx):
+                groups[heading].append(row)
+        for heading, rows in groups.items():
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows)
 
 
 def _with(command: Command, flags: dict[str, tuple[str, str]]) -> Command:
@@ -88,6 +122,7 @@ def _with(command: Command, flags: dict[str, tuple[str, str]]) -> Command:
 
 
 def last_values(given: dict[str, Any]) -> dict[str, Any]:
+    """Keep the last value of each flag that was given."""
     return {name: values[-1] for name, values in given.items() if values}
 
 
@@ -115,7 +150,7 @@ def _is_number(text: str) -> bool:
 
 
 def parse_arguments(methods: Iterable[Method], given: dict[str, Any]) -> dict[str, Any]:
-    """The arguments for these methods, from the text of each flag."""
+    """Parse the text of each flag into the argument that these methods take."""
     methods, arguments = list(methods), {}
     for name, text in given.items():
         if name not in PARAMETER_FLAGS:
@@ -145,5 +180,5 @@ def _numbers(name: str, text: str) -> str | float | list[float]:
 
 
 def as_typed(value: object) -> str:
-    """A value as its flag takes it."""
+    """Spell a value as it would be typed after its flag."""
     return value if isinstance(value, str) else json.dumps(value)

@@ -25,10 +25,10 @@ def _wrapped(text: str, start: str = "") -> str:
 
 
 def _overview() -> list[str]:
-    paragraphs = []
+    paragraphs, width = [], max(map(len, METHODS))
     for family in Family:
         members = [method for method in METHODS.values() if method.family is family]
-        lines = [_wrapped(f"{m.title}. {m.use}", f"  {m.name:<9}") for m in members]
+        lines = [_wrapped(f"{m.title}. {m.use}", f"  {m.name:<{width}}  ") for m in members]
         paragraphs.append("\n".join([family.label, *lines]))
     return [*paragraphs, "For the parameters of one: napari-histeq methods NAME"]
 

@@ -8,6 +8,7 @@ import click
 from napari_histeq.cli.flags import (
     AUXILIARY_FLAGS,
     PARAMETER_FLAGS,
+    GroupedCommand,
     as_typed,
     flag_of,
     last_values,
@@ -20,8 +21,8 @@ _PER_STEP = {*PARAMETER_FLAGS, "value_range", "percentiles", "amount", "flat", "
 _ORDER = "napari_histeq.flag_order"
 
 
-class CommandWithSteps(click.Command):
-    """click gives the values of each flag, but not in which order the flags came."""
+class CommandWithSteps(GroupedCommand):
+    """A command that remembers the order of its flags, which click does not tell."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta[_ORDER] = [flag.name for flag in self.make_parser(ctx).parse_args(list(args))[2]]
@@ -29,7 +30,7 @@ class CommandWithSteps(click.Command):
 
 
 def recipe_from_flags(methods: Sequence[str], given: dict[str, Any]) -> Recipe:
-    """`given` has all values of each parameter and option, in the order typed."""
+    """Build a recipe with a step for each method. `given` has each flag's values, as typed."""
     steps = [last_values(given)] if len(methods) == 1 else _split(len(methods), given)
     first, *others = (
         Recipe(name, **parse_arguments([find_method(name)], own))
@@ -41,6 +42,7 @@ def recipe_from_flags(methods: Sequence[str], given: dict[str, Any]) -> Recipe:
 
 
 def _split(count: int, given: dict[str, Any]) -> list[dict[str, Any]]:
+    """Share out the flags among `count` steps, by the --method that each one follows."""
     for name, values in given.items():
         if name not in _PER_STEP and len(set(values)) > 1:
             raise ValueError(f"{flag_of(name)} holds for the whole run, so give it once")
@@ -67,7 +69,7 @@ def _split(count: int, given: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def recipe_as_flags(recipe: Recipe) -> str:
-    """Or as Python, if it differs by channel or its steps differ in their options."""
+    """Write a recipe as flags; or as Python if flags cannot say it, as for a recipe by channel."""
     steps = recipe.steps
     arguments = [step.arguments for step in steps]
     shared = [{k: x for k, x in own.items() if k not in _PER_STEP} for own in arguments]

@@ -13,7 +13,14 @@ from napari_histeq.batch.engine import Advice, advise
 from napari_histeq.batch.flats import frames_among_inputs
 from napari_histeq.batch.planning import Job, find_images
 from napari_histeq.batch.procedure import Auto, Procedure
-from napari_histeq.cli.flags import PATH, last_values, parse_arguments, take_auxiliary, with_options
+from napari_histeq.cli.flags import (
+    PATH,
+    GroupedCommand,
+    last_values,
+    parse_arguments,
+    take_auxiliary,
+    with_options,
+)
 from napari_histeq.cli.steps import recipe_as_flags
 from napari_histeq.cli.terminal import plain_errors, progress_bars, say
 from napari_histeq.io import formats, json_files
@@ -23,7 +30,7 @@ from napari_histeq.io.staging import write_output
 from napari_histeq.recipes.recipe import Recipe, make_recipe, to_document
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
 @click.option("-o", "--output", "--save", type=PATH, help="Save the recipe to this JSON file.")
 @click.option("--overwrite", is_flag=True, help="Replace an existing recipe; never an input.")
@@ -58,7 +65,7 @@ def _for_one(job: Job, auto: Auto, auxiliary: Mapping[str, AuxiliaryArgument]) -
         procedure = Procedure.of(auto, AuxiliaryImages.open(auxiliary, stack))
         with naming_failures(job.files[0]):
             picture = stack.enter_context(formats.opened(job.files))
-            treatment, reasons = procedure.treatment_for(picture)
+            treatment, reasons = procedure.choose(picture)
         for note in (*picture.notes, *procedure.auxiliary.notes_for(picture)):
             say(f"note: {note}", is_problem=True)
     recipe = make_recipe(treatment)
@@ -68,11 +75,10 @@ def _for_one(job: Job, auto: Auto, auxiliary: Mapping[str, AuxiliaryArgument]) -
 
 
 def say_advice(advice: Advice) -> None:
-    offer = ["To even out their lighting, add --flat all."] * advice.shares_shading
-    for line in (
-        *advice.recipe.reasons,
-        *offer,
-        "",
-        f"{recipe_as_flags(advice.recipe)} --one-curve",
-    ):
-        say(line)
+    """Print Auto's reasons for a set of files, and the flags that repeat its choice."""
+    for reason in advice.recipe.reasons:
+        say(reason)
+    if advice.shares_shading:
+        say("To even out their lighting, add --flat all.")
+    say("")
+    say(f"{recipe_as_flags(advice.recipe)} --one-curve")

@@ -18,7 +18,7 @@ class Refusal(click.ClickException):
 
 
 def printable(text: str) -> str:
-    """Control characters spelled out, so that a name cannot steer the terminal."""
+    """Escape control characters, so that a file's name cannot steer the terminal."""
     return "".join(
         ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cs") else letter
         for letter in text
@@ -26,12 +26,14 @@ def printable(text: str) -> str:
 
 
 def say(text: str, *, is_problem: bool = False) -> None:
+    """Print a line; to standard error if it reports a problem."""
     # Not click.echo: while a bar is shown, rich stands in for the streams to print above it.
     print(printable(text), file=sys.stderr if is_problem else sys.stdout, flush=True)
 
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
+    """Turn an error that bad input can cause into one line and exit status 2."""
     try:
         yield
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
@@ -41,7 +43,7 @@ def plain_errors() -> Iterator[None]:
 
 @contextmanager
 def progress_bars(title: str, total: int) -> Iterator[Callable[[], None]]:
-    """A bar for the whole and one for the current stage, on a terminal only. Yields a step."""
+    """Show progress bars on a terminal. Yield a function that advances the main bar by one."""
     if not sys.stderr.isatty():
         yield lambda: None
         return

@@ -8,44 +8,49 @@ from napari_histeq.core.advice.suggesting import (
     suggest_for_set,
     suggest_request,
 )
-from napari_histeq.core.counting.parts import Part, PerChannel, list_parts
+from napari_histeq.core.counting.pooled import ImageSet
 from napari_histeq.core.image.inputs import are_equal, as_array, compute_lazy, is_lazy, sliceable
-from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.mapping.curves import FittedCurve
-from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Search, Unchanged
-from napari_histeq.core.mapping.transfer import Transfer
+from napari_histeq.core.mapping.mappings import Search
 from napari_histeq.core.measuring.measure import measure_result
 from napari_histeq.core.measuring.metrics import METRICS, find_metrics, threshold_overlap
 from napari_histeq.core.methods import METHODS, find_method
 from napari_histeq.core.pipeline.comparing import make_requests, measure_as_recorded, measure_fit
-from napari_histeq.core.pipeline.composite import fit_image, run_unrounded
+from napari_histeq.core.pipeline.composite import Fitted, fit_image, run_unrounded
+from napari_histeq.core.pipeline.curve_documents import read_curves, write_curves
 from napari_histeq.core.pipeline.distributions import (
     Bars,
     Distribution,
     distribution,
     distribution_table,
 )
-from napari_histeq.core.pipeline.enhancing import CountedImage
-from napari_histeq.core.pipeline.fit import Fit, require_curves
-from napari_histeq.core.pipeline.fitted import Fitted
-from napari_histeq.core.pipeline.fitted_curve import invert_curves
-from napari_histeq.core.pipeline.palette import PaletteError, make_palette
-from napari_histeq.core.pipeline.pooling import pooling_kind, share_curves, share_flat
-from napari_histeq.core.pipeline.ranking import AIMS, Aim, aim_at_objects
-from napari_histeq.core.pipeline.record import (
-    RECORD_FORMAT,
-    chain_record,
-    channels_record,
-    format_of,
+from napari_histeq.core.pipeline.documents import (
+    read_channel_names,
+    read_treatment,
+    treatment_from_arguments,
+    write_recipe,
+    write_record,
 )
-from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.pipeline.enhancing import CountedImage
+from napari_histeq.core.pipeline.fit import Fit
+from napari_histeq.core.pipeline.palette import PaletteError, make_palette
+from napari_histeq.core.pipeline.pooling import describe_layout, share_curves, share_flat
+from napari_histeq.core.pipeline.ranking import AIMS, Aim, aim_at_objects
+from napari_histeq.core.pipeline.rearranging import (
+    arrange_channels,
+    combine_channels,
+    forget_channel_names,
+    match_channels,
+    name_channels,
+    renumber_axes,
+)
 from napari_histeq.core.pipeline.slice_means import slice_means
-from napari_histeq.core.pipeline.splitting import naming
+from napari_histeq.core.pipeline.stored_curves import invert_curves, require_curves
 from napari_histeq.core.pipeline.treatment import (
     ARRAY_NAMES,
-    MAX_NESTING,
     ByChannel,
     Chain,
+    Request,
     Treatment,
     chained,
 )
@@ -54,38 +59,31 @@ __all__ = [
     "AIMS",
     "ARRAY_NAMES",
     "HARMS",
-    "MAX_NESTING",
     "METHODS",
     "METRICS",
-    "RECORD_FORMAT",
     "Aim",
     "Bars",
     "ByChannel",
     "Chain",
     "CountedImage",
-    "CurveMapping",
     "Distribution",
     "Fit",
     "Fitted",
     "FittedCurve",
-    "LevelRange",
+    "ImageSet",
     "PaletteError",
-    "Part",
-    "PerChannel",
-    "PixelMapping",
     "Request",
     "Search",
     "Suggestion",
-    "Transfer",
     "Treatment",
-    "Unchanged",
     "aim_at_objects",
     "are_equal",
+    "arrange_channels",
     "as_array",
-    "chain_record",
     "chained",
-    "channels_record",
+    "combine_channels",
     "compute_lazy",
+    "describe_layout",
     "detect_padding",
     "distribution",
     "distribution_table",
@@ -93,17 +91,20 @@ __all__ = [
     "find_method",
     "find_metrics",
     "fit_image",
-    "format_of",
+    "forget_channel_names",
     "invert_curves",
     "is_lazy",
-    "list_parts",
     "make_palette",
     "make_requests",
+    "match_channels",
     "measure_as_recorded",
     "measure_fit",
     "measure_result",
-    "naming",
-    "pooling_kind",
+    "name_channels",
+    "read_channel_names",
+    "read_curves",
+    "read_treatment",
+    "renumber_axes",
     "require_curves",
     "run_unrounded",
     "share_curves",
@@ -114,4 +115,8 @@ __all__ = [
     "suggest_for_set",
     "suggest_request",
     "threshold_overlap",
+    "treatment_from_arguments",
+    "write_curves",
+    "write_recipe",
+    "write_record",
 ]

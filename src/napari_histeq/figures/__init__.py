@@ -1,6 +1,6 @@
 """Publication figures, built from dataclasses. matplotlib is imported on first use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 
 from napari_histeq.figures.thumbnails import limits_in, thumbnail
@@ -14,6 +14,7 @@ __all__ = [
     "Profile",
     "View",
     "blended",
+    "check_glyphs",
     "contact_sheet",
     "figure",
     "limits_in",
@@ -56,3 +57,10 @@ def contact_sheet(views: Sequence[View], suffix: str = ".png", *, group: int = 1
     from napari_histeq.figures import layouts
 
     return layouts.contact_sheet(views, suffix, group)
+
+
+def check_glyphs(texts: Iterable[str]) -> list[str]:
+    """Return a note if no installed font can draw some characters of these texts."""
+    from napari_histeq.figures import fonts
+
+    return fonts.describe_missing_glyphs(texts)

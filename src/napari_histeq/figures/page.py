@@ -5,17 +5,17 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import Any, NamedTuple
 
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Rectangle
 from matplotlib.textpath import text_to_path
 
 from napari_histeq.core.util.arrays import Array
+from napari_histeq.figures.fonts import find_extra_fonts, list_usual_fonts
 from napari_histeq.io.picture import printable
 
 MM_PER_INCH = 25.4
@@ -23,11 +23,6 @@ MM_PER_POINT = MM_PER_INCH / 72
 # Journals ask for 5 to 8 points.
 FONT_SIZE, SMALL_FONT_SIZE = 7.5, 6.5
 LINE_HEIGHT = 1.3 * FONT_SIZE * MM_PER_POINT
-# The first installed font is used; later ones supply the glyphs that it lacks.
-_FONTS = (
-    *("Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"),
-    *("Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS", "Noto Sans CJK JP"),
-)
 _STYLE = {
     "font.size": FONT_SIZE,
     "text.parse_math": False,  # a layer may be called $x$
@@ -62,13 +57,15 @@ class Box(NamedTuple):
         return self.top + self.height
 
 
-@cache
-def _installed_fonts() -> list[str]:
-    installed = {font.name for font in fontManager.ttflist}
-    return [name for name in _FONTS if name in installed]
+def _add_fonts(text: str) -> None:
+    """Let the open page fall back on any further fonts that `text` needs."""
+    family = matplotlib.rcParams["font.family"]
+    if extra := [name for name in find_extra_fonts(text) if name not in family]:
+        matplotlib.rcParams["font.family"] = [*family, *extra]
 
 
 def text_width(text: str, size: float = FONT_SIZE) -> float:
+    _add_fonts(text)
     font = FontProperties(size=size)
     return float(text_to_path.get_text_width_height_descent(text, font, False)[0]) * MM_PER_POINT
 
@@ -109,6 +106,7 @@ class Page:
 
     def text(self, x: float, y: float, text: str, **style: Any) -> None:
         """Draw text with its baseline at `y`."""
+        _add_fonts(text)
         self._canvas.text(x, y, text, **style)
 
     def rectangle(self, box: Box, **style: Any) -> None:
@@ -138,7 +136,7 @@ class Page:
 @contextmanager
 def new_page() -> Iterator[Page]:
     """Yield a Page in our style. The user's matplotlib rcParams are ignored, and restored after."""
-    style = _STYLE | {"font.family": _installed_fonts()}
+    style = _STYLE | {"font.family": list_usual_fonts()}
     with _lock, matplotlib.style.context(["default", style]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield Page()

@@ -198,6 +198,14 @@ class Picture:
         axes = self.axes.replace(letter, "", 1)
         return replace(picture, axes=axes, bands=bands, channels=channels)
 
+    def take_channels(self, order: Sequence[int]) -> "Picture":
+        """Put the channels in another order, in which channel `k` is the old `order[k]`."""
+        if list(order) == sorted(order):
+            return self
+        where = (*[slice(None)] * self.axes.index("C"), list(order))
+        channels = [self.channels[index] for index in order]
+        return replace(self.mapped(lambda level: level[where]), channels=channels, bands=None)
+
     def with_axes_added(self, letters: str) -> "Picture":
         """With a first axis of length 1 for each of these that it lacks."""
         new = "".join(letter for letter in letters if letter not in self.axes)

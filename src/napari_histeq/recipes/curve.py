@@ -3,11 +3,17 @@
 import os
 from typing import Any
 
-from napari_histeq.core import Request, Treatment, fit_image, invert_curves
+from napari_histeq.core import (
+    Request,
+    Treatment,
+    fit_image,
+    invert_curves,
+    read_curves,
+    write_curves,
+)
 from napari_histeq.core.util.arrays import ImageLike
 from napari_histeq.io import json_files
 from napari_histeq.io.staging import write_whole
-from napari_histeq.recipes.curve_format import curve_document, parse_curve
 
 
 class Curve:
@@ -90,7 +96,7 @@ class Curve:
         Curve
             It maps exactly as the original does.
         """
-        return cls(json_files.load(path, parse_curve))
+        return cls(json_files.load(path, read_curves))
 
     def __repr__(self) -> str:
         return f"<Curve {', '.join(map(_described, self._fitted.requests))}>"
@@ -104,7 +110,7 @@ def _described(request: Request) -> str:
 
 
 def bind_curve_arrays(curve: Curve, mask: Any = None, **arrays: Any) -> Treatment:
-    """The treatment behind a curve, complete with the arrays that it needs."""
+    """Give a curve its arrays and return its treatment. A missing array is a `ValueError`."""
     treatment = curve._fitted.given(mask=mask, **arrays)
     for name in (name for request in treatment.requests for name in request.missing):
         why = "keeps the pixels outside a mask" if name == "mask" else "corrects the lighting first"
@@ -113,4 +119,5 @@ def bind_curve_arrays(curve: Curve, mask: Any = None, **arrays: Any) -> Treatmen
 
 
 def encode_curve(curve: Curve) -> bytes:
-    return json_files.encode(curve_document(curve._fitted))
+    """Return the content of the file that `Curve.save` writes."""
+    return json_files.encode(write_curves(curve._fitted))

@@ -8,16 +8,23 @@ from typing import Any
 
 from numpy.typing import DTypeLike
 
-from napari_histeq.core import ByChannel, Request, Treatment, are_equal, chained, fit_image
-from napari_histeq.core.spec.options import Axes, Options, Pair, options_among
+from napari_histeq.core import (
+    ByChannel,
+    Chain,
+    Request,
+    Treatment,
+    are_equal,
+    chained,
+    fit_image,
+    read_channel_names,
+    read_treatment,
+    treatment_from_arguments,
+    write_recipe,
+)
+from napari_histeq.core.spec.options import Axes, Options, Pair, drop_defaults
 from napari_histeq.core.util.arrays import ImageLike
 from napari_histeq.io import formats, json_files
 from napari_histeq.io.staging import write_whole
-from napari_histeq.recipes.recipe_format import (
-    document_of_treatment,
-    parse_treatment,
-    treatment_from_arguments,
-)
 
 
 class Recipe:
@@ -63,11 +70,32 @@ class Recipe:
         amount: float = 1.0,
         **parameters: Any,
     ) -> None:
-        self._treatment = treatment_from_arguments(method, **options_among(locals()), **parameters)
+        options = drop_defaults(
+            value_range=value_range,
+            percentiles=percentiles,
+            mask=mask,
+            outside=outside,
+            ignore=ignore,
+            independent_axes=independent_axes,
+            channel_axis=channel_axis,
+            spatial_axes=spatial_axes,
+            rgb=rgb,
+            color=color,
+            dtype=dtype,
+            quick=quick,
+            amount=amount,
+        )
+        self._treatment = treatment_from_arguments(method, **options, **parameters)
         self._reasons: tuple[str, ...] = ()
 
     @classmethod
-    def per_channel(cls, recipes: Sequence["Recipe | None"], channel_axis: int = 0) -> "Recipe":
+    def per_channel(
+        cls,
+        recipes: Sequence["Recipe | None"],
+        channel_axis: int = 0,
+        *,
+        channel_names: Sequence[str] = (),
+    ) -> "Recipe":
         """Give each channel a recipe of its own.
 
         Parameters
@@ -77,6 +105,9 @@ class Recipe:
             as it is.
         channel_axis : int
             The axis along which the channels lie.
+        channel_names : list of str, optional
+            What the channels are called. A file that has these names in another order then gets
+            the right recipe for each. An array has no names, so it goes by position.
 
         Returns
         -------
@@ -90,14 +121,17 @@ class Recipe:
         array([[  0, 255],
                [ 50,  51]], dtype=uint8)
         """
-        entries = list(recipes) if isinstance(recipes, Iterable) else [recipes, ...]
-        if not all(entry is None or isinstance(entry, Recipe) for entry in entries):
+        entries = list(recipes) if isinstance(recipes, Iterable) else None
+        if entries is None or not all(isinstance(entry, Recipe | None) for entry in entries):
             raise TypeError(f"recipes must be a list of a Recipe or None each; got {recipes!r:.80}")
         axis = Options.checked(channel_axis=channel_axis).channel_axis
         if axis is None:
             raise TypeError("channel_axis must be one axis number, such as 0 or -1; got None")
         channels = tuple(x._treatment if x else None for x in entries)
-        return make_recipe(ByChannel(channels, axis))
+        names = read_channel_names(
+            {"channel_names": channel_names} if channel_names else {}, len(channels)
+        )
+        return make_recipe(ByChannel(channels, axis, names))
 
     def then(self, method: "str | Recipe", **arguments: Any) -> "Recipe":
         """Add a step. Nothing is rounded before it, and pixels with no data stay so.
@@ -141,11 +175,13 @@ class Recipe:
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """What `enhance` takes beside `method` to run this recipe, arrays aside."""
-        written = copy.deepcopy(self._treatment.written(brief=True))
+        """The keyword arguments with which `enhance` runs this recipe, except for any arrays."""
+        written = copy.deepcopy(to_document(self))
         if isinstance(self._treatment, Request):
             return {**written["parameters"], **written["options"]}
-        return {key: value for key, value in written.items() if key not in ("method", "needs")}
+        return {
+            key: value for key, value in written.items() if key not in ("format", "method", "needs")
+        }
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -205,7 +241,7 @@ class Recipe:
         return json_files.load(path, recipe_from_record, _read_document)
 
     def __eq__(self, other: object) -> bool:
-        """Arrays are compared where both hold them, so a recipe equals its saved copy."""
+        """Compare settings, and the arrays that both hold, so a recipe equals its saved copy."""
         if not isinstance(other, Recipe):
             return NotImplemented
         return to_document(self) == to_document(other) and all(
@@ -226,57 +262,67 @@ def to_python(
     prefix: str = "nh.",
     array_source: Callable[[Request, str], str] = lambda _, name: name,
 ) -> str:
-    """Python that builds the recipe. `array_source` gives that for each array of a request."""
+    """Write the Python that builds a recipe.
 
-    def arguments(step: Treatment) -> str:
-        if not isinstance(step, Request):
-            return source(step)
-        settings = {**step.set_parameters, **step.options.changed()}
-        words = [repr(step.name), *(f"{name}={value!r}" for name, value in settings.items())]
-        return ", ".join([*words, *(f"{x}={array_source(step, x)}" for x in step.needs)])
+    `prefix` goes before "Recipe", and `array_source` writes the code for one array of a request.
+    """
 
-    def source(treatment: Treatment) -> str:
-        first, *others = treatment.steps
-        if isinstance(first, ByChannel):
-            each = ", ".join(source(own) if own else "None" for own in first.channels)
-            start = f"{prefix}Recipe.per_channel([{each}], channel_axis={first.axis})"
-        else:
-            start = f"{prefix}Recipe({arguments(first)})"
-        return start + "".join(f".then({arguments(step)})" for step in others)
+    def write_request(request: Request) -> str:
+        settings = {**request.set_parameters, **request.options.changed()}
+        words = [repr(request.name), *(f"{name}={value!r}" for name, value in settings.items())]
+        words += [f"{name}={array_source(request, name)}" for name in request.needs]
+        return f"{prefix}Recipe({', '.join(words)})"
 
-    return source(recipe._treatment)
+    def write_chain(chain: Chain, steps: list[str]) -> str:
+        code = steps[0]
+        for step, own in zip(chain.steps[1:], steps[1:], strict=True):
+            if isinstance(step, Request):  # `then` takes the same arguments as `Recipe`
+                code += ".then" + own.removeprefix(f"{prefix}Recipe")
+            else:
+                code += f".then({own})"
+        return code
+
+    def write_channels(by_channel: ByChannel, channels: list[str | None]) -> str:
+        words = [f"[{', '.join(map(str, channels))}]", f"channel_axis={by_channel.axis}"]
+        if by_channel.channel_names:
+            words.append(f"channel_names={list(by_channel.channel_names)!r}")
+        return f"{prefix}Recipe.per_channel({', '.join(words)})"
+
+    return recipe._treatment.fold(write_request, write_chain, write_channels)
 
 
 def bind_arrays(
     recipe: Recipe, mask: Any = None, reference: Any = None, reference_mask: Any = None, **more: Any
 ) -> Treatment:
-    """The recipe, complete with the arrays that it needs."""
+    """Give a recipe its arrays and return its treatment. A missing array is a `ValueError`."""
     arrays = {"mask": mask, "reference": reference, "reference_mask": reference_mask, **more}
     treatment = recipe._treatment.given(**arrays)
-    for name in (name for request in treatment.requests for name in request.missing):
-        raise ValueError(f"this recipe needs a {name}, and none was given")
+    for request in treatment.requests:
+        if request.missing:
+            raise ValueError(f"this recipe needs a {request.missing[0]}, and none was given")
     return treatment
 
 
 def get_treatment(recipe: Recipe) -> Treatment:
-    """The recipe as it stands, which may lack arrays that it needs."""
+    """Return the treatment inside a recipe, which may lack arrays that it needs."""
     return recipe._treatment
 
 
 def to_document(recipe: Recipe) -> dict[str, Any]:
-    return document_of_treatment(recipe._treatment)
+    """Return what `Recipe.save` writes, as a dictionary."""
+    return write_recipe(recipe._treatment)
 
 
 def make_recipe(treatment: Treatment, reasons: Sequence[str] = ()) -> Recipe:
-    """The recipe of any treatment, which keeps its arrays."""
+    """Wrap a treatment, with any arrays that it holds, as a `Recipe`."""
     recipe = Recipe.__new__(Recipe)
     recipe._treatment, recipe._reasons = treatment, tuple(reasons)
     return recipe
 
 
 def recipe_from_record(record: Any) -> Recipe:
-    """The recipe in a record or in a saved recipe; `ValueError` if it is not a valid one."""
-    return make_recipe(parse_treatment(record))
+    """Read the recipe in a record or in a saved recipe. A bad one is a `ValueError`."""
+    return make_recipe(read_treatment(record))
 
 
 def _read_document(path: Path) -> Any:

@@ -1,107 +1,126 @@
-"""A record as a sentence for the methods section of a paper."""
+"""Writing a record as a sentence for the methods section of a paper."""
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
-from napari_histeq.core import ByChannel, Chain, Request
-from napari_histeq.recipes.recipe_format import parse_recipe_request, parse_treatment
+from napari_histeq.core import ByChannel, Chain, Request, Treatment, read_treatment
 
 _LINEAR = ("stretch", "window")
 
 Key = TypeVar("Key")
 
 
+def write_sentence(record: Mapping[str, Any]) -> str:
+    """Say in one sentence how a result was made."""
+    return _write(read_treatment(record), record)
+
+
 def write_sentences(records: Mapping[Key, Mapping[str, Any]]) -> dict[tuple[Key, ...], str]:
-    """One for each group of channels whose records differ only in their ranges."""
+    """Write one sentence for each group of channels whose records differ only in their ranges."""
     groups: dict[str, list[Key]] = {}
     for key, record in records.items():
-        groups.setdefault(
-            re.sub(r"over the values \S+ to [^\s,;]+", "", write_sentence(record)), []
-        ).append(key)
-    return {tuple(x): _sentence(_merged([records[key] for key in x])) for x in groups.values()}
+        without_ranges = re.sub(r"over the values \S+ to [^\s,;]+", "", write_sentence(record))
+        groups.setdefault(without_ranges, []).append(key)
+    sentences = {}
+    for keys in groups.values():
+        treatments = [read_treatment(records[key]) for key in keys]
+        each = zip(*(treatment.requests for treatment in treatments), strict=True)
+        merged = treatments[0].with_requests(map(_list_all_ranges, each))
+        sentences[tuple(keys)] = _write(merged, records[keys[0]])
+    return sentences
 
 
-def _merged(records: Sequence[Mapping[str, Any]]) -> Mapping[str, Any]:
-    first = records[0]
-    if first["method"] == Chain.name:
-        each = zip(*(record["steps"] for record in records), strict=True)
-        return {**first, "steps": list(map(_merged, each))}
-    return first if "channels" in first else {**first, "channels": records}
+def _list_all_ranges(requests: Sequence[Request]) -> Request:
+    """Return the first of equal requests, with the ranges of all as those of its channels."""
+    outcome = {"channels": [request.outcome for request in requests], **requests[0].outcome}
+    return replace(requests[0], outcome=outcome)
 
 
-def write_sentence(record: Mapping[str, Any]) -> str:
-    parse_treatment(record)  # all that is quoted below has been checked
-    return _sentence(record)
+def _write(treatment: Treatment, record: Mapping[str, Any]) -> str:
+    in_napari = record.get("layer", {})
 
+    def describe_request(request: Request) -> str:
+        clauses = _describe_pixels(request, is_fitted_to_view="fitted_on" in in_napari)
+        return ", ".join([_describe_method(request), _describe_range(request), *clauses])
 
-def _sentence(record: Mapping[str, Any]) -> str:
-    in_view = "fitted_on" in record.get("layer", {})
-    return f"Contrast was adjusted in napari-histeq {record['version']} {_how(record, in_view)}."
+    def describe_chain(chain: Chain, steps: list[str]) -> str:
+        rounding = "with no rounding between them"
+        if in_napari.get("rounded"):
+            rounding = "with an intermediate result that was rounded"
+        return f"in {len(steps)} steps, {rounding}: first {'; then '.join(steps)}"
 
-
-def _how(record: Mapping[str, Any] | None, in_view: bool) -> str:
-    if record is None:
-        return "not at all"
-    if record["method"] == Chain.name:
-        first, *others = (_how(step, in_view) for step in record["steps"])
-        count = f"in {len(record['steps'])} steps, with no rounding between them"
-        return f"{count}: first {'; then '.join([first, *others])}"
-    if record["method"] == ByChannel.name:
-        each = (f"channel {at} {_how(x, in_view)}" for at, x in enumerate(record["channels"], 1))
+    def describe_channels(by_channel: ByChannel, channels: list[str | None]) -> str:
+        each = []
+        for index, how in enumerate(channels):
+            name = by_channel.channel_names[index] if by_channel.channel_names else ""
+            each.append(f"channel {name or index + 1} {how or 'not at all'}")
         return f"for each channel alone [{'; '.join(each)}]"
-    request = parse_recipe_request(record)
-    arguments = {**request.set_parameters, **request.options.changed()}
-    clauses = _method(request), _range(record, arguments), *_pixels(arguments, request, in_view)
-    return ", ".join(clauses)
+
+    how = treatment.fold(describe_request, describe_chain, describe_channels)
+    return f"Contrast was adjusted in napari-histeq {record['version']} {how}."
 
 
-def _method(request: Request) -> str:
+def _describe_method(request: Request) -> str:
     method = request.method
-    settings = ", ".join(f"{name} = {_text(x)}" for name, x in request.set_parameters.items())
-    kind = "non-linear" if method.is_curve else "local, non-linear"
-    kind = "pixel-wise linear" if method.needs_flat else kind
-    called = "; ".join(filter(None, [method.name, settings, f"source: {method.source}"]))
-    return (
-        f"with a {'linear' if method.name in _LINEAR else kind} method, {method.title} ({called})"
-    )
+    if method.name in _LINEAR:
+        kind = "linear"
+    elif method.is_calibration:
+        kind = "pixel-wise linear"
+    elif method.is_curve:
+        kind = "non-linear"
+    else:
+        kind = "local, non-linear"
+    settings = ", ".join(f"{name} = {_format(x)}" for name, x in request.set_parameters.items())
+    details = "; ".join(filter(None, [method.name, settings, f"source: {method.source}"]))
+    return f"with a {kind} method, {method.title} ({details})"
 
 
-def _text(value: Any) -> str:
+def _format(value: Any) -> str:
     if isinstance(value, list):
-        return f"({', '.join(map(_text, value))})"
+        return f"({', '.join(map(_format, value))})"
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _between(ends: Any) -> str:
-    return " to ".join(map(_text, ends))
+def _format_range(ends: Any) -> str:
+    return " to ".join(map(_format, ends))
 
 
-def _range(record: Mapping[str, Any], arguments: Mapping[str, Any]) -> str:
-    ranges = [_between(channel["working_range"]) for channel in record.get("channels", [record])]
-    text = f"over the values {' and '.join(filter(None, [', '.join(ranges[:-1]), ranges[-1]]))}"
-    if len(ranges) > 1:
-        text += " of each channel in turn"
-    if percentiles := arguments.get("percentiles"):
-        return f"{text} (percentiles {_between(percentiles)}; values beyond were clipped)"
-    return text + " (values beyond were clipped)" * ("value_range" in arguments)
+def _describe_range(request: Request) -> str:
+    channels = request.outcome.get("channels", [request.outcome])
+    *others, last = (_format_range(channel["working_range"]) for channel in channels)
+    text = f"over the values {last}"
+    if others:
+        text = f"over the values {', '.join(others)} and {last} of each channel in turn"
+    if percentiles := request.options.percentiles:
+        return f"{text} (percentiles {_format_range(percentiles)}; values beyond were clipped)"
+    if request.options.value_range:
+        return f"{text} (values beyond were clipped)"
+    return text
 
 
-def _pixels(arguments: Mapping[str, Any], request: Request, in_view: bool) -> list[str]:
-    ignore, needs = arguments.get("ignore"), request.needs
-    ignored = f"values {_between(ignore)}" if isinstance(ignore, list) else f"value {_text(ignore)}"
-    is_kept = arguments.get("outside") == "keep"
-    clauses = {
-        f"ignoring the {ignored}": ignore is not None,
-        "fitted to the pixels that carry structure": arguments.get("mask"),
-        "fitted to a chosen region": "mask" in needs or in_view,
-        "applied only there": is_kept and ("mask" in needs or arguments.get("mask")),
-        "with a fit for each slice": arguments.get("independent_axes"),
-        "with a reference image": "reference" in needs,
-        "with a flat-field image": "flat" in needs,
-        "with a dark frame": "dark" in needs,
-        "for each colour channel alone": arguments.get("color") == "channels",
-        f"at {_text(100 * request.options.amount)}% strength": "amount" in arguments,
-        f"and scaled to the range of {arguments.get('dtype')}": arguments.get("dtype"),
-    }
-    return [clause for clause, holds in clauses.items() if holds]
+def _describe_pixels(request: Request, is_fitted_to_view: bool) -> list[str]:
+    """List a clause for each option that says which pixels were counted, or how they were used."""
+    options, needs, clauses = request.options, request.needs, []
+    if options.ignore and options.ignore[0] == options.ignore[1]:
+        clauses.append(f"ignoring the value {_format(options.ignore[0])}")
+    elif options.ignore:
+        clauses.append(f"ignoring the values {_format_range(options.ignore)}")
+    if options.mask:
+        clauses.append("fitted to the pixels that carry structure")
+    if "mask" in needs or is_fitted_to_view:
+        clauses.append("fitted to a chosen region")
+    if options.outside == "keep" and ("mask" in needs or options.mask):
+        clauses.append("applied only there")
+    if options.independent_axes:
+        clauses.append("with a fit for each slice")
+    images = {"reference": "reference image", "flat": "flat-field image", "dark": "dark frame"}
+    clauses += [f"with a {title}" for name, title in images.items() if name in needs]
+    if options.color == "channels":
+        clauses.append("for each colour channel alone")
+    if options.amount != 1:
+        clauses.append(f"at {_format(100 * options.amount)}% strength")
+    if options.dtype:
+        clauses.append(f"and scaled to the range of {options.dtype}")
+    return clauses

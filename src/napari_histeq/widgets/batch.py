@@ -365,10 +365,12 @@ class BatchWidget(Panel):
             return
         jobs, done, read = self._jobs, self._done, self._read
 
-        def work() -> None:
+        def work() -> list[str]:
             check_jobs(jobs, read, [path])
-            write_output(path, overview(done, path), overwrite=True)
+            content, notes = overview(done, path)
+            write_output(path, content, overwrite=True)
+            return notes
 
         with self.reporting():
             check_not_open(path)
-            self.runner.start(work, lambda _: self.status.say(f"Saved {path.name}."))
+            self.runner.start(work, lambda notes: self.status.tell(f"Saved {path.name}.", notes))

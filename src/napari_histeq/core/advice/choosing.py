@@ -5,7 +5,7 @@ from typing import Any
 
 from napari_histeq.core.advice.examining import Content, Findings
 from napari_histeq.core.advice.findings import Color
-from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.pipeline.treatment import Request
 
 # Nearer to a straight line: for bright-field and stains; and for channels, which add up to white.
 GENTLE_MIN_SLOPE, COMPOSITE_MIN_SLOPE = 0.75, 0.65

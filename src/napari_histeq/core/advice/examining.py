@@ -15,7 +15,7 @@ from napari_histeq.core.counting.survey import NothingToCountError, Survey
 from napari_histeq.core.image.pyramids import Pyramid
 from napari_histeq.core.image.sampling import plane_axes
 from napari_histeq.core.noise.profile import NoiseProfile
-from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.pipeline.treatment import Request
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util.arrays import Array
 

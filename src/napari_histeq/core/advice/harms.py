@@ -12,7 +12,7 @@ from napari_histeq.core.image.sampling import SampledPlanes
 from napari_histeq.core.noise.bands import ValidPixels, local_energy
 from napari_histeq.core.noise.profile import MIN_PIXELS, QUIET_SHARE, quantile, rms
 from napari_histeq.core.noise.structure import in_flat_areas
-from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.pipeline.treatment import Request
 from napari_histeq.core.util.arrays import Array, Interval
 
 HARMS = {

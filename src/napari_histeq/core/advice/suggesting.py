@@ -20,8 +20,7 @@ from napari_histeq.core.advice.lighting import share_their_shading
 from napari_histeq.core.advice.sample import sample_channels
 from napari_histeq.core.image.pixels import Pixels
 from napari_histeq.core.image.sampling import plane_axes
-from napari_histeq.core.pipeline.request import Request
-from napari_histeq.core.pipeline.treatment import ByChannel, Treatment, chained
+from napari_histeq.core.pipeline.treatment import ByChannel, Request, Treatment, chained
 from napari_histeq.core.spec.options import OPTION_NAMES
 from napari_histeq.core.util.arrays import Array, full_range
 

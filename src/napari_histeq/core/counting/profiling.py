@@ -16,7 +16,7 @@ SAMPLED_PIXELS = 2**18
 MAX_SAMPLED_IMAGES = 16
 
 
-def profile_of(pixels: Pixels, level_range: LevelRange, options: Options) -> NoiseProfile | None:
+def measure_noise(pixels: Pixels, level_range: LevelRange, options: Options) -> NoiseProfile | None:
     """In levels. None if the pixels form no planes, or too few of them vary."""
     if isinstance(pixels, PooledPixels):
         return _pooled_profile(pixels, level_range, options)
@@ -36,15 +36,14 @@ def profile_of(pixels: Pixels, level_range: LevelRange, options: Options) -> Noi
 def _pooled_profile(
     pooled: PooledPixels, level_range: LevelRange, options: Options
 ) -> NoiseProfile | None:
-    profiles: list[NoiseProfile] = []
-
-    def add(pixels: Pixels) -> None:
-        profiles.extend(filter(None, [profile_of(pooled.part.of(pixels), level_range, options)]))
-
-    total = len(pooled.members)
+    """Combine the noise of a few images that are spread evenly over the set."""
+    total = pooled.members.count
     count = min(total, MAX_SAMPLED_IMAGES)
-    for k in range(count):
-        pooled.members[(2 * k + 1) * total // (2 * count)](add)
+    indices = [(2 * k + 1) * total // (2 * count) for k in range(count)]
+    each = pooled.members.map(
+        lambda pixels: measure_noise(pooled.part.of(pixels), level_range, options), indices
+    )
+    profiles = [profile for profile in each if profile]
     return NoiseProfile.pooled(profiles) if profiles else None
 
 

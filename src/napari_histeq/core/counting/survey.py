@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_histeq.core.counting.histogram import Histogram
 from napari_histeq.core.counting.parts import Part, PerChannel, list_parts, split_channels
-from napari_histeq.core.counting.profiling import profile_of
+from napari_histeq.core.counting.profiling import measure_noise
 from napari_histeq.core.counting.tallies import BinCounts, ValueCounts, ValueExtent, WindowExtent
 from napari_histeq.core.image.level_range import LevelRange, spanning
 from napari_histeq.core.image.pixels import Pixels, Scratch, SomeTally
@@ -137,7 +137,7 @@ class Survey:
             return self._channels.of(part).noise_profile(part.without(self.channel_axis))
         if part in self._profiles:
             return self._profiles[part]
-        profile = profile_of(part.of(self.pixels), self.level_range, self.options)
+        profile = measure_noise(part.of(self.pixels), self.level_range, self.options)
         if not part.place:
             self._profiles[part] = profile
         return profile

@@ -28,11 +28,15 @@ def _is_picture(value: Any) -> bool:
     return _is_instance(value, "PIL.Image", "Image")
 
 
+class PalettePictureError(ValueError, TypeError):
+    """A picture holds the numbers of colours. Programs catch this as either kind of error."""
+
+
 def _grey_of_palette(picture: Any, name: str) -> Array:
-    """A palette picture holds the numbers of colours, which say nothing of brightness."""
+    """Return the greys of a Pillow picture with a palette, or refuse it if it has colours."""
     colors = np.asarray(picture.convert("RGBA"))[..., :3]
     if picture.mode != "P" or (colors != colors[..., :1]).any():
-        raise TypeError(
+        raise PalettePictureError(
             f"the {name} is a palette picture (mode {picture.mode!r}), whose values are not "
             "intensities; pass its .convert('RGBA') with rgb=True, or its .convert('L')"
         )

@@ -1,5 +1,6 @@
-"""The curves of a fit, apart from the image that they were fitted on."""
+"""The curves of a fit, kept apart from the image that they were fitted on."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from napari_histeq.core.counting.parts import Part, PerChannel
@@ -10,7 +11,7 @@ from napari_histeq.core.util.arrays import DType
 
 @dataclass(frozen=True, eq=False)
 class FittedCurve:
-    """A curve for each part, with the ranges and types that it maps between."""
+    """A lookup table for each slice or channel, with the ranges and types that it maps between."""
 
     mappings: dict[Part, PixelMapping]
     fitted_lengths: dict[int, int]
@@ -20,17 +21,36 @@ class FittedCurve:
     output_ranges: PerChannel[LevelRange]
     source_dtype: DType
     result_dtype: DType | None
-    """None where a result has the type of its image."""
+    """None if a result has the type of its image."""
     is_inverse: bool = False
 
-    def along(self, axis: int | None) -> "FittedCurve":
-        """For an image that has its channels along another axis, if there is a curve for each."""
-        if axis is None or axis == self.level_ranges.axis or len(self.fitted_lengths) != 1:
-            return self
+    def renumber_axes(self, number: Callable[[int], int]) -> "FittedCurve":
+        """Adapt the curves to an image in which axis `k` has become axis `number(k)`."""
+        channel_axis = self.level_ranges.axis
+        if channel_axis is not None:
+            channel_axis = number(channel_axis)
+        mappings = {}
+        for part, mapping in self.mappings.items():
+            place = sorted((number(axis), index) for axis, index in part.place)
+            mappings[Part(tuple(place), part.channel)] = mapping
         return replace(
             self,
-            mappings={Part(((axis, part.place[0][1]),)): x for part, x in self.mappings.items()},
-            fitted_lengths={axis: len(self.level_ranges.each)},
-            level_ranges=replace(self.level_ranges, axis=axis),
-            output_ranges=replace(self.output_ranges, axis=axis),
+            mappings=mappings,
+            fitted_lengths=dict(sorted((number(a), n) for a, n in self.fitted_lengths.items())),
+            level_ranges=replace(self.level_ranges, axis=channel_axis),
+            output_ranges=replace(self.output_ranges, axis=channel_axis),
+        )
+
+    def reorder_channels(self, order: Sequence[int]) -> "FittedCurve":
+        """Adapt the curves to an image whose channel `k` is the old channel `order[k]`."""
+        channel_axis = self.level_ranges.axis
+        mappings = {}
+        for part, mapping in self.mappings.items():
+            place = [(a, order.index(at) if a == channel_axis else at) for a, at in part.place]
+            mappings[Part(tuple(place), part.channel)] = mapping
+        return replace(
+            self,
+            mappings=mappings,
+            level_ranges=PerChannel([self.level_ranges.each[at] for at in order], channel_axis),
+            output_ranges=PerChannel([self.output_ranges.each[at] for at in order], channel_axis),
         )

@@ -82,12 +82,35 @@ class Formula(ABC):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "steps"}
 
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        """Let numpy's functions of single pixels, such as `np.sqrt`, take formulas."""
+        if method != "__call__" or kwargs or ufunc.nout != 1 or ufunc.signature:
+            return NotImplemented
+        if ufunc is np.multiply and not isinstance(inputs[0], Formula):  # a numpy scalar's `*`
+            return self.__rmul__(inputs[0])
+        return pointwise(ufunc, *inputs)
+
+    def __array_function__(self, function: Any, _types: Any, args: Any, kwargs: Any) -> Any:
+        """Let `np.clip` and `np.where` take formulas too."""
+        if function not in (np.clip, np.where) or kwargs:
+            return NotImplemented
+        return pointwise(function, *args)
+
     def __add__(self, other: "Formula | float") -> "Formula":
         if not isinstance(other, Formula):
             return pointwise(operator.add, self, other)
+        # A weighted sum has a class of its own, which the compiled loops recognize.
         if isinstance(other, Scaled):
             return Sum(other, self)
         return Sum(self if isinstance(self, Scaled) else Scaled(1.0, self), other)
+
+    def __radd__(self, other: float) -> "Formula":
+        return self + other
+
+    def __mul__(self, other: "Formula | float") -> "Formula":
+        if isinstance(other, Formula):
+            return pointwise(operator.mul, self, other)
+        return Scaled(other, self)
 
     def __rmul__(self, weight: float) -> "Formula":
         return Scaled(weight, self)
@@ -95,11 +118,38 @@ class Formula(ABC):
     def __sub__(self, other: "Formula | float") -> "Formula":
         return pointwise(operator.sub, self, other)
 
+    def __rsub__(self, other: float) -> "Formula":
+        return pointwise(operator.sub, other, self)
+
     def __truediv__(self, other: "Formula | float") -> "Formula":
         return pointwise(operator.truediv, self, other)
 
-    def __pow__(self, power: float) -> "Formula":
+    def __rtruediv__(self, other: float) -> "Formula":
+        return pointwise(operator.truediv, other, self)
+
+    def __pow__(self, power: "Formula | float") -> "Formula":
         return pointwise(operator.pow, self, power)
+
+    def __rpow__(self, base: float) -> "Formula":
+        return pointwise(operator.pow, base, self)
+
+    def __neg__(self) -> "Formula":
+        return Scaled(-1.0, self)
+
+    def __abs__(self) -> "Formula":
+        return pointwise(np.abs, self)
+
+    def __lt__(self, other: "Formula | float") -> "Formula":
+        return pointwise(operator.lt, self, other)
+
+    def __le__(self, other: "Formula | float") -> "Formula":
+        return pointwise(operator.le, self, other)
+
+    def __gt__(self, other: "Formula | float") -> "Formula":
+        return pointwise(operator.gt, self, other)
+
+    def __ge__(self, other: "Formula | float") -> "Formula":
+        return pointwise(operator.ge, self, other)
 
     def rounded(self) -> "Formula":
         return pointwise(round_half_up, self)

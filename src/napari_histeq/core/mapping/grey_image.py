@@ -48,11 +48,30 @@ class GreyImage:
         self._pair_tables: dict[Convolution, PairTable | None] = {}
 
     def convolve(self, kernel: Array) -> Formula:
-        """With a kernel that has an odd length along each spatial axis."""
+        """Convolve the levels with a kernel that has an odd length along each spatial axis.
+
+        Beyond the image's edge, the nearest pixel is repeated. A neighbour with no data counts as
+        the pixel itself. Use `self.ndim` to make a kernel that also suits three spatial axes.
+        """
+        if kernel.ndim != self.ndim or not all(length % 2 for length in kernel.shape):
+            raise ValueError(
+                f"a kernel needs an odd length along each of the {self.ndim} spatial axes; "
+                f"got shape {kernel.shape}"
+            )
+        self._require_halo(max(kernel.shape) // 2)
         return Convolution(kernel)
 
     def local_mean(self, radius: int) -> Formula:
+        """Average the levels over a square or a cube that reaches `radius` pixels each way."""
+        self._require_halo(radius)
         return LocalMean(radius)
+
+    def _require_halo(self, radius: int) -> None:
+        if radius > self._reach:
+            raise ValueError(
+                f"this method looks {radius} pixels away, but its halo is {self._reach}; "
+                f"give @method a halo of at least {radius}, or chunks would show seams"
+            )
 
     def extents(self, formulas: Sequence[Formula]) -> list[Interval]:
         """The least and the greatest value of each formula."""
@@ -120,7 +139,7 @@ class GreyImage:
 
 
 def halo_along(axes: Shape, reach: int, ndim: int) -> Shape:
-    return tuple(reach * (axis in axes) for axis in range(ndim))
+    return tuple(reach if axis in axes else 0 for axis in range(ndim))
 
 
 class _Pass(Generic[SomeTally]):

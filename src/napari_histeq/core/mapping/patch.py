@@ -145,7 +145,6 @@ class Patch:
         return self.select(sums / (2 * radius + 1) ** self.ndim)
 
     def _window_sums(self, padded: Array, radius: int) -> Array:
-        assert radius <= self._reach, f"a radius of {radius} needs a method with such a halo"
         for axis in range(4 - self.ndim, 4):
             length, start = self._inner_shape[axis], self._reach - radius
             shifted = (

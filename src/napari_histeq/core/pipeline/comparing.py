@@ -14,9 +14,8 @@ from napari_histeq.core.measuring.metrics import METRICS, Metric
 from napari_histeq.core.measuring.sums import MetricSums
 from napari_histeq.core.methods import METHODS, find_method
 from napari_histeq.core.pipeline.fit import Fit
-from napari_histeq.core.pipeline.request import Request
-from napari_histeq.core.pipeline.treatment import ByChannel, Treatment
-from napari_histeq.core.spec.options import OPTION_NAMES, Options
+from napari_histeq.core.pipeline.treatment import Request, Treatment
+from napari_histeq.core.spec.options import OPTION_NAMES
 
 
 def make_requests(names: Iterable[str] | None, **arguments: Any) -> list[Request]:
@@ -62,7 +61,9 @@ def measure_as_recorded(
 ) -> dict[str, float]:
     """Every metric of a result, over the ranges that its record names."""
     if not isinstance(request := treatment, Request):
-        return measure_result(original, result, *_describing_original(treatment))
+        first = treatment.steps[0]
+        mask = first.mask if isinstance(first, Request) else None
+        return measure_result(original, result, treatment.input_options, mask)
     pair = open_pixels(original, request.options, request.mask, paired=result)
     axis = request.options.get_channel_axis(len(pair.shape))
     channels = PerChannel(record.get("channels", [record]), axis)
@@ -72,22 +73,13 @@ def measure_as_recorded(
     return measure_channels(pair, working, outputs, list(METRICS.values()), request.options)
 
 
-def _describing_original(treatment: Treatment) -> tuple[Options, Any]:
-    """The options and the mask of the first step, as far as they hold for the whole image."""
-    first = treatment.steps[0]
-    if isinstance(first, ByChannel):
-        ignored = {request.options.ignore for request in first.requests}
-        ignore = ignored.pop() if len(ignored) == 1 else None
-        return Options(ignore=ignore, channel_axis=first.axis), None
-    return first.requests[0].options, first.requests[0].mask
-
-
 def _sums_from_histogram(fit: Fit, output_range: LevelRange) -> MetricSums | None:
     """Where each level is one value and has one result, the histogram tells all."""
     level_range = fit.survey.level_range
     if (
         not fit.request.method.is_curve
         or fit.axes
+        or fit.request.curve
         or fit.survey.pixels.rgb
         or not level_range.is_discrete
     ):

@@ -1,268 +1,263 @@
-"""Fitting any treatment: steps in turn and channels side by side, down to single requests."""
+"""`fit_image`, where every enhancement starts; and the fit of steps and of separate channels."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, TypeVar, overload
+from typing import Any, TypeAlias, TypeVar, overload
 
 import numpy as np
 
-from napari_histeq.core.counting.parts import Part, PerChannel
-from napari_histeq.core.counting.survey import NothingToCountError, Survey
-from napari_histeq.core.image.inputs import in_axis_order, is_lazy
-from napari_histeq.core.image.level_range import LevelRange
-from napari_histeq.core.image.pyramids import Pyramid
-from napari_histeq.core.mapping.mapper import Mapper, from_table
-from napari_histeq.core.mapping.mappings import CurveMapping, Unchanged
+from napari_histeq.core.counting.parts import PerChannel
+from napari_histeq.core.image.inputs import (
+    Resolutions,
+    get_resolutions,
+    in_axis_order,
+    is_lazy,
+    masked,
+)
+from napari_histeq.core.image.pyramids import wrapped_like
+from napari_histeq.core.mapping.mappings import CurveMapping
 from napari_histeq.core.mapping.output import Output
 from napari_histeq.core.mapping.transfer import Transfer
+from napari_histeq.core.pipeline.documents import write_record
 from napari_histeq.core.pipeline.enhancing import fit_request
-from napari_histeq.core.pipeline.fit import Fit, Mapped
-from napari_histeq.core.pipeline.fitted import Fitted, Intermediate
-from napari_histeq.core.pipeline.fitted_curve import AppliedCurve
-from napari_histeq.core.pipeline.record import chain_record, channels_record
-from napari_histeq.core.pipeline.request import Request
-from napari_histeq.core.pipeline.splitting import channel_axis_of, channel_of, naming
-from napari_histeq.core.pipeline.treatment import ByChannel, Treatment, chained
+from napari_histeq.core.pipeline.fit import Fit
+from napari_histeq.core.pipeline.splitting import find_channel_axis, naming, take_channel
+from napari_histeq.core.pipeline.stored_curves import make_identity
+from napari_histeq.core.pipeline.treatment import ByChannel, Request, Treatment, chained
 from napari_histeq.core.spec.options import EarlierSteps
-from napari_histeq.core.util.arrays import Array, DType, Interval, Region, Shape, full_range, hull
+from napari_histeq.core.util.arrays import Array, DType, Interval, Region, Shape, hull
 from napari_histeq.core.util.threads import cached_property
 
 Answer = TypeVar("Answer")
 
 
-@overload
-def fit_image(image: Any, treatment: Request) -> Fit: ...
-@overload
-def fit_image(image: Any, treatment: Treatment) -> Fitted: ...
-def fit_image(image: Any, treatment: Treatment) -> Fitted:
-    """Only what the treatment needs will be counted. One that has its curves is only applied."""
-    return _fit(image, treatment, unrounded=False)
-
-
-def run_unrounded(image: Any, treatment: Treatment) -> Intermediate:
-    """The input of whatever follows these steps. It is lazy if the image is."""
-    return Intermediate.of(ChainFit(image, treatment, unrounded=True).fits)
-
-
-def _fit(image: Any, treatment: Treatment, unrounded: bool) -> Fitted:
-    if isinstance(treatment, Request):
-        return (AppliedCurve if treatment.curve else fit_request)(image, treatment, unrounded)
-    # Only the original has xarray's names for its axes.
-    treatment = treatment.map(
-        lambda x: replace(x, mask=in_axis_order(x.mask, image, x.options.rgb))
-    )
-    if isinstance(treatment, ByChannel):
-        return ChannelsFit(image, treatment, unrounded)
-    return ChainFit(image, treatment, unrounded)
-
-
-class ChainFit(Fitted):
-    """Each step is fitted to the unrounded result of the one before."""
+class CompositeFit:
+    """Several fits on one image: steps in turn, of which any may have a fit for each channel."""
 
     def __init__(self, image: Any, treatment: Treatment, unrounded: bool) -> None:
-        self.image, self.treatment, self._unrounded = image, treatment, unrounded
+        def align_mask(request: Request) -> Request:
+            return replace(request, mask=in_axis_order(request.mask, image, request.options.rgb))
+
+        self.image, self._unrounded = image, unrounded
+        # Masks are aligned now, since only the original has xarray's names for its axes.
+        self.treatment = treatment.map(align_mask)
 
     @cached_property
-    def fits(self) -> list[Fitted]:
+    def steps(self) -> list["StepFits"]:
+        """The fits of each step, on the unrounded result of the step before."""
         first, *others = self.treatment.steps
-        fits = [_fit(self.image, first, self._unrounded or bool(others))]
+        fits = [_fit_step(self.image, first, self._unrounded or bool(others))]
         for step in others:
             with naming(f"step {len(fits)}"):
-                before = Intermediate.of(fits)
+                image, earlier = _make_input(self.image, fits[-1])
             is_last = len(fits) == len(others)
-            fits.append(_fit(before.image, before.adapt(step), self._unrounded or not is_last))
+            fits.append(_fit_step(image, step.after(earlier), self._unrounded or not is_last))
         return fits
 
-    def results(self) -> list[Any]:
-        last = self.fits[-1]
-        with naming(f"step {len(self.fits)}"):
-            return last.results()
-
-    def no_data(self) -> list[Any]:
-        return self.fits[-1].no_data()
-
-    def as_earlier(self) -> EarlierSteps:
-        return self.fits[-1].as_earlier()
-
-    def compute_region(self, region: Region) -> Array:
-        return self.fits[-1].compute_region(region)
-
-    def prepare(self, region: Region) -> None:
-        for fit in self.fits:
-            fit.prepare(region)
-
-    @property
-    def working_range(self) -> Interval:
-        return self.fits[0].working_range
-
-    @property
-    def result_range(self) -> Interval:
-        return self.fits[-1].result_range
-
-    def find_ranges(self, region: Region) -> tuple[Interval, Interval]:
-        return self.fits[0].find_ranges(region)[0], self.fits[-1].find_ranges(region)[1]
-
-    @property
-    def result_dtype(self) -> DType | None:
-        is_set = any(fit.result_dtype is not None for fit in self.fits)
-        return self.as_earlier().dtype if is_set else None
-
-    def find_curves(
-        self, region: Region, whole: Shape | None = None
-    ) -> list[tuple[CurveMapping, Output]]:
-        each = (
-            [fit.find_curves(region, whole) for fit in self.fits] if self.treatment.is_curve else []
-        )
-        if len(set(map(len, each))) != 1:
-            return []
-        return [reduce(_composed, steps) for steps in zip(*each, strict=True)]
-
-    @property
-    def has_parts(self) -> bool:
-        return any(fit.has_parts for fit in self.fits)
-
-    def record(self, source: str) -> dict[str, Any]:
-        return chain_record([fit.record(source) for fit in self.fits])
-
-    def with_curves(self) -> Treatment:
-        return chained(*(fit.with_curves() for fit in self.fits))
-
-
-def _composed(
-    first: tuple[CurveMapping, Output], second: tuple[CurveMapping, Output]
-) -> tuple[CurveMapping, Output]:
-    """One curve after another, on the bins of the first. It is for drawing, and not exact."""
-    (curve, output), (following, final) = first, second
-    levels = following.map_values(curve.widen_output(output).encode(curve.transfer.levels))
-    return CurveMapping(curve.level_range, Transfer(levels), following.top, curve.counts), final
-
-
-class ChannelsFit(Fitted):
-    """Each channel is fitted as an image of its own. The result's type holds all of theirs."""
-
-    treatment: ByChannel
-    has_parts = True
-
-    def __init__(self, image: Any, treatment: ByChannel, unrounded: bool) -> None:
-        self.image, self.treatment = image, treatment
-        self._axis = channel_axis_of(image, treatment)
-        self._fits: list[Fitted] = []
-        for index in range(len(treatment.channels)):
-            with naming(f"channel {index}"):
-                channel, own = channel_of(image, treatment, index)
-                self._fits.append(
-                    _fit(channel, own, unrounded)
-                    if own
-                    else _Untouched(channel, treatment.earlier, unrounded)
-                )
-
-    def _each(self, ask: Callable[[Fitted], Answer]) -> list[Answer]:
-        answers = []
-        for index, fit in enumerate(self._fits):
-            with naming(f"channel {index}"):
-                answers.append(ask(fit))
-        return answers
-
-    def _within(self, region: Region) -> tuple[list[Fitted], Region]:
-        """The channels of a region, and the region in each of them."""
-        return self._fits[region[self._axis]], region[: self._axis] + region[self._axis + 1 :]
-
-    def _stacked(self, channels: Sequence[Any]) -> Any:
-        if not any(map(is_lazy, channels)):
-            return np.stack(channels, self._axis)
-        import dask.array as da  # slow to import
-
-        return da.stack(channels, self._axis)
+    def result(self) -> Any:
+        return wrapped_like(self.image, self.results(), is_plain=bool(self.treatment.earlier))
 
     def results(self) -> list[Any]:
-        return [self._stacked(x) for x in zip(*self._each(lambda fit: fit.results()), strict=True)]
+        steps = self.steps
+        with naming(f"step {len(steps)}" if len(steps) > 1 else None):
+            return _stack_results(steps[-1])
 
     def no_data(self) -> list[Any]:
-        stacks = []
-        for flags in zip(*self._each(lambda fit: fit.no_data()), strict=True):
-            some = next((x for x in flags if x is not None), None)
-            filled = [np.zeros_like(some) if x is None else x for x in flags]
-            stacks.append(None if some is None else self._stacked(filled))
-        return stacks
+        return _stack_no_data(self.steps[-1])
 
     def as_earlier(self) -> EarlierSteps:
-        each = self._each(lambda fit: fit.as_earlier())
-        return EarlierSteps(
-            np.result_type(*(own.dtype for own in each)),
-            hull([own.byte_range for own in each]),
-            frozenset.union(*(own.ignored for own in each)),
-            frozenset.intersection(*(own.masked for own in each)),
-        )
+        return _join_earlier(self.steps[-1])
 
     def compute_region(self, region: Region) -> Array:
-        fits, inner = self._within(region)
-        stack = np.stack([fit.compute_region(inner) for fit in fits], self._axis)
+        last = self.steps[-1]
+        fits, inner = _select(last, region)
+        if last.axis is None:
+            return fits[0].compute_region(inner)
+        stack = np.stack([fit.compute_region(inner) for fit in fits], last.axis)
         return stack.astype(np.result_type(stack, self.as_earlier().dtype), copy=False)
 
     def prepare(self, region: Region) -> None:
-        fits, inner = self._within(region)
-        for fit in fits:
-            fit.prepare(inner)
+        for step in self.steps:
+            fits, inner = _select(step, region)
+            for fit in fits:
+                fit.prepare(inner)
+
+    @property
+    def has_parts(self) -> bool:
+        return any(step.axis is not None or step.each[0].has_parts for step in self.steps)
 
     @property
     def working_range(self) -> Interval:
-        return hull(self._each(lambda fit: fit.working_range))
+        return hull(_ask_each(self.steps[0], lambda fit: fit.working_range))
 
     @property
     def result_range(self) -> Interval:
-        return hull(self._each(lambda fit: fit.result_range))
-
-    def find_ranges(self, region: Region) -> tuple[Interval, Interval]:
-        fits, inner = self._within(region)
-        return fits[0].find_ranges(inner)
+        return hull(_ask_each(self.steps[-1], lambda fit: fit.result_range))
 
     @property
     def result_dtype(self) -> DType | None:
-        is_set = any(fit.result_dtype is not None for fit in self._fits)
+        is_set = any(fit.result_dtype is not None for step in self.steps for fit in step.each)
         return self.as_earlier().dtype if is_set else None
+
+    def find_ranges(self, region: Region) -> tuple[Interval, Interval]:
+        firsts, in_first = _select(self.steps[0], region)
+        lasts, in_last = _select(self.steps[-1], region)
+        return firsts[0].find_ranges(in_first)[0], lasts[0].find_ranges(in_last)[1]
 
     def find_curves(
         self, region: Region, whole: Shape | None = None
     ) -> list[tuple[CurveMapping, Output]]:
-        fits, inner = self._within(region)
-        return fits[0].find_curves(inner, whole and whole[: self._axis] + whole[self._axis + 1 :])
+        each = []
+        for step in self.steps:
+            fits, inner = _select(step, region)
+            each.append(fits[0].find_curves(inner, whole and _without_axis(whole, step.axis)))
+        if len(set(map(len, each))) != 1:  # some step is no curve
+            return []
+        return [reduce(_compose_curves, curves) for curves in zip(*each, strict=True)]
+
+    def describe(self) -> Treatment:
+        return self._collect(lambda fit: fit.describe())
 
     def record(self, source: str) -> dict[str, Any]:
-        pairs = zip(self._fits, self.treatment.channels, strict=True)
-        records = [fit.record(source) if own else None for fit, own in pairs]
-        ranges = self.working_range, self.result_range
-        return channels_record(records, self.treatment.axis, source, *ranges)
+        return write_record(self.describe(), source)
 
     def with_curves(self) -> Treatment:
-        pairs = zip(self._fits, self.treatment.channels, strict=True)
-        return ByChannel(
-            tuple(own and fit.with_curves() for fit, own in pairs), self.treatment.axis
-        )
+        return self._collect(lambda fit: fit.with_curves())
+
+    def _collect(self, ask: Callable[["Fitted"], Treatment]) -> Treatment:
+        """Rebuild the treatment from what each fit gives for its own part of it."""
+        steps = []
+        for asked, fits in zip(self.treatment.steps, self.steps, strict=True):
+            if not isinstance(asked, ByChannel):
+                steps.append(ask(fits.each[0]))
+                continue
+            pairs = zip(asked.channels, fits.each, strict=True)
+            channels = tuple(ask(fit) if own else None for own, fit in pairs)
+            outcome = {
+                "working_range": list(hull([fit.working_range for fit in fits.each])),
+                "result_range": list(hull([fit.result_range for fit in fits.each])),
+            }
+            steps.append(ByChannel(channels, asked.axis, asked.channel_names, outcome))
+        return chained(*steps)
 
 
-class _Untouched(Mapped):
-    """A channel with no treatment. It changes only where earlier steps left it unrounded."""
+Fitted: TypeAlias = Fit | CompositeFit
+"""Any treatment on an image. Both classes answer the same questions; `Fit` explains each."""
+StepFits: TypeAlias = PerChannel[Fitted]
+"""The fit of one step: a single fit, or one for each channel."""
 
-    result_dtype = None
 
-    def __init__(self, image: Any, earlier: EarlierSteps | None, unrounded: bool) -> None:
-        request = Request.checked("window").after(earlier)
-        super().__init__(request, Pyramid(image, request.options), unrounded)
+@overload
+def fit_image(image: Any, treatment: Request, unrounded: bool = False) -> Fit: ...
+@overload
+def fit_image(image: Any, treatment: Treatment, unrounded: bool = False) -> Fitted: ...
+def fit_image(image: Any, treatment: Treatment, unrounded: bool = False) -> Fitted:
+    """Set up any treatment on an image. Call `result()` on what this returns.
 
-    @cached_property
-    def level_ranges(self) -> PerChannel[LevelRange]:
-        pixels = self._pyramid.resolutions[0]
-        try:
-            return Survey(pixels, self.request.options, counts_whole=False).level_ranges
-        except NothingToCountError:
-            return PerChannel([LevelRange(*full_range(pixels.dtype))])
+    With `unrounded`, the result stays in floats, for a step that follows.
+    """
+    if isinstance(treatment, Request):
+        return fit_request(image, treatment, unrounded)
+    return CompositeFit(image, treatment, unrounded)
 
-    @cached_property
-    def mapper(self) -> Mapper:
-        outputs = self._outputs_over(self.level_ranges)
-        unchanged = Unchanged(self.level_ranges.each[0], is_empty=True)
-        return Mapper(from_table({Part(): unchanged}), outputs, {}, False, False)
 
-    def with_curves(self) -> Treatment:
-        raise TypeError("a channel that is left as it is has no curve")
+@dataclass(frozen=True, eq=False)
+class Intermediate:
+    """The unrounded result of some steps, on which any number of next steps can be tried."""
+
+    image: Any
+    """Floats in the result's units; a masked array where those steps found no data."""
+    earlier: EarlierSteps
+    """What the next step must be told, through `Treatment.after`."""
+    fit: Fitted
+
+
+def run_unrounded(image: Any, treatment: Treatment) -> Intermediate:
+    """Run some steps, and return the input of whatever follows. It is lazy if the image is."""
+    fit = fit_image(image, treatment, unrounded=True)
+    return Intermediate(*_make_input(image, PerChannel([fit])), fit)
+
+
+def _fit_step(image: Any, step: Treatment, unrounded: bool) -> StepFits:
+    if not isinstance(step, ByChannel):
+        return PerChannel([fit_image(image, step, unrounded)])
+    axis, fits = find_channel_axis(image, step), []
+    for index in range(len(step.channels)):
+        with naming(f"channel {index}"):
+            channel, own = take_channel(image, step, index)
+            fits.append(fit_image(channel, own or make_identity(channel, step.earlier), unrounded))
+    return PerChannel(fits, axis)
+
+
+def _make_input(original: Any, step: StepFits) -> tuple[Any, EarlierSteps]:
+    """Turn a step's result into the next one's input, with its pixels that have no data masked."""
+    images = list(map(masked, _stack_results(step), _stack_no_data(step)))
+    return Resolutions(images) if get_resolutions(original) else images[0], _join_earlier(step)
+
+
+def _ask_each(step: StepFits, ask: Callable[[Fitted], Answer]) -> list[Answer]:
+    """Ask the fit of each channel. An error then says in which channel it arose."""
+    answers = []
+    for index, fit in enumerate(step.each):
+        with naming(None if step.axis is None else f"channel {index}"):
+            answers.append(ask(fit))
+    return answers
+
+
+def _select(step: StepFits, region: Region) -> tuple[Sequence[Fitted], Region]:
+    """Return the fits of the channels in a region, and that region within one channel."""
+    if step.axis is None:
+        return step.each, region
+    return step.each[region[step.axis]], _without_axis(region, step.axis)
+
+
+def _without_axis(by_axis: tuple[Answer, ...], axis: int | None) -> tuple[Answer, ...]:
+    return by_axis if axis is None else by_axis[:axis] + by_axis[axis + 1 :]
+
+
+def _stack(channels: Sequence[Any], axis: int | None) -> Any:
+    if axis is None:
+        return channels[0]
+    if not any(map(is_lazy, channels)):
+        return np.stack(channels, axis)
+    import dask.array as da  # slow to import
+
+    return da.stack(channels, axis)
+
+
+def _stack_results(step: StepFits) -> list[Any]:
+    by_resolution = zip(*_ask_each(step, lambda fit: fit.results()), strict=True)
+    return [_stack(channels, step.axis) for channels in by_resolution]
+
+
+def _stack_no_data(step: StepFits) -> list[Any]:
+    stacks: list[Any] = []
+    for flags in zip(*_ask_each(step, lambda fit: fit.no_data()), strict=True):
+        example = next((x for x in flags if x is not None), None)
+        if example is None:
+            stacks.append(None)
+        else:
+            filled = [np.zeros_like(example) if x is None else x for x in flags]
+            stacks.append(_stack(filled, step.axis))
+    return stacks
+
+
+def _join_earlier(step: StepFits) -> EarlierSteps:
+    """Describe the stacked channels to a following step. Their type holds those of all."""
+    each = _ask_each(step, lambda fit: fit.as_earlier())
+    return EarlierSteps(
+        np.result_type(*(own.dtype for own in each)),
+        hull([own.byte_range for own in each]),
+        frozenset.union(*(own.ignored for own in each)),
+        frozenset.intersection(*(own.masked for own in each)),
+    )
+
+
+def _compose_curves(
+    first: tuple[CurveMapping, Output], second: tuple[CurveMapping, Output]
+) -> tuple[CurveMapping, Output]:
+    """Join two curves into one, on the bins of the first. It is for drawing, and not exact."""
+    (curve, output), (following, final) = first, second
+    levels = following.map_values(curve.widen_output(output).encode(curve.transfer.levels))
+    return CurveMapping(curve.level_range, Transfer(levels), following.top, curve.counts), final

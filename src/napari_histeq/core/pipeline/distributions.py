@@ -12,8 +12,8 @@ from napari_histeq.core.image.inputs import open_pixels
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, without
 from napari_histeq.core.mapping.mappings import CurveMapping
-from napari_histeq.core.pipeline.fitted import Fitted
-from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.pipeline.composite import Fitted
+from napari_histeq.core.pipeline.treatment import Request
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util.arrays import Array, Interval, Region, Shape, as_stored
 

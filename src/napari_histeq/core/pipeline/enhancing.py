@@ -1,8 +1,8 @@
-"""From an image and a request to a result: count, fit, map."""
+"""Opening and counting an image: for one method, or once for many methods."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,46 +13,47 @@ from napari_histeq.core.image.pyramids import QUICK_PIXELS, Pyramid
 from napari_histeq.core.measuring.measure import measure_channels
 from napari_histeq.core.measuring.metrics import Metric
 from napari_histeq.core.pipeline import small_parts
-from napari_histeq.core.pipeline.calibrated_fit import CalibratedFit
 from napari_histeq.core.pipeline.fit import Fit
-from napari_histeq.core.pipeline.fitted import Fitted
-from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.pipeline.treatment import Request
 from napari_histeq.core.util.arrays import Array, Interval, Region
+
+if TYPE_CHECKING:
+    from napari_histeq.core.pipeline.composite import Fitted
 
 
 class CountedImage:
     """An image that is counted once, however many methods are fitted to it.
 
-    The requests that are fitted must have the mask and the options of the one that opened it,
-    but for `amount`.
+    Each request that is fitted must have the same mask and options as `request`, except for
+    `amount`. With `in_memory`, the finest resolution is loaded now, and the others are left out.
     """
 
     def __init__(self, image: Any, request: Request, *, in_memory: bool = False) -> None:
-        """With `in_memory`, the finest resolution is read now, and the others are left out."""
         pyramid = Pyramid(image, request.options, request.mask)
         self._pyramid = Pyramid.of_pixels(pyramid.resolutions[0].load()) if in_memory else pyramid
-        self._survey = _survey_for(self._pyramid, request, counts_whole=True)
+        self._survey = _make_survey(self._pyramid, request, counts_whole=True)
         self._has_auto_mask = request.mask is None and bool(request.options.mask)
         self.unjudged: Interval | None = None
-        """Padding that the fits count, but whose rim is to earn no result any clarity."""
+        """Padding values that are left out of the metrics, but not of the fits."""
 
     def fit(self, request: Request) -> Fit:
-        return _fit_class(request)(request, self._survey, self._pyramid)
+        """Fit one more method, using the counts that were already made."""
+        return Fit(request, self._survey, self._pyramid)
 
     @property
     def working_range(self) -> Interval:
         return self._survey.level_range.ends
 
     def original(self, region: Region) -> Array:
-        """The pixels of a region, as they are."""
+        """Return the image's own pixels in a region."""
         return np.asarray(self._survey.pixels.data[region])
 
     def measure_original(self, metrics: Sequence[Metric]) -> dict[str, float]:
-        """The metrics of a result that changed nothing."""
+        """Measure the image against itself, as a baseline for the results."""
         return self._measure(self._survey.pixels.data, self._survey.level_ranges, metrics)
 
-    def measure(self, fit: Fitted, result: Any, metrics: Sequence[Metric]) -> dict[str, float]:
-        """The metrics of any fit of this image as it is shown, so that all can be compared."""
+    def measure(self, fit: "Fitted", result: Any, metrics: Sequence[Metric]) -> dict[str, float]:
+        """Measure a result between its own black and white, so that all results can be compared."""
         channels = split_channels(self._survey.pixels, self._survey.channel_axis)
         shown = channels.map(lambda channel: LevelRange(*fit.find_ranges(channel.region)[1]))
         if channels.axis is None:
@@ -71,27 +72,31 @@ class CountedImage:
 
 
 def fit_request(image: Any, request: Request, unrounded: bool) -> Fit:
-    """One method on one image. Only what that method needs will be counted."""
+    """Open an image for one method. Only what that method needs will be counted."""
+    if request.curve:  # nothing is counted
+        pyramid = Pyramid(image, request.options.for_mapping, request.mask)
+        return Fit(request, Survey(pyramid.resolutions[0], request.options), pyramid, unrounded)
     pyramid = Pyramid(image, request.options, request.mask)
-    counts_whole = request.method.is_curve and not request.options.independent_axes
-    counts_whole = counts_whole and not small_parts.applies(request, pyramid.resolutions[0], ())
-    return _fit_class(request)(
-        request, _survey_for(pyramid, request, counts_whole), pyramid, unrounded
-    )
+    needs_one_histogram = request.method.is_curve and not request.options.independent_axes
+    # The shortcut for small images counts them by itself.
+    is_small = needs_one_histogram and small_parts.applies(request, pyramid.resolutions[0], ())
+    survey = _make_survey(pyramid, request, counts_whole=needs_one_histogram and not is_small)
+    return Fit(request, survey, pyramid, unrounded)
 
 
-def _fit_class(request: Request) -> type[Fit]:
-    return CalibratedFit if request.method.needs_flat else Fit
-
-
-def _survey_for(pyramid: Pyramid, request: Request, counts_whole: bool) -> Survey:
+def _make_survey(pyramid: Pyramid, request: Request, counts_whole: bool) -> Survey:
+    """Choose the pixels to count: all, or for a quick fit a coarse resolution or a sample."""
     options, finest = request.options, pyramid.resolutions[0]
     if options.quick:
         index = pyramid.quick_resolution(request.split_axes(finest.shape))
         pixels = pyramid.resolutions[index].sampled(QUICK_PIXELS)
-        sources = [f"level {index}"] * bool(index) + ["a sample of chunks"] * pixels.is_sampled
+        sources = []
+        if pixels.is_sampled:
+            sources.append("a sample of chunks")
+        if index:
+            sources.append(f"level {index}")
         if sources:
-            basis = f"quick, from {' of '.join(reversed(sources))}"
+            basis = f"quick, from {' of '.join(sources)}"
             survey = Survey(pixels, options, counts_whole=counts_whole, basis=basis)
             if _sample_has_variation(survey):
                 return survey
@@ -99,7 +104,7 @@ def _survey_for(pyramid: Pyramid, request: Request, counts_whole: bool) -> Surve
 
 
 def _sample_has_variation(survey: Survey) -> bool:
-    """Whether a quick look found something to fit, and not just background or unmasked chunks."""
+    """Tell whether a sample has something to fit, and not just background or masked pixels."""
     try:
         counts = [survey.count(part).histogram for part in survey.wholes]
     except NothingToCountError:

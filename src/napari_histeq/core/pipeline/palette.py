@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_histeq.core.image.level_range import LevelRange
-from napari_histeq.core.pipeline.fitted import Fitted
+from napari_histeq.core.pipeline.composite import Fitted
 from napari_histeq.core.util.arrays import Array, Interval, round_half_up
 
 ENTRIES = 1024  # as many as napari sends to the graphics card

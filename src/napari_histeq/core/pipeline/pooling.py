@@ -1,130 +1,120 @@
 """Fitting a treatment to several images together, so that it treats them all alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
-from napari_histeq.core.counting.pooled import PooledPixels
+from napari_histeq.core.counting.pooled import ImageSet, PooledPixels
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
 from napari_histeq.core.image.inputs import open_pixels
 from napari_histeq.core.image.pixels import Pixels
 from napari_histeq.core.image.pyramids import Pyramid
 from napari_histeq.core.pipeline.composite import run_unrounded
-from napari_histeq.core.pipeline.fit import Fit, require_curves
+from napari_histeq.core.pipeline.fit import Fit
 from napari_histeq.core.pipeline.frames import FieldSample
-from napari_histeq.core.pipeline.request import Request
-from napari_histeq.core.pipeline.splitting import channel_of, naming
-from napari_histeq.core.pipeline.treatment import ByChannel, Treatment, chained
-from napari_histeq.core.util import progress
+from napari_histeq.core.pipeline.splitting import naming, take_channel
+from napari_histeq.core.pipeline.stored_curves import require_curves
+from napari_histeq.core.pipeline.treatment import ByChannel, Request, Treatment, chained
 
-Look: TypeAlias = Callable[[Any, Any], None]
-"""A callback that takes an image, and the treatment with that image's own arrays."""
-Member: TypeAlias = Callable[[Look], None]
-"""Opens one image and shows it to a function, so that only one is in memory at a time."""
-Share: TypeAlias = Callable[[Any, Request, Sequence[Member]], Request]
-"""Fits one request to the members as they reach it. It is given the first of them too."""
+Member: TypeAlias = tuple[Any, Treatment]
+"""One of the images, with the treatment that has that image's own mask and other arrays."""
 
 
-def share_curves(treatment: Treatment, members: Sequence[Member]) -> Treatment:
-    """The treatment, with curves and flats that were fitted to all members together."""
-    require_curves(treatment)
-    return _shared(members, _with_curve, lambda _: True)
+def share_curves(images: ImageSet[Member]) -> Treatment:
+    """Fit curves and flats to all images together. Return the first one's treatment with those."""
+    require_curves(_first(images)[1])
+    return _share(images, lambda request: request.method.is_curve or request.estimates_flat)
 
 
-def share_flat(treatment: Treatment, members: Sequence[Member]) -> Treatment:
-    """The treatment, with each `flat="all"` replaced by the estimate from all members."""
-
-    def estimates(step: Treatment) -> bool:
-        return any(request.estimates_flat for request in step.requests)
-
-    return _shared(members, _with_flat, estimates) if estimates(treatment) else treatment
+def share_flat(images: ImageSet[Member]) -> Treatment:
+    """Estimate each `flat="all"` from all images. Return the first one's treatment with those."""
+    return _share(images, lambda request: request.estimates_flat)
 
 
-def _with_curve(image: Any, request: Request, members: Sequence[Member]) -> Request:
-    if not request.method.is_curve:
-        return _with_flat(image, request, members)
-    example = open_pixels(image, request.options, request.mask)
-    pooled = PooledPixels.like(example, [partial(_open, member) for member in members])
-    return Fit(request, Survey(pooled, request.options), Pyramid.of_pixels(pooled)).with_curves()
+def _share(images: ImageSet[Member], is_shared: Callable[[Request], bool]) -> Treatment:
+    """Fit each shared request in turn to all images, after the steps that come before it."""
+    shared: Treatment = _first(images)[1]
+    for number, place in enumerate(_list_places(shared)):
+        requests = list(shared.requests)
+        request = requests[number]
+        if not is_shared(request):
+            continue
+        inputs = images.convert(partial(_open_input, shared, number))
+        with naming(place):
+            if request.estimates_flat:
+                fields = FieldSample()
+                inputs.for_each("Estimating the lighting", partial(_add_field, fields))
+                requests[number] = request.given(flat=fields.flat())
+            else:
+                example, own = _first(inputs)
+                pooled = PooledPixels.like(example, inputs.convert(lambda pair: pair[0]))
+                fit = Fit(own, Survey(pooled, own.options), Pyramid.of_pixels(pooled))
+                curve = fit.with_curves().curve
+                assert curve
+                requests[number] = request.with_curve(curve)
+        shared = shared.with_requests(requests)
+    return shared
 
 
-def _with_flat(_: Any, request: Request, members: Sequence[Member]) -> Request:
-    if request.estimates_flat:
-        fields = FieldSample()
-        with progress.stage("Estimating the lighting", len(members)) as step:
-            for member in members:
-                member(lambda x, own: fields.add(open_pixels(x, own.options, own.mask), own))
-                step(1)
-        request = request.given(flat=fields.flat())
-    return request.after(None)
-
-
-def _shared(
-    members: Sequence[Member], share: Share, is_wanted: Callable[[Treatment], bool]
-) -> Treatment:
-    """Fit each wanted step in turn, to the members' results from the steps before it."""
-    image, treatment = _first(members)
-    if isinstance(treatment, Request):
-        return share(image, treatment, members)
-    if isinstance(treatment, ByChannel):
-        channels = list(treatment.channels)
-        for index, own in enumerate(channels):
-            if own and is_wanted(own):
-                with naming(f"channel {index}"):
-                    alone = [partial(_channel, index, member) for member in members]
-                    channels[index] = _shared(alone, share, is_wanted)
-        return ByChannel(tuple(channels), treatment.axis)
-    done: list[Treatment] = []
-    for step in treatment.steps:
-        reaching = [partial(_next_step, tuple(done), member) for member in members]
-        done.append(_shared(reaching, share, is_wanted) if is_wanted(step) else step)
-    return chained(*done)
-
-
-def _first(members: Sequence[Member]) -> tuple[Any, Treatment]:
-    seen: list[tuple[Any, Treatment]] = []
-    for member in members:
-        member(lambda *shown: seen.append(shown))
-        if seen:
-            return seen[0]
+def _first(images: ImageSet[Any]) -> Any:
+    for item in images.map(lambda item: item):
+        return item
     raise NothingToCountError
 
 
-def _open(member: Member, show: Callable[[Pixels], None]) -> None:
-    member(lambda image, request: show(open_pixels(image, request.options, request.mask)))
+def _add_field(fields: FieldSample, pair: tuple[Pixels, Request]) -> None:
+    fields.add(*pair)
 
 
-def _channel(index: int, member: Member, look: Look) -> None:
-    member(lambda image, treatment: look(*channel_of(image, treatment, index)))
+def _list_places(treatment: Treatment) -> list[str | None]:
+    """Name the channel of each request, for error messages."""
+
+    def name_channels(_: ByChannel, channels: list[list[str | None] | None]) -> list[str | None]:
+        return [f"channel {index}" for index, own in enumerate(channels) for _ in own or ()]
+
+    return treatment.fold(
+        lambda _: [None], lambda _, steps: [x for step in steps for x in step], name_channels
+    )
 
 
-def _next_step(done: Sequence[Treatment], member: Member, look: Look) -> None:
-    def run(image: Any, treatment: Treatment) -> None:
-        steps = treatment.steps
-        if not done:
-            look(image, steps[0])
-            return
-        earlier = chained(*steps[: len(done)]).fitted_like(chained(*done))
-        before = run_unrounded(image, earlier)
-        look(before.image, before.adapt(steps[len(done)]))
-
-    member(run)
+def _open_input(shared: Treatment, number: int, member: Member) -> tuple[Pixels, Request]:
+    """Open the pixels that request `number` gets from one image, using what is shared so far."""
+    image, treatment = member
+    image, request = _run_until(image, treatment.fitted_like(shared), number)
+    return open_pixels(image, request.options, request.mask), request
 
 
-def pooling_kind(image: Any, treatment: Treatment) -> str:
-    """What images must have in common to be counted together."""
+def _run_until(image: Any, treatment: Treatment, number: int) -> tuple[Any, Request]:
+    """Run all that comes before request `number`. Return that request with its input."""
+    if isinstance(treatment, Request):
+        return image, treatment
+    branches = treatment.channels if isinstance(treatment, ByChannel) else treatment.steps
+    index = 0
+    while number >= (count := len(branch.requests) if (branch := branches[index]) else 0):
+        number, index = number - count, index + 1
     if isinstance(treatment, ByChannel):
-        channels = (channel_of(image, treatment, at) for at in range(len(treatment.channels)))
-        kinds = [pooling_kind(channel, own) for channel, own in channels if own]
-    elif isinstance(treatment, Request):
-        kinds = [_kind(image, treatment)]
-    else:
-        kinds = [pooling_kind(image, step) for step in treatment.steps]
-    return ", and ".join(dict.fromkeys(kinds))
+        image, branch = take_channel(image, treatment, index)
+    elif index:
+        before = run_unrounded(image, chained(*treatment.steps[:index]))
+        image, branch = before.image, treatment.steps[index].after(before.earlier)
+    assert branch
+    return _run_until(image, branch, number)
 
 
-def _kind(image: Any, request: Request) -> str:
+def describe_layout(image: Any, treatment: Treatment) -> str:
+    """Describe an image's type and channels. Only images that are alike in this can be pooled."""
+    found = []
+    for step in treatment.steps:
+        if isinstance(step, ByChannel):
+            channels = (take_channel(image, step, at) for at in range(len(step.channels)))
+            found += [describe_layout(channel, own) for channel, own in channels if own]
+        else:
+            found.append(_describe_input(image, step.requests[0]))
+    return ", and ".join(dict.fromkeys(found))
+
+
+def _describe_input(image: Any, request: Request) -> str:
     pixels = open_pixels(image, replace(request.options, mask=None), request.mask)
     words = [f"{pixels.dtype.name} {'colour' if pixels.rgb else 'grey'}"]
     for axis in request.split_axes(pixels.shape):

@@ -3,7 +3,7 @@
 import itertools
 import math
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -12,12 +12,12 @@ import numpy as np
 
 from napari_histeq.core.counting.histogram import Histogram
 from napari_histeq.core.counting.parts import Part, PerChannel, list_parts, split_channels
-from napari_histeq.core.counting.pooled import PooledPixels
+from napari_histeq.core.counting.pooled import ImageSet, PooledPixels
 from napari_histeq.core.counting.survey import NothingToCountError, Survey
 from napari_histeq.core.image.inputs import as_array, get_resolutions, open_pixels, sliceable
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Pixels
-from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.pipeline.treatment import Request
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util.arrays import DType, limits, native
 
@@ -189,8 +189,4 @@ def _channels(reference: Pixels, image: Survey) -> Sequence[Pixels]:
 def _together(images: Sequence[Pixels]) -> Pixels:
     if len(images) == 1:
         return images[0]
-    return PooledPixels.like(images[0], [partial(_show, pixels) for pixels in images])
-
-
-def _show(pixels: Pixels, look: Callable[[Pixels], None]) -> None:
-    look(pixels)
+    return PooledPixels.like(images[0], ImageSet.from_list(images))

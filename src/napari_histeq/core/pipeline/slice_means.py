@@ -9,7 +9,7 @@ import numpy as np
 from napari_histeq.core.image.inputs import open_pixels
 from napari_histeq.core.image.pixels import Block
 from napari_histeq.core.image.sampling import unflagged
-from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.pipeline.treatment import Request
 from napari_histeq.core.util.arrays import Array
 
 

@@ -20,7 +20,7 @@ from napari_histeq.core.mapping.grey_image import FlatImageError
 from napari_histeq.core.mapping.output import Output
 from napari_histeq.core.mapping.tables import look_up, look_up_rows
 from napari_histeq.core.pipeline.fitter import Fitter
-from napari_histeq.core.pipeline.request import Request
+from napari_histeq.core.pipeline.treatment import Request
 from napari_histeq.core.util import threads
 from napari_histeq.core.util.arrays import (
     Array,

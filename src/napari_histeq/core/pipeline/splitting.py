@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from napari_histeq.core.image.inputs import Resolutions, as_array, get_resolutions, sliceable
-from napari_histeq.core.pipeline.request import Request
-from napari_histeq.core.pipeline.treatment import ByChannel, Treatment
+from napari_histeq.core.pipeline.treatment import ByChannel, Request, Treatment
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util.arrays import Shape
 
 
-def channel_axis_of(image: Any, treatment: ByChannel) -> int:
+def find_channel_axis(image: Any, treatment: ByChannel) -> int:
     """As a non-negative number, provided that the image has the treatment's channels."""
     wanted = len(treatment.channels)
     for resolution in get_resolutions(image) or [image]:
@@ -31,9 +30,9 @@ def channel_axis_of(image: Any, treatment: ByChannel) -> int:
     return axis
 
 
-def channel_of(image: Any, treatment: ByChannel, index: int) -> tuple[Any, Treatment | None]:
+def take_channel(image: Any, treatment: ByChannel, index: int) -> tuple[Any, Treatment | None]:
     """One channel without the channel axis, and its treatment with that channel of each array."""
-    axis, shape = channel_axis_of(image, treatment), as_array(image).shape
+    axis, shape = find_channel_axis(image, treatment), as_array(image).shape
     levels = [_take(as_array(x), axis, index) for x in get_resolutions(image) or [image]]
 
     def split(request: Request) -> Request:

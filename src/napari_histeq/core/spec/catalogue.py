@@ -7,6 +7,7 @@ from enum import Enum
 from types import MappingProxyType
 from typing import Any, TypeVar
 
+from napari_histeq.core.spec.options import OPTION_NAMES
 from napari_histeq.core.spec.parameters import Flat, Parameter, Reference
 
 
@@ -68,6 +69,11 @@ class Method:
         return any(isinstance(parameter, Flat) for parameter in self.parameters.values())
 
     @property
+    def is_calibration(self) -> bool:
+        """Whether it corrects the values by gains and offsets, and leaves the contrast alone."""
+        return self.needs_flat
+
+    @property
     def needs_image(self) -> bool:
         """Whether it cannot run on an image alone."""
         return self.needs_reference or self.needs_flat
@@ -106,6 +112,12 @@ def method(
     """Enter a function in the catalogue under its own name, with its docstring as definition."""
 
     def register(fit: Function) -> Function:
+        for parameter in parameters:
+            if parameter.name in (*OPTION_NAMES, "image", "method"):
+                raise ValueError(
+                    f"{fit.__name__} cannot have a parameter {parameter.name!r}, since every "
+                    "method takes an argument of that name; choose another"
+                )
         REGISTRY[fit.__name__] = Method(
             name=fit.__name__,
             title=title,

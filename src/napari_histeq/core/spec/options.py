@@ -184,10 +184,14 @@ class Options:
 OPTION_NAMES = tuple(option.name for option in fields(Options) if option.name != "earlier")
 
 
-def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """Of a public function's `locals()`, the options that are not at their defaults."""
-    given = ((name, arguments[name], getattr(Options, name)) for name in OPTION_NAMES)
-    return {name: x for name, x, default in given if type(x) is not type(default) or x != default}
+def drop_defaults(**options: Any) -> dict[str, Any]:
+    """Keep the options that differ from their defaults, which are those that the caller gave."""
+    given = {}
+    for name, value in options.items():
+        default = getattr(Options, name)
+        if type(value) is not type(default) or value != default:
+            given[name] = value
+    return given
 
 
 def _pair(name: str, value: Any, accepts: str) -> Interval:

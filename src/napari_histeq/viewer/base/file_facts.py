@@ -63,6 +63,15 @@ def file_channels(layer: Layer) -> list[Channel]:
     return [Channel(**described) for described in facts_of(layer).get("channels", ())]
 
 
+def file_channel_names(each: Sequence[Mapping[str, Any] | None]) -> list[str]:
+    """Return the file's name for each channel of the layers with these metadata, or "" for it."""
+    names = []
+    for metadata in each:
+        described = (metadata or {}).get(FILE_KEY, {}).get("channels") or [{"name": ""}]
+        names += [channel["name"] for channel in described]
+    return names
+
+
 def windows_of(layer: Image) -> list[Window]:
     return [Window(*window) for window in facts_of(layer).get("windows", ())]
 

@@ -120,7 +120,7 @@ class Renderer:
         if earlier:
             key = task.first_steps(len(earlier)).key, earlier_key
             before = self._cached("earlier", key, lambda: run_unrounded(image, chained(*earlier)))
-            image, last = before.image, before.adapt(last)
+            image, last = before.image, last.after(before.earlier)
         count_key = task.key, earlier_key, last.options.independent_axes
         counted = self._cached(
             "count", count_key, lambda: CountedImage(image, last, in_memory=True)

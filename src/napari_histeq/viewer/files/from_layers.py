@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from napari.utils.colormaps import Colormap
 
-from napari_histeq.core import sliceable
+from napari_histeq.core import read_treatment, sliceable
 from napari_histeq.core.util.arrays import Array
 from napari_histeq.figures import Plane, blended
 from napari_histeq.io.formats.checks import unknown_units
@@ -164,7 +164,7 @@ def _axes(state: State, ndim: int) -> str:
     record = state["metadata"].get(RECORD_KEY, {})
     labels = [_LETTERS.get(str(label).lower(), "") for label in state["axis_labels"]]
     letters = list(known) if len(known) == ndim else labels
-    if (axis := record.get("options", {}).get("channel_axis")) is not None:
+    if record and (axis := read_treatment(record).input_options.channel_axis) is not None:
         letters = ["" if letter == "C" else letter for letter in letters]
         letters[axis] = "C"
     named = [letter for letter in letters if letter not in ("", "Q")]
@@ -182,7 +182,7 @@ def _channels(picture: Picture, state: State, lut: Array) -> list[Channel]:
         is_plain = picture.is_inverted or picture.is_rgb or np.array_equal(lut, _GREY)
         name = facts.get("channel", state["name"])
         return [Channel(name, None if is_plain else lut, [window], gamma, opacity)]
-    count, ranges = picture.length("C"), record.get("channels", ())
+    count, ranges = picture.length("C"), record.get("steps", [record])[-1].get("channels", ())
     channels = picture.channels if len(picture.channels) == count else [Channel()] * count
     windows = [Window("", *own["result_range"]) if own else window for own in ranges]
     windows = windows if len(windows) == count else [window] * count

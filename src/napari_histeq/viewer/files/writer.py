@@ -8,20 +8,17 @@ import npe2
 from napari.utils.notifications import show_info
 from npe2.manifest.contributions import WriterContribution
 
-from napari_histeq.core import channels_record
-from napari_histeq.core.util.arrays import hull
+from napari_histeq.core import combine_channels, name_channels, read_treatment, write_record
 from napari_histeq.io import formats
 from napari_histeq.io.failures import cause_of
-from napari_histeq.recipes.recipe import get_treatment, recipe_from_record
 from napari_histeq.viewer.base.file_axes import in_file_axes
-from napari_histeq.viewer.base.file_facts import FILE_KEY
+from napari_histeq.viewer.base.file_facts import FILE_KEY, file_channel_names
 from napari_histeq.viewer.base.layers import RECORD_KEY
 from napari_histeq.viewer.files.from_layers import as_shown, as_stored
 from napari_histeq.viewer.files.open_files import check_not_open
 from napari_histeq.viewer.files.to_layers import LayerData
 
 PLUGIN = "napari-histeq"
-_RANGES = ("working_range", "result_range")
 
 
 def write_layers(path: str, layer_data: list[LayerData]) -> list[str]:
@@ -70,25 +67,17 @@ def save(path: Path, layer_data: Sequence[LayerData]) -> list[str]:
 
 
 def _record(states: list[dict[str, Any]], channel_axis: int) -> dict[str, Any] | None:
-    """The record to store in the file. It is by channel, unless all were treated alike."""
-    own = [(state["metadata"].get(RECORD_KEY), state["metadata"]) for state in states]
-    records = [in_file_axes(record, metadata) if record else None for record, metadata in own]
-    made = [record for record in records if record]
-    if len(records) == 1 or not made:
-        return records[0]
-    ranges = [{key: record[key] for key in _RANGES} for record in made]
-    if len(made) == len(records) and _are_one_recipe(made):
-        return made[0] | {"channels": ranges, "layer": {"channels": records}}
-    working, result = (hull([each[key] for each in ranges]) for key in _RANGES)
-    return channels_record(records, channel_axis, made[0]["source"], working, result)
-
-
-def _are_one_recipe(records: Sequence[dict[str, Any]]) -> bool:
-    """Whether one recipe repeats all channels.
-
-    A recipe with axis numbers does not, since a layer's numbers leave out the channel axis.
-    """
-    first, *others = map(recipe_from_record, records)
-    options = [request.options for request in get_treatment(first).requests]
-    numbers_axes = any(x.independent_axes or x.spatial_axes for x in options)
-    return not numbers_axes and all(recipe == first for recipe in others)
+    """Make the record for a file that holds these layers as its channels."""
+    each = [state["metadata"] for state in states]
+    records = [metadata.get(RECORD_KEY) for metadata in each]
+    if not (first := next(filter(None, records), None)):
+        return None
+    treatments = [
+        record and in_file_axes(read_treatment(record), metadata)
+        for record, metadata in zip(records, each, strict=True)
+    ]
+    names = file_channel_names(each)
+    if len(states) == 1:
+        return dict(first | write_record(name_channels(treatments[0], names), first["source"]))
+    record = write_record(combine_channels(treatments, channel_axis, names), first["source"])
+    return record | {"layer": {"channels": [own and own.get("layer") for own in records]}}

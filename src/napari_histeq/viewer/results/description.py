@@ -1,16 +1,15 @@
 """Describes the selection's processing, for Save, Batch, recipes, Python and methods text."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 from napari.layers import Image
 
-from napari_histeq.core import ByChannel, Treatment, chained, format_of
+from napari_histeq.core import Treatment, chained, combine_channels, name_channels, write_recipe
 from napari_histeq.recipes.recipe import Recipe, get_treatment, recipe_from_record
 from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.base.file_axes import in_file_axes
-from napari_histeq.viewer.base.file_facts import image_id_in
+from napari_histeq.viewer.base.file_facts import file_channel_names, image_id_in
 from napari_histeq.viewer.results.results import existing_result
 from napari_histeq.viewer.results.visibility import Visibility
 from napari_histeq.viewer.state.pictures import pictures_in
@@ -87,23 +86,20 @@ class Description:
     @property
     def recipe(self) -> Recipe:
         """The recipe, with axes numbered as in the file, and without masks or other arrays."""
-        written = [self._serialized(channel) for channel in self.slots]
-        if not any(written):
+        treatment = self.combine([x.treatment if x else None for x in self.slots])
+        return recipe_from_record(write_recipe(treatment))
+
+    def combine(self, each: Sequence[Treatment | None]) -> Treatment:
+        """Join a treatment for each slot into one for the file that the layers came from."""
+        metadata = [slot.source.metadata if slot else {} for slot in self.slots]
+        pairs = zip(each, metadata, strict=True)
+        in_file = [treatment and in_file_axes(treatment, own) for treatment, own in pairs]
+        if not any(in_file):
             raise ValueError(NOTHING_DONE)
-        first = written[0]
-        if first and all(x == first for x in written):
-            recipe = recipe_from_record(_document(first))
-            if not self.is_composite:
-                return recipe
-            options = [request.options for request in get_treatment(recipe).requests]
-            if not any(x.independent_axes or x.spatial_axes for x in options):
-                along = get_treatment(recipe).map(
-                    lambda x: replace(x, options=replace(x.options, channel_axis=self.channel_axis))
-                )
-                return recipe_from_record(_document(along.written(brief=True)))
-        needs = list(dict.fromkeys(name for x in written if x for name in x["needs"]))
-        by_channel = {"channels": written, "channel_axis": self.channel_axis, "needs": needs}
-        return recipe_from_record(_document({"method": ByChannel.name, **by_channel}))
+        first, written = in_file[0], [x and write_recipe(x) for x in in_file]
+        if first and not self.is_composite and all(x == written[0] for x in written):
+            return name_channels(first, file_channel_names(metadata[:1]))
+        return combine_channels(in_file, self.channel_axis, file_channel_names(metadata))
 
     @property
     def caveats(self) -> list[str]:
@@ -116,12 +112,6 @@ class Description:
         """Where the layers' file has its channels."""
         image = image_id_in(self.channels[0].source.metadata)
         return max(image.stored_axes.find("C"), 0) if image else 0
-
-    @staticmethod
-    def _serialized(channel: Channel | None) -> dict[str, Any] | None:
-        if channel is None or (treatment := channel.treatment) is None:
-            return None
-        return in_file_axes(treatment.written(brief=True), channel.source.metadata)
 
     def _caveats(self, channel: Channel) -> Iterator[str]:
         source, treatment = channel.source, channel.treatment
@@ -139,10 +129,6 @@ class Description:
         image = image_id_in(source.metadata)
         if image and any(image.turn) and not treatment.is_curve:
             yield f"{source.name} is turned for viewing, so a batch run may differ by a level."
-
-
-def _document(written: dict[str, Any]) -> dict[str, Any]:
-    return {"format": format_of(written), **written}
 
 
 def describe(

@@ -17,7 +17,6 @@ from napari_histeq.viewer.state.store import ViewerState
 NOT_ADJUSTED = "The values were not adjusted."
 _REMARKS = {
     "shared_with": "One curve was fitted to all the images that are compared.",
-    "rounded": "An intermediate result was rounded.",
     "edited": "Some pixels were edited by hand.",
 }
 

@@ -14,10 +14,12 @@ from napari_histeq.core import (
     Fitted,
     PaletteError,
     Request,
-    chain_record,
+    chained,
     fit_image,
     is_lazy,
     make_palette,
+    read_treatment,
+    write_record,
 )
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array, DType, Interval
@@ -78,11 +80,11 @@ def record_of(plan: Plan, fit: Fitted) -> dict[str, Any]:
     """The result's provenance record, including the source's steps if that is a detached result."""
     source = plan.task.layer
     fit.result_range  # noqa: B018 - fitting resolves automatic parameters
-    record, provenance = fit.record(source.name), plan.provenance
+    done, name, provenance = fit.describe(), source.name, plan.provenance
     if earlier := layers.record_of(source):
+        done, name = chained(read_treatment(earlier), done), earlier["source"]
         provenance = earlier.get("layer", {}) | provenance | {"rounded": True}
-        record = chain_record([{k: x for k, x in earlier.items() if k != "layer"}, record])
-    return record | {"layer": provenance}
+    return write_record(done, name) | {"layer": provenance}
 
 
 def add_result(

@@ -4,24 +4,26 @@ from collections.abc import Sequence
 
 from napari.layers import Image
 
-from napari_histeq.core import ByChannel, Treatment, chained
-from napari_histeq.recipes.recipe_format import document_of_treatment, parse_treatment
+from napari_histeq.core import ByChannel, Treatment, arrange_channels, chained
 from napari_histeq.viewer.base import geometry
 from napari_histeq.viewer.base.file_axes import in_layer_axes
+from napari_histeq.viewer.base.file_facts import file_channel_names
 from napari_histeq.viewer.state.pictures import channels_of
 from napari_histeq.viewer.state.settings import Settings
 from napari_histeq.viewer.state.store import ViewerState, file_padding
 from napari_histeq.viewer.state.translation import requests_in, step_of, without_channel_axis
 
 
-def load_treatment(state: ViewerState, images: Sequence[Image], treatment: Treatment) -> None:
-    """Load a recipe as settings. A per-channel recipe goes to the image's channels, in order."""
+def load_treatment(state: ViewerState, images: Sequence[Image], treatment: Treatment) -> str:
+    """Load a recipe as settings. Return a note on how its channels were paired, or ""."""
     first, picture = images[0], channels_of(state, images[0])
+    names = file_channel_names([None if layer is None else layer.metadata for layer in picture])
+    treatment, note = arrange_channels(treatment, names)
     by_channel = [step for step in treatment.steps if isinstance(step, ByChannel)]
     has_channel_layers = len(picture) > 1 or first.ndim < 3 or bool(by_channel and images[1:])
     if not has_channel_layers:
         state.edit({layer: _settings(state, layer, treatment) for layer in images})
-        return
+        return note
     targets: Sequence[Image | None] = picture if by_channel and len(picture) > 1 else images
     for step in by_channel:
         _check_count(step, len(targets))
@@ -38,12 +40,13 @@ def load_treatment(state: ViewerState, images: Sequence[Image], treatment: Treat
             ]
             loaded[layer] = _settings(state, layer, chained(*own) if own else None)
     state.edit(loaded)
+    return note
 
 
 def _settings(state: ViewerState, layer: Image, treatment: Treatment | None) -> Settings:
     if treatment is None or not treatment.requests:
         return state.settings_of(layer).untouched()
-    treatment = parse_treatment(in_layer_axes(document_of_treatment(treatment), layer.metadata))
+    treatment = in_layer_axes(treatment, layer.metadata)
     for step in treatment.steps:
         if isinstance(step, ByChannel):
             _check_count(step, geometry.resolution_shapes(layer)[0][step.axis % layer.ndim])

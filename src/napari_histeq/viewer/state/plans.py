@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,11 @@ from napari.layers import Image
 from napari_histeq.core import (
     METHODS,
     Fitted,
+    ImageSet,
     Request,
     Treatment,
+    describe_layout,
     fit_image,
-    pooling_kind,
     share_curves,
     share_flat,
 )
@@ -66,10 +66,8 @@ class Plan:
 
     def estimated_flat(self) -> Array:
         """The flat field estimated by the step with `flat="all"`. May be slow."""
-        members = [partial(_visit, plan) for plan in self.fitted_on or [self]]
-        pairs = zip(
-            self.treatment.requests, share_flat(self.treatment, members).requests, strict=True
-        )
+        members = _list_members(self.fitted_on or [self])
+        pairs = zip(self.treatment.requests, share_flat(members).requests, strict=True)
         return np.asarray(
             next(done.flat for asked, done in pairs if asked.estimates_flat)
         ).squeeze()
@@ -78,16 +76,17 @@ class Plan:
         """The treatment, with its curves already fitted to `fitted_on` if that is set."""
         if not self.fitted_on:
             return self.treatment
-        kinds = {pooling_kind(x.task.image, x.treatment): x.task.layer.name for x in self.fitted_on}
+        kinds = {
+            describe_layout(x.task.image, x.treatment): x.task.layer.name for x in self.fitted_on
+        }
         if len(kinds) > 1:
             each = "; ".join(f"{name} is {kind}" for kind, name in kinds.items())
             raise ValueError(f"these layers cannot share a curve: {each}")
-        members = [partial(_visit, plan) for plan in self.fitted_on]
-        return self.treatment.fitted_like(share_curves(self.treatment, members))
+        return self.treatment.fitted_like(share_curves(_list_members(self.fitted_on)))
 
 
-def _visit(plan: Plan, visitor: Any) -> None:
-    visitor(plan.task.image, plan.treatment)
+def _list_members(plans: Sequence[Plan]) -> ImageSet[tuple[Any, Treatment]]:
+    return ImageSet.from_list([(plan.task.image, plan.treatment) for plan in plans])
 
 
 def plan_of(state: ViewerState, layer: Image, settings: Settings | None = None) -> Plan:

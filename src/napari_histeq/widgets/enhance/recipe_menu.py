@@ -5,7 +5,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QApplication
 
-from napari_histeq.core import METHODS, ByChannel, require_curves
+from napari_histeq.core import METHODS, require_curves
 from napari_histeq.recipes.curve import Curve
 from napari_histeq.recipes.recipe import Recipe, get_treatment
 from napari_histeq.viewer.files.open_files import check_not_open
@@ -67,14 +67,13 @@ class RecipeMenu:
             if not description.is_composite:
                 if plans[1:] and not description.shares_curve:
                     raise ValueError("these images each have a curve of their own; select one")
-                plans = [next(filter(None, plans))]
+                plans = [next(filter(None, plans))] * len(plans)
             for treatment in (plan.treatment for plan in plans if plan):
                 require_curves(treatment)
 
             def work() -> None:
                 each = [plan.fit().with_curves() if plan else None for plan in plans]
-                alone = None if description.is_composite else each[0]
-                Curve(alone or ByChannel(tuple(each), description.channel_axis)).save(path)
+                Curve(description.combine(each)).save(path)
 
             self._panel.runner.start(work, lambda _: self._panel.status.say(f"Saved {path.name}."))
 
@@ -84,8 +83,8 @@ class RecipeMenu:
             recipe = Recipe.load(path)
             if panel.tab in METHODS and panel.tab != recipe.method:
                 raise ValueError(f"these settings are for {recipe.method}; load them in Enhance")
-            load_treatment(panel.state, panel.selection.required(), get_treatment(recipe))
-            panel.status.say(f"Loaded {path.name}.")
+            note = load_treatment(panel.state, panel.selection.required(), get_treatment(recipe))
+            panel.status.say(f"Loaded {path.name}; {note}." if note else f"Loaded {path.name}.")
 
     def copy_as_python(self) -> None:
         with self._panel.reporting():

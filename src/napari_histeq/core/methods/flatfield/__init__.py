@@ -28,13 +28,15 @@ from napari_histeq.core.util.arrays import Array
 def flatfield(image: Array, flat: Array, dark: Array, mean_light: float) -> Array:
     """`(image − dark) / (flat − dark) · mean(flat − dark)`, with a mean for each channel or colour.
 
-    Where `flat` is no brighter than `dark`, the pixel is kept. The result is clipped only by its
-    type, or by a range that you give. With `dtype`, 8- and 16-bit data is scaled from its own
-    type's full range, so that it stays comparable.
+    Where `flat` is no brighter than `dark`, the pixel is kept, and is left out of the mean. A stack
+    of flats or darks is combined by its median, unless it fits the image as it is. The result is
+    clipped only by its type, or by a range that you give. With `dtype`, 8- and 16-bit data is
+    scaled from its own type's full range, so that it stays comparable.
 
     `flat="all"` takes the median of up to 128 evenly spread fields, each divided by its own gain,
     and smooths it by local regression, as widely as lets one half of the fields best predict the
-    other. It needs 5 fields, and refuses fields that show the same objects in the same place.
+    other. It needs 5 fields, and refuses fields that show the same objects in the same place,
+    or whose background lies about `dark`.
     """
     is_lit = flat > dark
     return np.where(is_lit, (image - dark) / np.where(is_lit, flat - dark, 1) * mean_light, image)

@@ -26,6 +26,8 @@ OUTLIER_SIGMAS, MIN_OUTLIER_CONTRAST = 4, 0.03
 # much: a steep corner of a vignette does that.
 MIN_CLEAR_SHARE, MAX_MISFIT = 0.15, 0.3
 ROUNDS = 3
+# Noise takes this share of the pixels below the dark level only if there is next to no light.
+MAX_SHARE_BELOW_DARK = 0.2
 
 
 def sample_positions(length: int) -> Array:
@@ -51,6 +53,12 @@ def log_cells(samples: Array) -> Array | None:
     return np.asarray(np.log(means, np.full(means.shape, np.nan), where=is_lit), np.float32)
 
 
+def is_near_dark(samples: Array) -> bool:
+    """Tell whether a field's background is only noise about the dark level; see `log_cells`."""
+    counted = np.count_nonzero(~np.isnan(samples))
+    return bool(np.count_nonzero(samples < 0) > MAX_SHARE_BELOW_DARK * counted)
+
+
 def shared_lighting(fields: Array, shape: Shape) -> Array:
     """The light on a typical field, at each of its pixels, from the `log_cells` of many."""
     if len(fields) < MIN_FIELDS:
@@ -58,20 +66,24 @@ def shared_lighting(fields: Array, shape: Shape) -> Array:
             f"flat='all' needs at least {MIN_FIELDS} fields that are brighter than dark, and got "
             f"{len(fields)}; give more fields or a measured flat, or use flatten"
         )
-    gains = _median(fields, (1, 2))
+    gains = median_ignoring_nan(fields, (1, 2))
     for _ in range(ROUNDS):
-        gains = _median(fields - _median(fields - gains[:, None, None], 0), (1, 2))
+        gains = median_ignoring_nan(
+            fields - median_ignoring_nan(fields - gains[:, None, None], 0), (1, 2)
+        )
     # In order of brightness, the halves below do not depend on the order of the files.
     levelled = (fields - gains[:, None, None])[np.argsort(gains)]
     _refuse_still_objects(levelled, shape)
     clear = _without_objects(levelled, shape)
-    smoothing = _best_smoothing(_median(clear[::2], 0), _median(clear[1::2], 0), shape)
-    surface = _surface(_median(clear, 0), shape, *smoothing, at_pixels=True)
+    smoothing = _best_smoothing(
+        median_ignoring_nan(clear[::2], 0), median_ignoring_nan(clear[1::2], 0), shape
+    )
+    surface = _surface(median_ignoring_nan(clear, 0), shape, *smoothing, at_pixels=True)
     return np.asarray(np.exp(surface + np.median(gains)))
 
 
-def _median(values: Array, axis: int | tuple[int, int]) -> Array:
-    """NaN where all are."""
+def median_ignoring_nan(values: Array, axis: int | tuple[int, int]) -> Array:
+    """Take the median of the values that are not NaN, faster than numpy and with no warning."""
     flat = np.moveaxis(values, axis, range(-np.size(axis), 0))
     ordered = np.sort(flat.reshape(*flat.shape[: values.ndim - np.size(axis)], -1))
     counts = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
@@ -123,7 +135,7 @@ def _without_objects(fields: Array, shape: Shape) -> Array:
 
     The median alone would not do: somewhere, by chance, most fields have an object.
     """
-    median = cleaned = _filled(_median(fields, 0))
+    median = cleaned = _filled(median_ignoring_nan(fields, 0))
     for _ in range(2 * ROUNDS):
         surface = _smoothed(cleaned, shape, OBJECT_SCALE)
         cleaned = np.where(_is_near(median, surface), median, surface)
@@ -131,7 +143,7 @@ def _without_objects(fields: Array, shape: Shape) -> Array:
         is_near = _is_near(fields, surface)
         is_misfit = (is_near.mean(axis=0) < MIN_CLEAR_SHARE) & (abs(median - surface) < MAX_MISFIT)
         kept = np.where(is_near | is_misfit, fields, np.nan)
-        surface = _median(kept, 0)
+        surface = median_ignoring_nan(kept, 0)
     return kept
 
 
