@@ -195,7 +195,7 @@ def test_any_value_anywhere_loads_or_is_refused_plainly(kind, name, value):
         ('{"method": "clahe", "parameters": {"cliplimit": 2}}', "did you mean 'clip_limit'"),
         ('{"method": "he", "options": {"mask": [1]}}', "'mask'"),
         ('{"method": "clahe", "parameters": {"clip_limit": "big"}}', "clip_limit.*'big'"),
-        ('{"method": "he", "format": 3, "new": 1}', "format 3 is newer"),
+        ('{"method": "he", "format": 4, "new": 1}', "format 4 is newer"),
         ('{"method": "steps", "steps": []}', "steps must be a list of one or more"),
         ('{"method": "steps", "steps": [{"method": "he"}, null]}', "in step 2, expected an object"),
         (

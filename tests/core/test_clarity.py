@@ -7,7 +7,7 @@ import skimage.data
 from scipy import ndimage, stats
 
 import napari_histeq as nh
-from napari_histeq.core.noise.bands import WHITE_ENERGY, ValidPixels, bands_of, filtered
+from napari_histeq.core.noise.bands import WHITE_ENERGY, ValidPixels, filtered, split_bands
 from support.judges import true_clarity
 from support.scenes import SCENES, camera_shots, smeared_shots, spots
 
@@ -28,7 +28,7 @@ def test_the_filter_is_scipys(gap):
 
 def test_the_energies_of_white_noise():
     planes = NOISE[None].astype(np.float32)
-    bands = bands_of(planes, ValidPixels(np.ones(planes.shape, bool)))
+    bands = split_bands(planes, ValidPixels(np.ones(planes.shape, bool)))
     assert [band.energy.mean() for band in bands] == pytest.approx(WHITE_ENERGY, rel=0.05)
 
 

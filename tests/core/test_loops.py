@@ -20,7 +20,7 @@ from napari_histeq.core.mapping import shuffle
 from napari_histeq.core.mapping.fused import Mix, Root, signed_share
 from napari_histeq.core.mapping.output import to_integers
 from napari_histeq.core.mapping.stencil import Stencil
-from napari_histeq.core.methods.multipeak import valleys_of
+from napari_histeq.core.methods.multipeak import find_valleys
 from napari_histeq.core.util.threads import THREADS_VARIABLE
 
 
@@ -172,7 +172,7 @@ def test_levels_become_integers_at_any_span(span):
 @given(heights=st.lists(st.integers(0, 6), min_size=1, max_size=30), depth=st.integers(0, 4))
 def test_valleys_are_scipys(heights, depth):
     heights = np.array(heights, float)
-    assert valleys_of(heights, depth) == find_peaks(-heights, prominence=depth)[0].tolist()
+    assert find_valleys(heights, depth) == find_peaks(-heights, prominence=depth)[0].tolist()
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,10 @@ def in_order(
     do_alone: Callable[[Item], Result],
     threads: int,
 ) -> Generator[Result, None, None]:
-    """The result of each item. One that is large, or fails in any way, is left to `do_alone`."""
+    """Prepare items in threads, and yield their results in order.
+
+    An item that is large, or that fails in any way, is done by `do_alone` in its turn.
+    """
     if min(threads, len(items)) < 2:
         for item in items:
             progress.checkpoint()

@@ -12,20 +12,20 @@ from napari_histeq.io.picture import Picture
 MAX_OFFSET_VOXELS = 0.25
 
 
-def mask_on(mask: Picture, image: Picture) -> Picture:
+def align_mask_to(mask: Picture, image: Picture) -> Picture:
     """Lay a mask on an image. A note is added if their files disagree about which way is up."""
     if mask.is_rgb:
         mask = replace(mask.mapped(lambda x: x[..., :3].any(axis=-1)), axes=mask.axes[:-1])
     mask = replace(mask, bands=None)
     if mask.placement is not None and image.placement is not None:
-        mask = _on_grid_of(mask, image)
+        mask = _match_grid(mask, image)
     elif turn_of(mask) != turn_of(image):
         doubt = "it is laid on by index, since the two files do not say alike which way is up"
         mask = replace(mask, notes=[*mask.notes, doubt])
-    return with_axes_of(mask, image)
+    return match_axes(mask, image)
 
 
-def with_axes_of(picture: Picture, image: Picture) -> Picture:
+def match_axes(picture: Picture, image: Picture) -> Picture:
     """Order a picture's axes like an image's, so that it broadcasts. Both files must name them."""
     axes, wanted = picture.axes, image.axes if picture.is_rgb else image.axes.removesuffix("S")
     is_named = picture.names_axes and image.names_axes and len(set(axes)) == len(axes)
@@ -35,7 +35,7 @@ def with_axes_of(picture: Picture, image: Picture) -> Picture:
     return replace(picture.ordered(wanted).mapped(lambda x: x[index]), axes=wanted)
 
 
-def _on_grid_of(mask: Picture, image: Picture) -> Picture:
+def _match_grid(mask: Picture, image: Picture) -> Picture:
     """Rename and reverse a mask's axes so that it lies where the scan does, without resampling."""
     assert mask.placement is not None
     assert image.placement is not None
@@ -63,13 +63,13 @@ def _on_grid_of(mask: Picture, image: Picture) -> Picture:
     return replace(mask.mapped(lambda x: x[region]), axes=kept.translate(names))
 
 
-def with_channels_of(picture: Picture, image: Picture) -> Picture:
+def match_channel_order(picture: Picture, image: Picture) -> Picture:
     """Reorder a picture's channels so that their names match those of an image."""
     order, note = match_channels(picture.channel_names, image.channel_names)
     return picture.take_channels(order).with_note(note) if note else picture
 
 
-def with_channels_at(reference: Picture, axis: int | None, ndim: int) -> Picture:
+def move_channel_axis(reference: Picture, axis: int | None, ndim: int) -> Picture:
     """Move the reference's channel axis to where the image has its own, counted from the end.
 
     The image has `ndim` axes, and its channels along `axis`. A reference with no channels gets one.

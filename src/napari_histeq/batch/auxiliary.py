@@ -6,7 +6,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self, TypeAlias
 
-from napari_histeq.batch.alignment import mask_on, with_axes_of, with_channels_at, with_channels_of
+from napari_histeq.batch.alignment import (
+    align_mask_to,
+    match_axes,
+    match_channel_order,
+    move_channel_axis,
+)
 from napari_histeq.core import Request
 from napari_histeq.io import formats
 from napari_histeq.io.failures import naming_failures
@@ -16,7 +21,7 @@ AuxiliaryArgument: TypeAlias = Path | list[Path] | str | float | None
 """A file or files, or a word or number such as "all"."""
 
 
-def paths_in(arguments: Mapping[str, AuxiliaryArgument]) -> dict[str, list[Path]]:
+def get_paths(arguments: Mapping[str, AuxiliaryArgument]) -> dict[str, list[Path]]:
     """Pick out the arguments that name files, each as a list of paths."""
     files = {name: x for name, x in arguments.items() if isinstance(x, Path | list)}
     return {name: x if isinstance(x, list) else [x] for name, x in files.items()}
@@ -33,7 +38,7 @@ class AuxiliaryImages:
     def open(cls, arguments: Mapping[str, AuxiliaryArgument], stack: ExitStack) -> Self:
         """Open the files among the arguments. They stay open until `stack` is closed."""
         pictures: dict[str, list[Picture]] = {}
-        for name, paths in paths_in(arguments).items():
+        for name, paths in get_paths(arguments).items():
             for path in paths:
                 with naming_failures(f"the {name.replace('_', ' ')} {path}"):
                     picture = stack.enter_context(formats.opened([path]))
@@ -60,24 +65,24 @@ class AuxiliaryImages:
         """Return the arrays by name, with their axes and channels in the order of one input."""
         return {
             name: [x.data for x in own] if name.startswith("reference") else own[0].data
-            for name, own in self._laid_on(image, channel_axis).items()
+            for name, own in self._align_to(image, channel_axis).items()
         }
 
-    def notes_for(self, image: Picture) -> list[str]:
+    def list_notes(self, image: Picture) -> list[str]:
         """List any doubts about reading these files, or about laying them on one input."""
-        laid = self._laid_on(image, None).items()
+        laid = self._align_to(image, None).items()
         notes = (f"the {name}: {x}" for name, own in laid for one in own for x in one.notes)
         return list(dict.fromkeys(notes))
 
-    def _laid_on(self, image: Picture, channel_axis: int | None) -> dict[str, list[Picture]]:
-        references = [with_channels_of(x, image) for x in self.pictures.get("reference", ())]
-        references = [with_channels_at(x, channel_axis, len(image.axes)) for x in references]
+    def _align_to(self, image: Picture, channel_axis: int | None) -> dict[str, list[Picture]]:
+        references = [match_channel_order(x, image) for x in self.pictures.get("reference", ())]
+        references = [move_channel_axis(x, channel_axis, len(image.axes)) for x in references]
         laid = {"reference": references} if references else {}
         for name, (own, *_) in self.pictures.items():
             if name == "mask":
-                laid[name] = [mask_on(with_channels_of(own, image), image)]
+                laid[name] = [align_mask_to(match_channel_order(own, image), image)]
             elif name == "reference_mask":
-                laid[name] = [mask_on(own, reference) for reference in references or [own]]
+                laid[name] = [align_mask_to(own, reference) for reference in references or [own]]
             elif name != "reference":
-                laid[name] = [with_axes_of(with_channels_of(own, image), image)]
+                laid[name] = [match_axes(match_channel_order(own, image), image)]
         return laid

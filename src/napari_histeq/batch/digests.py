@@ -30,7 +30,7 @@ def array_digest(array: Any) -> str:
 def source_digest(files: Sequence[Path]) -> str:
     """Hash the sizes of an input's files, and samples of their content."""
     if files[0].is_dir():
-        files = list(itertools.islice(_files_in(files[0]), SAMPLED_CHUNKS))
+        files = list(itertools.islice(_walk_files(files[0]), SAMPLED_CHUNKS))
     digest = hashlib.sha256()
     for path in files:
         size = path.stat().st_size
@@ -44,7 +44,7 @@ def source_digest(files: Sequence[Path]) -> str:
     return digest.hexdigest()
 
 
-def _files_in(store: Path) -> Iterator[Path]:
+def _walk_files(store: Path) -> Iterator[Path]:
     for folder, inner, names in os.walk(store):
         inner.sort()
         yield from (Path(folder, name) for name in sorted(names) if name != ".DS_Store")

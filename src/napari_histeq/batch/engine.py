@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 
 from napari_histeq.batch.ahead import in_order
-from napari_histeq.batch.auxiliary import AuxiliaryArgument, AuxiliaryImages, paths_in
+from napari_histeq.batch.auxiliary import AuxiliaryArgument, AuxiliaryImages, get_paths
 from napari_histeq.batch.digests import source_digest
 from napari_histeq.batch.flats import check_flat_can_be_saved, write_flat
 from napari_histeq.batch.planning import Job, check_jobs, plan
@@ -125,7 +125,7 @@ def run(
     the first outcome. `progress.Cancelled` passes through, and leaves no part of an output.
     """
     auxiliary = auxiliary or {}
-    check_jobs(jobs, chain(*paths_in(auxiliary).values()), filter(None, [save_curve, save_flat]))
+    check_jobs(jobs, chain(*get_paths(auxiliary).values()), filter(None, [save_curve, save_flat]))
     guard, inputs = Guard(open_files, are_open=True), InputSet(jobs)
     for path in filter(None, [save_curve, save_flat]):
         guard.check(path)
@@ -199,7 +199,7 @@ class _Work:
                 return partial(Outcome, job, Status.ALREADY_DONE, metrics=metrics)
             record = result.record | {"batch": stamp}
             draft = formats.drafted(job.destination, result.picture, record, stack)
-            notes = draft.notes + self.procedure.auxiliary.notes_for(picture)
+            notes = draft.notes + self.procedure.auxiliary.list_notes(picture)
         self.inputs.check_unchanged(job)  # a large input is read while its output is written
         # Without its arrays, which an outcome must not keep in memory.
         chosen = recipe_from_record(result.record) if self.procedure.is_auto else None

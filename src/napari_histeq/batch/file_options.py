@@ -53,6 +53,7 @@ def _by_channel(picture: Picture, step: ByChannel) -> Treatment:
 
 
 def _request(picture: Picture, request: Request) -> Request:
+    """Complete one request's options from a file."""
     options = merge_options(picture, request.options, not request.method.is_curve)
     if request.curve:
         options = _for_curve(picture, options, request.curve, request.options)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from napari_histeq._version import __version__
-from napari_histeq.batch.auxiliary import AuxiliaryArgument, paths_in
+from napari_histeq.batch.auxiliary import AuxiliaryArgument, get_paths
 from napari_histeq.batch.digests import array_digest
 from napari_histeq.batch.planning import Job
 from napari_histeq.core import Request, Treatment
@@ -20,6 +20,7 @@ _MARK = "estimated_flat"
 
 
 def check_flat_can_be_saved(treatment: Treatment, path: Path) -> None:
+    """Refuse to save a flat unless the run estimates just one, and the format can hold floats."""
     estimating = [request for request in treatment.requests if request.estimates_flat]
     if not estimating:
         raise ValueError("only an estimated flat can be saved; add --flat all")
@@ -30,7 +31,7 @@ def check_flat_can_be_saved(treatment: Treatment, path: Path) -> None:
 
 
 def write_flat(path: Path, treatment: Treatment, example: Job, overwrite: bool) -> None:
-    """With the axes and channels of an input. A file that holds something else is kept."""
+    """Save the estimated flat with the axes and channels of an input. A different file is kept."""
     flat = next(x.flat for x in treatment.steps if isinstance(x, Request) and x.flat is not None)
     with formats.opened(example.files) as picture:
         axes = "".join(x for x, length in zip(picture.axes, flat.shape, strict=True) if length > 1)
@@ -45,19 +46,21 @@ def write_flat(path: Path, treatment: Treatment, example: Job, overwrite: bool) 
     record = {"version": __version__, _MARK: array_digest(saved.data)}
     if overwrite or not os.path.lexists(path):
         formats.save(path, saved, record, overwrite)
-    elif _digest_of(path) != record[_MARK]:
+    elif _read_digest(path) != record[_MARK]:
         raise ValueError(f"{path} exists and differs, so it is kept; rename it, or add --overwrite")
 
 
 def frames_among_inputs(
     arguments: Mapping[str, AuxiliaryArgument], saved: Path | None = None
 ) -> list[Path]:
-    """The flat, the dark frame and an earlier estimate, which are often kept with the fields."""
-    frames = [path for name in ("flat", "dark") for path in paths_in(arguments).get(name, ())]
-    return [*frames, saved] if saved and _digest_of(saved) else frames
+    """List the flat, the dark frame and any earlier estimate, so that they are not taken for
+    inputs.
+    """
+    frames = [path for name in ("flat", "dark") for path in get_paths(arguments).get(name, ())]
+    return [*frames, saved] if saved and _read_digest(saved) else frames
 
 
-def _digest_of(path: Path) -> object:
+def _read_digest(path: Path) -> object:
     with suppress(ValueError, OSError, ImportError):
         return formats.read_record(path).get(_MARK)
     return None

@@ -1,4 +1,4 @@
-"""From inputs and an output to jobs, with every check that can be made before any work."""
+"""Turning inputs and an output into jobs, with every check that can be made before any work."""
 
 import os
 import re
@@ -41,7 +41,7 @@ def plan(
     also_written: Iterable[PathLike] = (),
     frames: Iterable[Path] = (),
 ) -> list[Job]:
-    """A job for each image; `ValueError` if they cannot all be run safely. Nothing is written.
+    """Make a job for each image, or raise `ValueError` if they cannot all be run safely.
 
     `inputs` are files or folders. `output` is a folder, or a file name for a single input.
     `also_read` (a mask, a recipe) are guarded like inputs; `also_written` (a table) are checked
@@ -74,12 +74,17 @@ def find_images(
     stack: bool = False,
     frames: Iterable[Path] = (),
 ) -> list[Job]:
-    """Each image, with the bare name of its output. Given an output, subfolders are searched."""
+    """Make a job for each image, with only the name of its output.
+
+    If `recursive_into` names the output folder, subfolders are searched too.
+    """
     jobs: dict[Source, Job] = {}
     for path in (Path(given).absolute() for given in inputs):
         if is_folder(path):
             found = list(
-                _jobs_below(path, recursive_into) if recursive_into else _jobs_in(list_folder(path))
+                _jobs_below(path, recursive_into)
+                if recursive_into
+                else _list_jobs(list_folder(path))
             )
             if not found:
                 hint = "" if recursive_into else " (subfolders are searched with --recursive)"
@@ -96,6 +101,7 @@ def find_images(
 
 
 def _stacked(jobs: list[Job]) -> list[Job]:
+    """Join the jobs of numbered files into one job for each stack."""
     own, by_first_file = {job.files: job for job in jobs}, {job.files[0]: job for job in jobs}
     return [
         own.get(source)
@@ -105,6 +111,7 @@ def _stacked(jobs: list[Job]) -> list[Job]:
 
 
 def only_image(path: Path) -> Source:
+    """Return the one image at a path, or raise `ValueError` if there are several."""
     jobs = find_images([path])
     first, *others = [job for job in jobs if not job.failure] or jobs
     if others:
@@ -112,8 +119,8 @@ def only_image(path: Path) -> Source:
     return first.files
 
 
-def _jobs_in(listing: Listing) -> Iterator[Job]:
-    """A DICOM series is named after its folder."""
+def _list_jobs(listing: Listing) -> Iterator[Job]:
+    """Make the jobs of one folder. A DICOM series is named after that folder."""
     sources = formats.sources_in(listing.images)
     series = {x for x in sources if len(x) > 1 and formats.format_of(x[0]) is formats.DICOM}
     for source in sources:
@@ -127,16 +134,16 @@ def _jobs_in(listing: Listing) -> Iterator[Job]:
 
 
 def _jobs_below(top: Path, output: Path) -> Iterator[Job]:
-    """The output's folder is left out, and so is what any earlier run wrote."""
+    """Make the jobs of a folder and its subfolders, leaving out what earlier runs wrote there."""
     for listing in walk(top, lambda folder: identity(folder) == identity(output)):
         below = "/".join(listing.folder.relative_to(top).parts)
-        for job in _jobs_in(listing):
+        for job in _list_jobs(listing):
             if not _is_result_within(job.files[0], top):
                 yield replace(job, folder=below)
 
 
 def _is_result_within(path: Path, top: Path) -> bool:
-    """Whether a run on this tree wrote it. A tree of nothing but results can be enhanced again."""
+    """Tell whether a file is the output of a run on another file below `top`."""
     try:
         source = str(formats.read_record(path)["source"])
     except Exception:  # no output of ours
@@ -148,6 +155,7 @@ def _is_result_within(path: Path, top: Path) -> bool:
 def check_jobs(
     jobs: Sequence[Job], also_read: Iterable[PathLike] = (), also_written: Iterable[PathLike] = ()
 ) -> None:
+    """Refuse jobs whose outputs would replace an input, or each other."""
     read = [file for job in jobs for file in (*job.files, *job.files.companions)]
     jobs = [job for job in jobs if not job.failure]
     read += [file for path in map(Path, also_read) for file in _files_read_with(path)]
@@ -158,6 +166,6 @@ def check_jobs(
 
 
 def _files_read_with(path: Path) -> list[Path]:
-    """A mask or a reference may be one of a pair, or of an OME set."""
+    """List all files of a mask or a reference, which may be a pair or an OME set."""
     sources = formats.sources_in([path]) if formats.format_of(path) else []
     return [path, *(file for source in sources for file in (*source, *source.companions))]

@@ -65,7 +65,7 @@ class EnhancedPicture:
 
 @dataclass(frozen=True, eq=False)
 class Procedure:
-    """A treatment, with the images that it takes besides each input."""
+    """What a run does to each file: a treatment, with the mask and other images that it takes."""
 
     treatment: Treatment
     auxiliary: AuxiliaryImages

@@ -1,4 +1,4 @@
-"""Whether an existing output is the one that a run would make."""
+"""Finding out whether an existing output is the one that a run would make."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +19,7 @@ _DIFFERENCES = {
 
 
 def difference(job: Job, stamp: Mapping[str, Any]) -> str | None:
-    """Why the existing output is not this job's result."""
+    """Say why an existing output is not this job's result, or return None if it is."""
     try:
         record = formats.read_record(job.destination)
         old = dict(record["batch"])
@@ -33,7 +33,7 @@ def difference(job: Job, stamp: Mapping[str, Any]) -> str | None:
 
 
 def _corrected_since(record: Mapping[str, Any]) -> str | None:
-    """Version 0.1 fitted a file's channels as independent axes, though its recipe named none."""
+    """Recognize an output of version 0.1, which wrongly gave all channels one range."""
     asked = record["batch"]["recipe"].get("options", {}).get("independent_axes", [])
     used = record.get("options", {}).get("independent_axes", [])
     if str(record.get("version")).startswith("0.1.") and len(used) > len(asked):

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from napari_histeq.batch.auxiliary import AuxiliaryImages, paths_in
+from napari_histeq.batch.auxiliary import AuxiliaryImages, get_paths
 from napari_histeq.batch.file_options import adapt_to_picture
 from napari_histeq.batch.planning import only_image
 from napari_histeq.cli.flags import (
@@ -62,7 +62,7 @@ def compare(
         image, others = only_image(source), take_auxiliary(given)
         suffix = suffix_of(sheet) if sheet else ""
         written = [(path, path.name) for path in (table, sheet) if path]
-        check_outputs([*image, *image.companions, *chain(*paths_in(others).values())], written)
+        check_outputs([*image, *image.companions, *chain(*get_paths(others).values())], written)
         auxiliary = AuxiliaryImages.open(others, stack)
         requests = _requests(methods, auxiliary, last_values(given))
         with naming_failures(source):
@@ -71,7 +71,7 @@ def compare(
             with progress_bars("Methods", len(requests)) as step:
                 rows, tiles = _compared(picture, requests, bool(sheet), step)
         _print_table(rows)
-        for note in (*picture.notes, *auxiliary.notes_for(picture)):
+        for note in (*picture.notes, *auxiliary.list_notes(picture)):
             say(f"note: {note}", is_problem=True)
         if table:
             write_output(table, csv_bytes(["method", *METRICS], rows), overwrite)

@@ -8,16 +8,16 @@ import click
 
 from napari_histeq import figures
 from napari_histeq.batch import engine
-from napari_histeq.batch.auxiliary import paths_in
+from napari_histeq.batch.auxiliary import get_paths
 from napari_histeq.batch.engine import Outcome, Status
 from napari_histeq.batch.flats import frames_among_inputs
 from napari_histeq.batch.overview import overview
 from napari_histeq.cli.flags import (
     PATH,
-    flag_of,
     last_values,
     parse_arguments,
     take_auxiliary,
+    to_flag,
     with_options,
     with_parameters,
 )
@@ -91,7 +91,7 @@ def enhance(
         auxiliary = take_auxiliary(given)
         chosen = _chosen(auto, methods, recipe, curve, given)
         # An earlier output may serve as the recipe, but is then an input like any other.
-        read = recipe, curve, *chain(*paths_in(auxiliary).values())
+        read = recipe, curve, *chain(*get_paths(auxiliary).values())
         if sheet:
             figures.suffix_of(sheet)
         jobs = engine.plan(
@@ -147,7 +147,7 @@ def _chosen(
         return engine.Auto(parse_arguments([], last_values(given)))
     if methods:
         return recipe_from_flags(methods, given)
-    if extra := list(map(flag_of, last_values(given))):
+    if extra := list(map(to_flag, last_values(given))):
         raise ValueError(
             f"{', '.join(extra)} goes with --method; a saved recipe or curve is run as it is"
         )

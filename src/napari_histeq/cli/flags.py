@@ -60,7 +60,7 @@ PARAMETER_FLAGS = {
 """The methods that take each parameter, by its name."""
 
 
-def flag_of(name: str) -> str:
+def to_flag(name: str) -> str:
     """Spell an argument's name as a flag, such as --clip-limit."""
     return "--" + name.replace("_", "-")
 
@@ -69,7 +69,7 @@ def with_options(command: Command) -> Command:
     """Add a flag for each option. Like those for parameters, each collects all its values."""
     for switch, remark in ((QUICK, ""), (RGB, " For .npy files.")):
         add = click.option(
-            flag_of(switch.name), is_flag=True, multiple=True, help=switch.help + remark
+            to_flag(switch.name), is_flag=True, multiple=True, help=switch.help + remark
         )
         command = add(command)
     images = {name: AUXILIARY_FLAGS[name] for name in ("mask", "flat", "dark")}
@@ -117,7 +117,7 @@ class GroupedCommand(click.Command):
 
 def _with(command: Command, flags: dict[str, tuple[str, str]]) -> Command:
     for name, (form, text) in reversed(flags.items()):
-        command = click.option(flag_of(name), metavar=form, help=text, multiple=True)(command)
+        command = click.option(to_flag(name), metavar=form, help=text, multiple=True)(command)
     return command
 
 
@@ -159,7 +159,7 @@ def parse_arguments(methods: Iterable[Method], given: dict[str, Any]) -> dict[st
         owners = [method for method in methods if name in method.parameters]
         if not owners:
             raise ValueError(
-                f"{flag_of(name)} is for {', '.join(PARAMETER_FLAGS[name])}, and not for "
+                f"{to_flag(name)} is for {', '.join(PARAMETER_FLAGS[name])}, and not for "
                 f"{', '.join(method.name for method in methods) or 'Auto'}"
             )
         arguments[name] = owners[0].parameters[name].parse(text)
@@ -175,7 +175,7 @@ def _numbers(name: str, text: str) -> str | float | list[float]:
             numbers.append(int(word) if word.strip().lstrip("+-").isdecimal() else float(word))
         except ValueError:
             form = _NUMBER_OPTIONS[name][0]
-            raise ValueError(f"{flag_of(name)} takes {form}, as numbers; got {text!r}") from None
+            raise ValueError(f"{to_flag(name)} takes {form}, as numbers; got {text!r}") from None
     return numbers if len(numbers) > 1 else numbers[0]
 
 

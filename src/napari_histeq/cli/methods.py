@@ -4,7 +4,7 @@ import textwrap
 
 import click
 
-from napari_histeq.cli.flags import as_typed, flag_of
+from napari_histeq.cli.flags import as_typed, to_flag
 from napari_histeq.cli.terminal import plain_errors
 from napari_histeq.core import METHODS, find_method
 from napari_histeq.core.spec.catalogue import Family, Method
@@ -39,7 +39,7 @@ def _explanation(method: Method) -> list[str]:
         is_required = isinstance(parameter, ImageParameter) and parameter.is_required
         text = f"{parameter.help} Takes {parameter.accepts}."
         status = "required" if is_required else f"default: {as_typed(parameter.default)}"
-        heading = f"  {flag_of(name)} ({status})"
+        heading = f"  {to_flag(name)} ({status})"
         paragraphs.append(f"{heading}\n{_wrapped(text, ' ' * 6)}")
     paragraphs.append(_wrapped(method.source, "Source: "))
     if method.differs:

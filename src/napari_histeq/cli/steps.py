@@ -10,9 +10,9 @@ from napari_histeq.cli.flags import (
     PARAMETER_FLAGS,
     GroupedCommand,
     as_typed,
-    flag_of,
     last_values,
     parse_arguments,
+    to_flag,
 )
 from napari_histeq.core import METHODS, find_method
 from napari_histeq.recipes.recipe import Recipe, to_python
@@ -45,7 +45,7 @@ def _split(count: int, given: dict[str, Any]) -> list[dict[str, Any]]:
     """Share out the flags among `count` steps, by the --method that each one follows."""
     for name, values in given.items():
         if name not in _PER_STEP and len(set(values)) > 1:
-            raise ValueError(f"{flag_of(name)} holds for the whole run, so give it once")
+            raise ValueError(f"{to_flag(name)} holds for the whole run, so give it once")
     shared = last_values({name: x for name, x in given.items() if name not in _PER_STEP})
     dtype = shared.pop("dtype", None)
     steps = [dict(shared) for _ in range(count)]
@@ -57,11 +57,11 @@ def _split(count: int, given: dict[str, Any]) -> list[dict[str, Any]]:
         elif name in AUXILIARY_FLAGS:
             if name != "mask" and places.setdefault(name, at) != at:
                 raise ValueError(
-                    f"{flag_of(name)} holds for the whole run, so give it for one step"
+                    f"{to_flag(name)} holds for the whole run, so give it for one step"
                 )
         elif name in _PER_STEP:
             if at < 0:
-                raise ValueError(f"{flag_of(name)} must follow the --method that it is for")
+                raise ValueError(f"{to_flag(name)} must follow the --method that it is for")
             steps[at][name] = next(remaining[name])
     if dtype:
         steps[-1]["dtype"] = dtype
@@ -85,5 +85,5 @@ def recipe_as_flags(recipe: Recipe) -> str:
             if name in _PER_STEP or step is steps[-1]:
                 text = ",".join(map(str, value)) if isinstance(value, list) else as_typed(value)
                 is_switch = value is True and name not in PARAMETER_FLAGS
-                words.append(flag_of(name) if is_switch else f"{flag_of(name)}={text}")
+                words.append(to_flag(name) if is_switch else f"{to_flag(name)}={text}")
     return " ".join(words)

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from napari_histeq.batch.auxiliary import AuxiliaryArgument, AuxiliaryImages, paths_in
+from napari_histeq.batch.auxiliary import AuxiliaryArgument, AuxiliaryImages, get_paths
 from napari_histeq.batch.engine import Advice, advise
 from napari_histeq.batch.flats import frames_among_inputs
 from napari_histeq.batch.planning import Job, find_images
@@ -45,7 +45,7 @@ def suggest(inputs: tuple[Path, ...], output: Path | None, overwrite: bool, **gi
         auto = Auto(parse_arguments([], last_values(given)))
         jobs = find_images(inputs, frames=frames_among_inputs(auxiliary))
         read = [file for job in jobs for file in (*job.files, *job.files.companions)]
-        read += chain(*paths_in(auxiliary).values())
+        read += chain(*get_paths(auxiliary).values())
         check_outputs(read, [(output, output.name)] if output else [])
         if len(jobs) == 1:
             recipe = _for_one(jobs[0], auto, auxiliary)
@@ -66,7 +66,7 @@ def _for_one(job: Job, auto: Auto, auxiliary: Mapping[str, AuxiliaryArgument]) -
         with naming_failures(job.files[0]):
             picture = stack.enter_context(formats.opened(job.files))
             treatment, reasons = procedure.choose(picture)
-        for note in (*picture.notes, *procedure.auxiliary.notes_for(picture)):
+        for note in (*picture.notes, *procedure.auxiliary.list_notes(picture)):
             say(f"note: {note}", is_problem=True)
     recipe = make_recipe(treatment)
     for line in (*reasons, "", recipe_as_flags(recipe)):

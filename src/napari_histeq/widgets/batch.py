@@ -13,7 +13,7 @@ from napari import Viewer
 
 from napari_histeq import figures
 from napari_histeq.batch import engine
-from napari_histeq.batch.auxiliary import AuxiliaryArgument, paths_in
+from napari_histeq.batch.auxiliary import AuxiliaryArgument, get_paths
 from napari_histeq.batch.engine import Advice, Auto, Job, Outcome
 from napari_histeq.batch.flats import frames_among_inputs
 from napari_histeq.batch.overview import overview
@@ -278,7 +278,7 @@ class BatchWidget(Panel):
                 _required(self.inputs, "the folder of inputs"),
             )
             save_flat = _path(self.save_flat) if self.lighting.value == Flat.ALL else None
-            self._read = [*chain(*paths_in(auxiliary).values())]
+            self._read = [*chain(*get_paths(auxiliary).values())]
             self._read += filter(
                 None, [_path(self.recipe) if self.settings.value == FILE else None]
             )

@@ -31,14 +31,17 @@ class Histogram:
 
     @classmethod
     def of(cls, counts: Array) -> Self:
+        """Make a histogram with one bin for each level."""
         return cls(counts, np.arange(len(counts), dtype=np.float64), len(counts) - 1)
 
     @property
     def whole(self) -> "Segment":
+        """All its bins as one segment, which a method can cut, clip and equalize."""
         return Segment(self, 0, len(self.counts), 0, self.top)
 
     @cached_property
     def cumulative(self) -> Array:
+        """The running total of the counts."""
         return np.cumsum(self.counts)
 
     @property
@@ -52,11 +55,14 @@ class Histogram:
 
     @property
     def grouping(self) -> "Groups":
-        return groups_of(self.top + 1)
+        """How its levels are merged into at most 256 groups."""
+        return get_grouping(self.top + 1)
 
     @cached_property
     def groups(self) -> Array:
-        """The counts of at most 256 equal groups of levels: `h` in the papers."""
+        """The counts in at most 256 equal groups of levels: the 8-bit histogram `h` of
+        the papers.
+        """
         groups = self.grouping
         if self._level_of_bin is None:
             return groups.gather(self.counts)
@@ -68,7 +74,7 @@ class Histogram:
         return None if self.regular else self.levels.astype(np.intp)
 
     def weighted(self, weights: Array, bins: slice = slice(None)) -> Array:
-        """The counts, scaled so that each group has the given weight in place of its count."""
+        """Rescale the counts so that each of the 256 groups adds up to its entry in `weights`."""
         if self.regular and len(weights) == len(self.counts):
             return np.where(self.counts > 0, weights, 0)[bins]
         factors = np.divide(weights, self.groups, np.zeros(len(weights)), where=self.groups > 0)
@@ -78,21 +84,21 @@ class Histogram:
         return scaled
 
     def bins_between(self, low_percent: float, high_percent: float) -> tuple[int, int]:
-        """The first and last bin that remain when the tails beyond two percentiles are cut."""
+        """Return the first and the last bin that lie between two percentiles."""
         low = np.searchsorted(self.cumulative, int(self.total * low_percent / 100), "right")
         tail = int(self.total * (100 - high_percent) / 100 + 1e-9)
         high = np.searchsorted(self.cumulative, max(self.total - tail, 1), "left")
         return int(min(low, high)), int(high)
 
     def levels_reaching(self, shares: Array) -> Array:
-        """For each of some rising shares, the first occupied level with that cumulative share."""
+        """Find the first occupied level at which the cumulative share reaches each of `shares`."""
         out, first = np.empty(len(shares)), self.bins_between(0, 100)[0]
         own = self.cumulative[first:] / self.total
         read_first_at_least(shares, own, flat(self.levels[first:]), out)
         return out
 
     def mean_levels_between(self, shares: Array) -> Array:
-        """The mean level of the pixels that lie between each two of some rising shares."""
+        """Find the mean level of the pixels between each two neighbouring cumulative `shares`."""
         own = np.append(0, self.cumulative / self.total)
         integral = np.append(0, np.cumsum(self.counts * self.levels) / self.total)
         return np.asarray(np.diff(np.interp(shares, own, integral)) / np.diff(shares))
@@ -131,12 +137,12 @@ class Segment:
 
     @property
     def mean_count(self) -> float:
-        """The mean count of a group, empty ones included."""
+        """The mean count of the segment's groups, including the empty ones."""
         groups = self.histogram.grouping
         return self.total / ((self.high - self.low + 1) * groups.size / groups.levels)
 
     def cut_at(self, level: float) -> list["Segment"]:
-        """Cut after the bin nearest to a level."""
+        """Cut the segment in two after the bin that is nearest to `level`."""
         levels = self.levels
         below = max(int(np.searchsorted(levels, level, "right")) - 1, 0)
         if below + 1 < len(levels):
@@ -144,9 +150,11 @@ class Segment:
         return self._cut_after(self.start + below)
 
     def cut_at_mean(self) -> list["Segment"]:
+        """Cut the segment in two at its mean level. An empty one stays whole."""
         return self.cut_at(self.mean_level) if self.total else [self]
 
     def cut_at_median(self) -> list["Segment"]:
+        """Cut the segment in two at its median level. An empty one stays whole."""
         if not self.total:
             return [self]
         half = self._before + (self.total + 1) // 2
@@ -162,10 +170,11 @@ class Segment:
         ]
 
     def clipped(self, plateau: float) -> "Segment":
-        """This segment, with no group weighing more than the plateau."""
+        """Limit each group's count to `plateau`, which limits the slope of the curve."""
         return replace(self, plateau=plateau)
 
     def weights(self) -> Array:
+        """Return the counts of its bins, after any clipping."""
         histogram = self.histogram
         if self.plateau is None:
             return histogram.counts[self.bins]
@@ -174,7 +183,11 @@ class Segment:
 
 @dataclass(frozen=True)
 class Groups:
-    """The groups of a number of levels. A level that straddles two is shared between them."""
+    """Merges levels into at most 256 equal groups, so that methods act alike at any bit depth.
+
+    A level that straddles two groups is shared between them. To keep counts whole, each group has
+    two slots: one for the levels within it, and one for the level that it shares with the next.
+    """
 
     levels: int
 
@@ -196,7 +209,9 @@ class Groups:
 
     @cached_property
     def slots(self) -> Array:
-        """For each level, 2·group; or one more if it straddles. Slots keep counts integer."""
+        """For each level, its slot: twice its group, plus one if it straddles into the
+        next group.
+        """
         slots: Array = (2 * self._first + (self._spill > 0)).astype(np.uint16)
         return slots
 
@@ -218,19 +233,19 @@ class Groups:
         return spill
 
     def gather(self, counts: Array) -> Array:
-        """Counts per group, from counts per level."""
+        """Add up counts by level into counts by group."""
         cumulative = np.concatenate([[0], np.cumsum(counts)])
         return self.gather_slots(np.diff(cumulative[self._slot_starts]))
 
     def gather_slots(self, counts: Array) -> Array:
-        """Counts per group, from counts per slot along the last axis."""
+        """Add up counts by slot, along the last axis, into counts by group."""
         spilled = counts[..., 1::2] * self.group_spill
         grouped: Array = counts[..., 0::2] + counts[..., 1::2] - spilled
         grouped[..., 1:] += spilled[..., :-1]
         return grouped
 
     def spread(self, factors: Array) -> Array:
-        """A factor per level, from a factor per group."""
+        """Turn a factor for each group into a factor for each level."""
         following = np.append(factors[1:], 0)
         straddling = factors + self.group_spill * (following - factors)
         per_slot = np.stack([factors, straddling], axis=1).ravel()
@@ -238,13 +253,17 @@ class Groups:
 
 
 @lru_cache(maxsize=8)
-def groups_of(levels: int) -> Groups:
+def get_grouping(levels: int) -> Groups:
+    """Return the grouping for this many levels.
+
+    It is cached, since its tables take time to make.
+    """
     return Groups(levels)
 
 
 @CompiledLoop
 def read_first_at_least(wanted: Array, keys: Array, table: Array, out: Array) -> None:
-    """`table[np.searchsorted(keys, wanted)]` in one walk, for `wanted` values that rise too."""
+    """Compute `table[np.searchsorted(keys, wanted)]` in one pass, for rising `wanted` values."""
     at = 0
     for i in range(wanted.size):
         while at < keys.size - 1 and keys[at] < wanted[i]:

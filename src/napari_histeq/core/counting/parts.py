@@ -14,22 +14,25 @@ Other = TypeVar("Other")
 
 
 class Part(NamedTuple):
-    """What gets a fit of its own: an index along some axes, and maybe one colour channel."""
+    """A slice or a channel that gets its own fit. `Part()` is the whole image."""
 
     place: tuple[tuple[int, int], ...] = ()
     """Pairs of (axis, position)."""
     channel: int | None = None
 
     def within(self, region: Region) -> Region:
+        """Narrow a region to this slice or channel."""
         spans = list(region)
         for axis, position in self.place:
             spans[axis] = slice(position, position + 1)
         return tuple(spans)
 
     def without(self, axis: int | None) -> "Part":
+        """Drop one axis from this part's place."""
         return Part(tuple(pair for pair in self.place if pair[0] != axis), self.channel)
 
     def of(self, pixels: SomePixels) -> SomePixels:
+        """Select this part from some pixels."""
         if self.place:
             axes = dict(self.place)
             halo = tuple(0 if axis in axes else n for axis, n in enumerate(pixels.whole))
@@ -45,23 +48,30 @@ class PerChannel(Generic[Own]):
     axis: int | None = None
 
     def of(self, part: Part) -> Own:
+        """Return the value for the channel that a part lies in."""
         return self.each[0 if self.axis is None else dict(part.place)[self.axis]]
 
     def map(self, change: Callable[[Own], Other]) -> "PerChannel[Other]":
+        """Apply `change` to the value of each channel."""
         return PerChannel([change(own) for own in self.each], self.axis)
 
 
 def find_part(region: Region) -> Part:
-    """The part that holds a region's first pixel, with an index along every axis."""
+    """Return the position of a region's first pixel, as a part."""
     return Part(tuple((axis, span.start) for axis, span in enumerate(region)))
 
 
 def split_channels(pixels: SomePixels, axis: int | None) -> PerChannel[SomePixels]:
+    """Split pixels along their channel axis. If that is None, there is one channel."""
     parts = list_parts(pixels.region, [] if axis is None else [axis], by_channel=False)
     return PerChannel([part.of(pixels) for part in parts], axis)
 
 
 def list_parts(region: Region, axes: Sequence[int], by_channel: bool) -> list[Part]:
+    """List a part for each index of a region along `axes`.
+
+    With `by_channel`, there is one for each of red, green and blue too.
+    """
     positions = [
         [(axis, at) for at in range(region[axis].start, region[axis].stop)] for axis in axes
     ]

@@ -1,4 +1,4 @@
-"""Several images that are counted as one: each pass over the pixels is summed over all of them."""
+"""Counting several images as one, with only one of them open at a time."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -67,7 +67,10 @@ class ImageSet(Generic[Item]):
 
 @dataclass(frozen=True, eq=False)
 class PooledPixels(Pixels):
-    """Images of one type, which may differ in shape except along the axes fitted one by one."""
+    """Several images that are counted as if they were one.
+
+    They have one type, and may differ in shape, except along axes that are fitted index by index.
+    """
 
     members: ImageSet[Pixels] = field(kw_only=True)
     part: Part = Part()  # noqa: RUF009 - a tuple

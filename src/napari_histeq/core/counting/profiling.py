@@ -17,7 +17,7 @@ MAX_SAMPLED_IMAGES = 16
 
 
 def measure_noise(pixels: Pixels, level_range: LevelRange, options: Options) -> NoiseProfile | None:
-    """In levels. None if the pixels form no planes, or too few of them vary."""
+    """Measure the noise and the background, in levels. Return None if too few pixels vary."""
     if isinstance(pixels, PooledPixels):
         return _pooled_profile(pixels, level_range, options)
     if pixels.mask is not None and not options.mask and pixels.size > SAMPLED_PIXELS:
@@ -48,7 +48,7 @@ def _pooled_profile(
 
 
 class _MaskBounds:
-    """The bounding box of the mask; empty if the mask is."""
+    """Finds the bounding box of the mask. The box is empty if the mask is."""
 
     def __init__(self) -> None:
         self.box: Region = ()

@@ -48,14 +48,14 @@ class NothingToCountError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class PartCounts:
-    """A histogram, and the level range that gives its bins their values."""
+    """A histogram, with the range of values that its bins cover."""
 
     level_range: LevelRange
     histogram: Histogram
 
 
 class Survey:
-    """Counts an image when asked, and remembers it, so that one count serves many methods."""
+    """Finds an image's working range and histograms on demand, and remembers them."""
 
     def __init__(
         self,
@@ -67,8 +67,11 @@ class Survey:
         counts_whole: bool = True,
         basis: str = "exact",
     ) -> None:
-        """With `counts_whole`, the histogram of the whole image will be needed too, so one pass
-        finds both it and the working range. `basis` tells the record what was counted.
+        """Set up the counting. No pixel is read yet.
+
+        `level_range` fixes the working range. `counts_whole` says that the whole image's histogram
+        will be needed, so that one pass finds both it and the range. `name` is for error messages,
+        and `basis` tells the record whether all pixels were counted.
         """
         self.pixels, self.options, self.name, self.basis = pixels, options, name, basis
         self.by_channel = options.by_channel
@@ -103,7 +106,10 @@ class Survey:
 
     @cached_property
     def _channels(self) -> PerChannel["Survey"]:
-        """Each channel as an image of its own. One with nothing to count borrows a range."""
+        """A survey of each channel alone.
+
+        One with nothing to count takes the range of the others.
+        """
         alone = replace(self.options, channel_axis=None)
         channels = split_channels(self.pixels, self.channel_axis).map(
             lambda pixels: Survey(pixels, alone, self.name, counts_whole=self._counts_whole)
@@ -123,6 +129,7 @@ class Survey:
         return channels
 
     def count(self, part: Part) -> PartCounts:
+        """Return the histogram of one slice or channel, or of the whole image."""
         if self.channel_axis is not None:
             return self._channels.of(part).count(part.without(self.channel_axis))
         count = self._counts.get(part) or self._count([part], self.level_range)
@@ -132,7 +139,7 @@ class Survey:
         return count
 
     def noise_profile(self, part: Part) -> NoiseProfile | None:
-        """In levels. Those of slices are not remembered."""
+        """Measure the noise of one part, in levels. Return None if too few of its pixels vary."""
         if self.channel_axis is not None:
             return self._channels.of(part).noise_profile(part.without(self.channel_axis))
         if part in self._profiles:
@@ -144,11 +151,14 @@ class Survey:
 
     @property
     def wholes(self) -> list[Part]:
-        """The whole image as one part, or as one for each channel."""
+        """The parts that cover whole channels: one for a grey image, or one for each channel."""
         axes = [] if self.channel_axis is None else [self.channel_axis]
         return list_parts(self.pixels.region, axes, self.by_channel)
 
     def _window(self, window: Interval) -> LevelRange:
+        """Turn the option `value_range` into a working range, or refuse one that the type cannot
+        hold.
+        """
         dtype = self.options.nominal(self.pixels.dtype)
         least, greatest = limits(dtype)
         low, high = as_stored(window, dtype)
@@ -162,6 +172,7 @@ class Survey:
         return LevelRange(*as_stored((low, high), self.pixels.dtype))
 
     def _automatic_range(self) -> LevelRange:
+        """Find the default working range: 0..255 for uint8, and otherwise that of the data."""
         options, dtype = self.options, self.options.nominal(self.pixels.dtype)
         if dtype == np.uint8:
             low, high = options.earlier.byte_range if options.earlier else (0, 255)
@@ -183,6 +194,7 @@ class Survey:
         return self._reduce("Finding the range", [part], ValueExtent).interval
 
     def _between(self, level_range: LevelRange, percentiles: Interval) -> LevelRange:
+        """Narrow a range to the values between two percentiles."""
         count = self._count(self.wholes, level_range)
         if not count.histogram.total:
             raise NothingToCountError(self.name)
@@ -195,7 +207,8 @@ class Survey:
                 f"{level_range.from_real(float(count.level_range.bin_starts(first))):g}; "
                 "widen them, or ignore that value"
             )
-        last += not level_range.is_discrete  # the end of the last bin, not its start
+        if not level_range.is_discrete:
+            last += 1  # the end of the last bin, not its start
         low, high = (
             level_range.from_real(end) for end in count.level_range.bin_starts([first, last])
         )
@@ -227,7 +240,9 @@ class Survey:
     def _crowd(
         self, parts: list[Part], level_range: LevelRange, tally: BinCounts
     ) -> Interval | None:
-        """The real values between which an outlier has crowded the pixels, if one has."""
+        """Find the values between which most pixels lie, if an outlier has pressed them into few
+        bins.
+        """
         counts = tally.counts
         # Pixels at the very ends are known to be equal, so finer bins could not part them.
         counts[0] -= tally.at_low

@@ -16,12 +16,13 @@ BATCH = 512
 
 
 def merge_each(tallies: Iterable[Any], others: Iterable[Any]) -> None:
+    """Merge each of `others` into the tally at the same index."""
     for tally, other in zip(tallies, others, strict=True):
         tally.merge(other)
 
 
 class Extent:
-    """The least and the greatest of some values."""
+    """Tracks the minimum and the maximum of the values that it is shown."""
 
     def __init__(self) -> None:
         self.low: float = math.inf
@@ -29,6 +30,7 @@ class Extent:
 
     @property
     def interval(self) -> Interval | None:
+        """The minimum and the maximum, or None if it has seen no value."""
         return (self.low, self.high) if self.low <= self.high else None
 
     def include(self, values: Array) -> None:
@@ -43,7 +45,7 @@ class Extent:
 
 
 class ValueExtent(Extent):
-    """The extent of the pixels that have data, whatever the mask. Colour: of all channels."""
+    """Finds the range of the pixels that have data, inside the mask or not, over all colours."""
 
     def add(self, block: Block) -> None:
         if block.rgb:
@@ -58,7 +60,7 @@ class ValueExtent(Extent):
 
 
 class WindowExtent(Extent):
-    """The extent, in real values, of the counted pixels that lie in a window."""
+    """Finds the minimum and the maximum of those counted pixels that lie between two values."""
 
     def __init__(self, level_range: LevelRange, window: Interval) -> None:
         super().__init__()
@@ -70,7 +72,7 @@ class WindowExtent(Extent):
 
 
 class BinCounts:
-    """The counted pixels in each bin of a level range."""
+    """Counts the pixels in each bin of a range of values."""
 
     def __init__(self, level_range: LevelRange) -> None:
         self._level_range = level_range
@@ -88,6 +90,7 @@ class BinCounts:
         return int(self._slots[-2])
 
     def include(self, values: Array) -> None:
+        """Count these values. Those outside the range are left out."""
         count_bins(*self._level_range.along_bins(values), self._slots)
 
     def include_bins(self, bins: Array) -> None:
@@ -104,7 +107,7 @@ class BinCounts:
 
 
 class ValueCounts:
-    """How often each value of a small integer type occurs: range and counts in one pass.
+    """Counts each possible value of an 8- or 16-bit type, which gives the range and the histogram.
 
     8-bit pixels are counted in pairs, which halves the increments.
     """
@@ -137,7 +140,9 @@ class ValueCounts:
             self._counts[pattern] += 1
 
     def _add_masked(self, values: Array, outside: Array) -> None:
-        """What lies outside the mask is counted apart, since it has a say in the range."""
+        """Count the pixels outside the mask separately, since they affect the range but not the
+        curve.
+        """
         if self._split is None:
             self._split = np.zeros((2, len(self._counts)), np.int64)
         patterns = flat(values).view(f"u{values.itemsize}")
@@ -156,7 +161,9 @@ class ValueCounts:
             self._split = other._split + (0 if self._split is None else self._split)
 
     def result(self, ignore: Interval | None) -> tuple[Array, Interval | None]:
-        """The count of each value from the type's least upward, and the extent of the values."""
+        """Return the count of each value from the type's minimum upward, and the range
+        of the data.
+        """
         counts, least = self._total(), int(limits(self._dtype)[0])
         occupied = counts > 0
         if self._split is not None:
@@ -225,13 +232,14 @@ def count_bins(values: Array, low: float, high: float, counts: Array) -> None:
 
 @CompiledLoop
 def count_cells(cells: Array, counts: Array) -> None:
+    """Add one to `counts` at each of the indices in `cells`."""
     for i in range(cells.size):
         counts[cells[i]] += 1
 
 
 @CompiledLoop
 def count_bytes(values: Array, counts: Array) -> None:
-    """Count each row in four tallies that take turns, so that like neighbours do not wait."""
+    """Count the bytes of each row. Four counters take turns, so equal neighbours do not stall."""
     fours = values.shape[1] // 4
     for k in range(len(values)):
         row, own = values[k], counts[k]

@@ -17,7 +17,7 @@ SAMPLED_PIXELS = 2**19
 
 
 def with_auto_mask(pixels: Pixels, options: Options) -> Pixels:
-    """The mask is lazy if the pixels are. Each channel has a rule of its own."""
+    """Add a mask of the pixels that stand out from the noise, found in each channel alone."""
     axes, channel_axis = (
         plane_axes(pixels.shape, options),
         options.get_channel_axis(len(pixels.shape)),
@@ -31,8 +31,10 @@ def with_auto_mask(pixels: Pixels, options: Options) -> Pixels:
     ]
     if not any(rule.finds_any for rule in rules):
         return pixels
-    halo = tuple(REACH * (axis in axes) for axis in range(len(pixels.shape)))
-    mask: Any = alone.map(partial(_mask_of, rules, axes, channel_axis, halo), np.dtype(bool), halo)
+    halo = tuple(REACH if axis in axes else 0 for axis in range(len(pixels.shape)))
+    mask: Any = alone.map(
+        partial(_compute_mask, rules, axes, channel_axis, halo), np.dtype(bool), halo
+    )
     if not isinstance(pixels, Block):  # a halo may have joined thin chunks
         mask = mask.rechunk(pixels.data.chunks, method="tasks")
     return replace(pixels, mask=mask[..., 0] if pixels.rgb else mask)
@@ -45,10 +47,10 @@ def _channels(region: Region, axis: int | None) -> list[Region]:
     return [(*region[:axis], slice(at, at + 1), *region[axis + 1 :]) for at in indices]
 
 
-def _mask_of(
+def _compute_mask(
     rules: list[StructureRule], axes: Shape, channel_axis: int | None, halo: Shape, block: Block
 ) -> Array:
-    """Shaped like the block's data, as the result of any mapping is."""
+    """Compute the automatic mask of one block, in the shape of its data."""
     mask = np.empty(block.shape, bool)
 
     def fill(region: Region) -> None:

@@ -1,4 +1,4 @@
-"""Loops for colour: the luma of a pixel, and a pixel with a new luma."""
+"""Compiled loops that find the luminance of RGB pixels, and give pixels a new luminance."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from napari_histeq.core.util.compiling import CompiledLoop
 
 @CompiledLoop
 def luma(samples: Array, stride: int, whole: bool, out: Array) -> None:
-    """BT.601 luma, written as a step from green so that grey gives itself exactly."""
+    """Compute BT.601 luma.
+
+    It is written as a step from green, so that grey gives itself exactly.
+    """
     for i in range(out.size):
         red, green, blue = samples[stride * i], samples[stride * i + 1], samples[stride * i + 2]
         if red == green and blue == green:
@@ -44,7 +47,7 @@ def relight(channels: Array, old: Array, new: Array, old_top: float, new_top: fl
 
 @CompiledLoop
 def luma_of_bytes(samples: Array, out: Array) -> None:
-    """`luma` of RGB in uint8, where float32 is exact and the loop vectorizes."""
+    """Compute the luma of uint8 RGB. This is a faster form of `luma`, exact in float32."""
     for i in range(out.size):
         red, green = np.float32(samples[3 * i]), np.float32(samples[3 * i + 1])
         blue = np.float32(samples[3 * i + 2])
@@ -56,7 +59,7 @@ def luma_of_bytes(samples: Array, out: Array) -> None:
 def relight_whole(
     samples: Array, old: Array, new: Array, low: int, top: float, step: float, out: Array
 ) -> None:
-    """`relight` from small integers to rounded ones, on one range, with one division a pixel.
+    """Give 8- or 16-bit RGB pixels a new luma. This is a faster form of `relight` that also rounds.
 
     The results count from the low end of their range: adding that here would widen the vectors.
     """

@@ -1,4 +1,4 @@
-"""From whatever the user passes as an image or a mask, to `Pixels`, and back."""
+"""Wrapping whatever a user passes as an image or a mask as `Pixels`, and wrapping results alike."""
 
 import itertools
 import math
@@ -16,7 +16,7 @@ from napari_histeq.core.util.arrays import Array, Shape, full_region
 
 
 def _is_instance(value: Any, module: str, name: str) -> bool:
-    """`isinstance`, for a library that need not be installed, nor imported for this."""
+    """Check a value's class without importing its library, which may not be installed."""
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name, ()))
 
 
@@ -44,7 +44,7 @@ def _grey_of_palette(picture: Any, name: str) -> Array:
 
 
 def _unwrapped(value: Any) -> Any:
-    """A numpy array if the value is in memory; else whatever reads it on demand."""
+    """Return a numpy array for data in memory, or else the object that reads it on demand."""
     if _is_xarray(value):
         # `.data` would load a variable that xarray reads from its file on demand.
         is_on_file = value.chunks is None and not getattr(value.variable, "_in_memory", True)
@@ -61,6 +61,7 @@ def _unwrapped(value: Any) -> Any:
 
 
 def is_lazy(array: Any) -> bool:
+    """Tell whether an array is read on demand, as dask and zarr arrays and memory maps are."""
     array = _unwrapped(array)
     return isinstance(array, np.memmap) or not isinstance(array, np.ndarray)
 
@@ -74,7 +75,7 @@ class Resolutions(list[Any]):
 
 
 def get_resolutions(image: Any) -> list[Any] | None:
-    """The resolutions of a pyramid, finest first; None for a single image."""
+    """Return the resolutions of a pyramid, finest first; or None for a single image."""
     if not isinstance(image, Sequence) or not image or isinstance(image, str):
         return None
     if not all(getattr(resolution, "shape", None) for resolution in image):
@@ -86,7 +87,10 @@ def get_resolutions(image: Any) -> list[Any] | None:
 
 
 def as_array(image: Any, name: str = "image") -> Any:
-    """An array of real numbers with at least one of them. Of a pyramid, the finest resolution."""
+    """Check that an image is a non-empty array of numbers, and return that array.
+
+    For a pyramid, this is the finest resolution. `name` is used in error messages.
+    """
     if isinstance(image, str | os.PathLike):
         raise TypeError(f"the {name} must be an array, not a file name; read the file first")
     if _is_picture(image) and image.mode in ("P", "PA"):
@@ -108,7 +112,7 @@ def as_array(image: Any, name: str = "image") -> Any:
 
 
 def _masked_namespace(array: Any) -> Any:
-    """The module with the masked-array functions for this array, if it is masked."""
+    """Return `numpy.ma` or `dask.array.ma` for a masked array, and None for any other."""
     if _is_instance(array, "dask.array", "Array"):
         is_masked = isinstance(
             sys.modules["dask.array"].utils.meta_from_array(array), np.ma.MaskedArray
@@ -120,7 +124,11 @@ def _masked_namespace(array: Any) -> Any:
 def open_pixels(
     image: Any, options: Options, mask: Any = None, *, paired: Any = None, name: str = "image"
 ) -> Pixels:
-    """A mask that is given as an array takes the place of an automatic one."""
+    """Check an image and its mask, and wrap them as `Pixels`. Nothing is copied.
+
+    An array as `mask` overrides the option `mask="auto"`. `paired` is a result to measure against
+    the image, and `name` is used in error messages.
+    """
     pixels = _opened(image, options, mask, paired, name)
     return with_auto_mask(pixels, options) if options.mask and mask is None else pixels
 
@@ -162,7 +170,7 @@ def _opened(image: Any, options: Options, mask: Any, paired: Any, name: str) -> 
 
 
 def like(image: Any, result: Any) -> Any:
-    """The result, in the same wrapping as the image that it came from."""
+    """Wrap a result as its image was wrapped: as an xarray, a masked array, or not at all."""
     if _is_xarray(image):
         wrapped = image.copy(deep=False, data=result)
         wrapped.attrs, wrapped.encoding = dict(image.attrs), {}
@@ -173,7 +181,7 @@ def like(image: Any, result: Any) -> Any:
 
 
 def masked(array: Any, flags: Any) -> Any:
-    """A numpy or dask array, masked where there are flags."""
+    """Make a masked array from a numpy or dask array. With no flags, return it as it is."""
     if flags is None:
         return array
     if not is_lazy(array):
@@ -184,7 +192,10 @@ def masked(array: Any, flags: Any) -> Any:
 
 
 def in_axis_order(mask: Any, image: Any, rgb: bool) -> Any:
-    """An xarray mask, with the axes of its xarray image. Any other stays as it is."""
+    """Order the axes of an xarray mask like those of its xarray image.
+
+    Other masks are unchanged.
+    """
     if not (_is_xarray(mask) and _is_xarray(image)):
         return mask
     dims = image.dims[:-1] if rgb else image.dims
@@ -194,6 +205,7 @@ def in_axis_order(mask: Any, image: Any, rgb: bool) -> Any:
 
 
 def pixel_shape(shape: Shape, rgb: bool, name: str = "image") -> Shape:
+    """Return an array's shape without its colour axis, after checking that axis."""
     if rgb and (len(shape) < 2 or shape[-1] not in (3, 4)):
         raise ValueError(
             f"rgb=True needs a last axis of length 3 or 4; the {name} has shape {shape}"
@@ -202,7 +214,7 @@ def pixel_shape(shape: Shape, rgb: bool, name: str = "image") -> Shape:
 
 
 def checked_mask(mask: Any, image: Any, shape: Shape, rgb: bool) -> Any:
-    """A mask that broadcasts to `shape`."""
+    """Return a mask as an array that broadcasts to `shape`, or raise an error if it cannot."""
     if isinstance(mask, str):
         raise TypeError(f"the mask must be an array here; got {mask!r}")
     mask = in_axis_order(mask, image, rgb)
@@ -220,7 +232,7 @@ def checked_mask(mask: Any, image: Any, shape: Shape, rgb: bool) -> Any:
 
 
 def sliceable(array: Any, rgb: bool = False) -> Any:
-    """A numpy or dask array, so that slicing it reads nothing."""
+    """Convert to a numpy or dask array, both of which can be sliced without reading any pixels."""
     if not is_lazy(array):
         return _unwrapped(array)
     from napari_histeq.core.image.lazy_arrays import to_dask
@@ -229,7 +241,7 @@ def sliceable(array: Any, rgb: bool = False) -> Any:
 
 
 def are_equal(first: Any, second: Any) -> bool:
-    """Whether two arrays, or lists of them, hold the same. Lazy ones are read chunk by chunk."""
+    """Compare two arrays, or lists of them, taking NaN as equal. Lazy ones are read in chunks."""
     if first is second or first is None or second is None:
         return first is second
     if all(isinstance(x, Sequence) and x and hasattr(x[0], "shape") for x in (first, second)):

@@ -1,4 +1,4 @@
-"""From arrays that are read on demand (zarr, memory maps, …) to dask arrays with equal chunks."""
+"""Converting arrays that are read on demand, such as zarr arrays and memory maps, to dask."""
 
 import math
 from typing import Any
@@ -19,12 +19,13 @@ class ChunkError(OSError):
 
 
 def unreadable(region: Region, cause: BaseException) -> ChunkError:
+    """Make the error for a region that could not be read."""
     spans = ", ".join(f"{span.start}:{span.stop}" for span in region)
     return ChunkError(f"the chunk at [{spans}] cannot be read: {type(cause).__name__}: {cause}")
 
 
 class _Reader:
-    """Names a chunk that fails, and keeps dask from copying an array into memory."""
+    """Wraps a lazy array, so that dask does not copy it and a failed read names its chunk."""
 
     def __init__(self, array: Any, place_in_file: tuple[Any, ...] | None = None) -> None:
         self._array, self._place_in_file = array, place_in_file
@@ -41,7 +42,7 @@ class _Reader:
             raise unreadable(tuple(spans), error) from error
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A memory map travels to a worker as the name of its file, not as its contents."""
+        """Send a memory map to a worker as the name of its file, not as its contents."""
         if self._place_in_file:  # a scheduler sends on what it has received
             return _remap, self._place_in_file
         array = root = self._array
@@ -59,17 +60,18 @@ def _remap(filename: str, shape: Shape, dtype: Any, offset: int, strides: Shape)
 
 
 def to_dask(array: Any, chunks: Any = None, rgb: bool = False) -> Any:
-    """A dask array in the given chunks, or else in its own. The colour axis is one chunk."""
+    """Convert to a dask array with the given chunks, or else its own. Colour is never split."""
     if isinstance(array, da.Array):
         return array.rechunk(chunks or ({-1: -1} if rgb else {}))
-    chunks = chunks or _chunks_for(array, rgb)
+    chunks = chunks or _choose_chunks(array, rgb)
     meta = np.empty((0,) * len(array.shape), array.dtype)
     if type(array) is np.ndarray:  # sliced now, so that no task carries all of it
         return da.from_array(array, chunks, name=False, meta=meta)
     return da.from_array(_Reader(array), chunks, name=False, meta=meta, fancy=False)
 
 
-def _chunks_for(array: Any, rgb: bool) -> Shape:
+def _choose_chunks(array: Any, rgb: bool) -> Shape:
+    """Choose a chunk shape: the array's own if it has one, enlarged if there would be too many."""
     shape = list(array.shape)
     own = getattr(array, "chunks", None)
     if own and all(isinstance(length, int) for length in own):
@@ -93,7 +95,7 @@ def _chunks_for(array: Any, rgb: bool) -> Shape:
 
 
 def aligned(arrays: dict[str, Any], shape: Shape, rgb: bool) -> dict[str, Any]:
-    """The arrays of `Pixels`, in the chunks of the first lazy image, with the mask broadcast."""
+    """Convert an image, its masks and its paired result to dask arrays with equal chunks."""
     leader = arrays["data"]
     if type(leader) is np.ndarray:
         leader = arrays["paired"]

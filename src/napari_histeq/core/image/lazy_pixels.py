@@ -74,7 +74,7 @@ class LazyPixels(Pixels):
         pixels = self._rechunked_for_halo(halo)
         work = partial(_tally_chunk, stage, halo, scratch, start)
         tallies = pixels._per_chunk(work, np.dtype(object), halo)
-        trailing = (0,) * self.rgb
+        trailing = (0,) if self.rgb else ()
         keys = [(tallies.name, *index, *trailing) for index in pixels._sampled_chunks()]
         total: SomeTally = self._with_chunk_errors(
             lambda: scheduling.merge_all(stage, tallies, keys, start)
@@ -101,7 +101,7 @@ class LazyPixels(Pixels):
         return replace(self, **arrays)
 
     def _rechunked_for_halo(self, halo: Shape | None) -> Self:
-        """Rechunked so that no chunk is empty, and a halo comes from the next chunk alone."""
+        """Merge thin chunks, so that none is empty and a halo reaches only into the next chunk."""
         chunks = {}
         for axis, reach in enumerate(halo or (0,) * len(self.shape)):
             merged = [0]
@@ -115,7 +115,7 @@ class LazyPixels(Pixels):
         return self._rechunked(chunks)
 
     def _per_chunk(self, work: Callable[[Block], Any], dtype: DType, halo: Shape | None) -> Any:
-        """A dask array whose chunks are `work(block)`."""
+        """Build a dask array in which each chunk is `work` applied to that chunk as a `Block`."""
         reaches = halo or (0,) * len(self.shape)
         depth = {a: reach if self._grid[a] > 1 else 0 for a, reach in enumerate(reaches)}
         arrays = self.arrays()
@@ -146,6 +146,7 @@ class LazyPixels(Pixels):
         ]
 
     def _sampled_chunks(self) -> list[Shape]:
+        """List the chunks that a pass reads: all, or an even sample for a quick fit."""
         total = math.prod(self._grid)
         wanted = max(total * (self.sample or self.size) // self.size, MIN_SAMPLED_CHUNKS)
         if wanted >= total:
@@ -156,7 +157,7 @@ class LazyPixels(Pixels):
         return list(map(tuple, np.transpose(np.unravel_index(picked, self._grid)).tolist()))
 
     def _with_chunk_errors(self, work: Callable[[], Any]) -> Any:
-        """Run `work`. If it fails in somebody else's graph, find the chunk that is to blame."""
+        """Run `work`. If it fails while reading the user's dask array, name the chunk at fault."""
         try:
             return work()
         except (ChunkError, Cancelled, MemoryError):
@@ -168,6 +169,7 @@ class LazyPixels(Pixels):
             raise unreadable(region, error) from error
 
     def _unreadable_region(self) -> Region | None:
+        """Find a chunk that cannot be read, by bisection. Return None if all can be."""
         edges, suspects = self._edges(), [slice(0, count) for count in self._grid]
         for axis in range(len(suspects)):
             while (span := suspects[axis]).stop - span.start > 1:
@@ -213,7 +215,7 @@ class _Layout:
 
 
 class _ChunkTask:
-    """What all chunks' tasks share. It is no tuple, since dask would take that for a call."""
+    """Holds what the tasks of all chunks share. A tuple would not do: dask takes one for a call."""
 
     def __init__(self, work: Callable[[Block], Any], layout: _Layout, names: list[str]) -> None:
         self.work, self.layout, self.names = work, layout, names

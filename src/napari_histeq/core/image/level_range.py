@@ -23,10 +23,13 @@ MAX_LEVELS = 65536
 
 @dataclass(frozen=True)
 class LevelRange:
-    """Levels 0..top, laid evenly over low..high. The ends are `int` for integer data.
+    """A range of pixel values, divided into the levels 0..top that methods work with.
 
-    A bin holds the values from its own start up to the next bin's; the last holds `high` alone.
-    A spike therefore maps to the same place wherever in its bin it lies.
+    For integer data with up to 65,536 values, the ends are `int` and each value is a level. Any
+    other range is divided into 65,536 levels.
+
+    A histogram's bin holds the values from its own start up to the next bin's; the last holds
+    `high` alone. A spike therefore maps to the same place wherever in its bin it lies.
     """
 
     low: float
@@ -45,17 +48,19 @@ class LevelRange:
 
     @property
     def top(self) -> int:
+        """The highest level, which stands for `high`."""
         if self.is_discrete or self.low == self.high:
             return int(self.high - self.low)
         return MAX_LEVELS - 1
 
     @property
     def bins(self) -> int:
+        """The number of bins in a histogram over this range."""
         return (self.pieces[-1][1] if self.pieces else self.top) + 1
 
     @property
     def step(self) -> float:
-        """The width of a level."""
+        """The difference in value between one level and the next."""
         return (
             self.high / self.top - self.low / self.top if self.top and not self.is_discrete else 1
         )
@@ -79,6 +84,7 @@ class LevelRange:
         return (self.low - self.origin) * self.unit, (self.high - self.origin) * self.unit
 
     def real(self, values: Array) -> Array:
+        """Shift and scale values so that float64 arithmetic is safe. Usual values are unchanged."""
         if self.origin and is_integer(values.dtype):
             least, greatest = limits(values.dtype)
             origin = min(max(self.origin, least), greatest)
@@ -93,22 +99,26 @@ class LevelRange:
         return values
 
     def from_real(self, real: float) -> float:
+        """Undo `real` for one number."""
         return int(real) + self.origin if isinstance(self.low, int) else float(real) / self.unit
 
     def levels(self, values: Array, dtype: Any = np.float64) -> Array:
-        """The fractional level of each value; outside 0..top for a value outside the range."""
+        """Convert values to fractional levels. A value outside the range lands outside 0..top."""
         out = np.empty(values.shape, dtype)
         to_levels(flat(self.real(values)), *self.real_range, float(self.top), out.reshape(-1))
         return out
 
     def values(self, levels: Any) -> Array:
-        """The values at fractional levels, as floats."""
+        """Convert fractional levels to values, as floats."""
         low, high = self.real_range
         values: Array = (low + np.asarray(levels) * ((high - low) / max(self.top, 1))) / self.unit
         return values + self.origin
 
     def along_bins(self, values: Array) -> tuple[Array, float, float]:
-        """The values on an axis along which the bins are even, and the two ends of that axis."""
+        """Convert values to a scale on which all bins are equally wide.
+
+        Also return its two ends.
+        """
         real = self.real(values)
         if not self.pieces:
             return flat(real), *self.real_range
@@ -116,12 +126,13 @@ class LevelRange:
         return flat(np.interp(real, starts, bins, left=-1, right=self.bins)), 0.0, float(bins[-1])
 
     def bin_starts(self, bins: Any) -> Array:
-        """The real value at which each of these bins starts."""
+        """Return the value at which each of these bins starts, on the scale of `real`."""
         ends = self.pieces or ((self.real_range[0], 0), (self.real_range[1], self.top))
         starts, numbers = zip(*ends, strict=True)
         return np.asarray(np.interp(bins, numbers, starts))
 
     def bin_levels(self) -> Array:
+        """Return the level at which each bin starts."""
         bins = np.arange(self.bins, dtype=np.float64)
         if not self.pieces:
             return bins
@@ -129,7 +140,9 @@ class LevelRange:
         return (self.bin_starts(bins) - low) / (high - low) * self.top
 
     def refined(self, low: float, high: float) -> "LevelRange":
-        """This range, with 65,536 bins between two real values, and the others as wide as now."""
+        """Split the values from `low` to `high` into 65,536 bins, and keep the other
+        bins' width.
+        """
         ends = self.pieces or ((self.real_range[0], 0), (self.real_range[1], self.top))
         starts, bins = zip(*ends, strict=True)
         edges = sorted({low, high, *(start for start in starts if not low < start < high)})
@@ -142,7 +155,7 @@ class LevelRange:
 
 
 def spanning(ranges: Sequence[LevelRange]) -> LevelRange:
-    """The narrowest range that holds all of these."""
+    """Return the narrowest range that holds all of these."""
     if len(ranges) == 1:
         return ranges[0]
     return LevelRange(min(x.low for x in ranges), max(x.high for x in ranges))

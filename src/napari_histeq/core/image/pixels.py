@@ -1,4 +1,4 @@
-"""An image with its mask, worked on block by block: the one place that knows which pixels count."""
+"""An image with its mask, worked on block by block. Only this module knows which pixels count."""
 
 import itertools
 import math
@@ -53,7 +53,10 @@ BLOCK_BYTES_WITHOUT_SCRATCH = 2**22
 
 
 def split(region: Region, size: int, halo: Shape | None = None) -> list[Region]:
-    """Regions of about `size` pixels, whole along the last axes, and thick beside their halo."""
+    """Cut a region into blocks of about `size` pixels.
+
+    A block spans the last axes where it can, and is several times as thick as its halo.
+    """
     lengths = list(region_shape(region))
     reaches = halo or (0,) * len(lengths)
     cube_edge = round(size ** (1 / max(sum(map(bool, reaches)), 1)))
@@ -68,7 +71,11 @@ def split(region: Region, size: int, halo: Shape | None = None) -> list[Region]:
 
 
 class Tally(Protocol[Piece_contra]):
-    """A sum over pixels that does not depend on how they are divided into blocks or patches."""
+    """Something that is summed over pixels, such as a histogram.
+
+    Each thread adds blocks to its own tally, and these are then merged. The outcome must not depend
+    on how the image was divided.
+    """
 
     def add(self, piece: Piece_contra, /) -> None: ...
 
@@ -80,7 +87,11 @@ SomeTally = TypeVar("SomeTally", bound=Tally[Any])
 
 @dataclass(frozen=True, eq=False)
 class Pixels(ABC):
-    """A region of an image. Shapes and regions leave out the colour axis."""
+    """A region of an image, with what says which of its pixels count.
+
+    `Block` holds them in memory, and `LazyPixels` in dask arrays. Shapes and regions leave out the
+    colour axis.
+    """
 
     data: Any
     whole: Shape
@@ -106,41 +117,47 @@ class Pixels(ABC):
         halo: Shape | None = None,
         scratch: Scratch = Scratch.MUCH,
     ) -> SomeTally:
-        """One pass over the pixels. Each block comes with `halo` more pixels along each axis."""
+        """Go through all pixels once, and return the merged tally.
+
+        `start` makes an empty tally, and `stage` titles the progress bar. Each block comes with
+        `halo` neighbouring pixels along each axis.
+        """
 
     @abstractmethod
     def map(
         self, map_block: Callable[["Block"], Array], dtype: DType, halo: Shape | None = None
     ) -> Any:
-        """An array like the data, made by `map_block` from blocks; lazily, if the data is lazy."""
+        """Build an array of the data's shape by calling `map_block`. It is lazy if the data is."""
 
     def in_whole_slices(self, axes: Shape, max_pixels: int) -> Self:
-        """These pixels, rechunked so that each chunk holds whole slices along `axes`."""
+        """Rechunk lazy pixels so that no slice along `axes` is split between chunks."""
         return self
 
     def sampled(self, pixels: int) -> Self:
-        """Lazy pixels of which a pass reads only about this many. Others are all read."""
+        """Limit each pass over lazy data to about this many pixels. Data in memory is all read."""
         return self
 
     @property
     def is_persisted(self) -> bool:
-        """Whether they are in a cluster's memory, so that one task cannot fetch more of them."""
+        """Whether the data is held in a cluster's memory, where only the client can fetch it."""
         return False
 
     @property
     def is_sampled(self) -> bool:
+        """Whether a pass reads only some of the chunks."""
         return False
 
     @property
     def is_loadable(self) -> bool:
+        """Whether `load` works. It does not for several images that are pooled."""
         return True
 
     @abstractmethod
     def load(self) -> "Block":
-        """These pixels, in memory."""
+        """Read these pixels into memory."""
 
     def load_regions(self, regions: Sequence[Region]) -> list["Block"]:
-        """Some regions, in memory. A chunk that several of them share is read once."""
+        """Read several regions into memory. A chunk that they share is read once."""
         return [self.crop(region).load() for region in regions]
 
     @property
@@ -157,16 +174,17 @@ class Pixels(ABC):
 
     @property
     def is_plain(self) -> bool:
-        """Whether pixels can be read straight from the array, with no scratch space."""
+        """Whether the image is grey and has no mask, so that its array can be used as it is."""
         return not self.rgb and self.mask is None and self.hidden is None
 
     def block_size(self, scratch: Scratch) -> int:
-        """How many pixels to work on at a time."""
+        """Choose how many pixels to work on at a time, so that temporary arrays stay in
+        the cache.
+        """
         dtype = self.dtype
         if self.rgb:
-            scratch = (
-                Scratch.MUCH if scratch is Scratch.MUCH or dtype.itemsize > 1 else Scratch.SOME
-            )
+            is_large = scratch is Scratch.MUCH or dtype.itemsize > 1
+            scratch = Scratch.MUCH if is_large else Scratch.SOME
         elif scratch is Scratch.NONE and not self.is_plain:  # the flags are scratch space too
             scratch = Scratch.LITTLE if is_small_integer(dtype) else Scratch.SOME
         elif scratch is Scratch.LITTLE and not is_small_integer(dtype):
@@ -175,17 +193,21 @@ class Pixels(ABC):
             flags = getattr(self.data, "flags", None)
             is_copied = (flags and not flags.c_contiguous) or self.data.dtype != computable(dtype)
             if not is_copied and dtype.itemsize <= 4:
-                return (
-                    BLOCK_BYTES_WITHOUT_SCRATCH // dtype.itemsize // (1 if is_integer(dtype) else 2)
-                )
+                pixels = BLOCK_BYTES_WITHOUT_SCRATCH // dtype.itemsize
+                return pixels if is_integer(dtype) else pixels // 2
             scratch = Scratch.MUCH
         return BLOCK_PIXELS[scratch]
 
     def arrays(self) -> dict[str, Any]:
+        """Return the data, and whichever masks and paired image there are, by field name."""
         held = {"data": self.data, "mask": self.mask, "hidden": self.hidden, "paired": self.paired}
         return {name: array for name, array in held.items() if array is not None}
 
     def crop(self, region: Region, halo: Shape | None = None) -> Self:
+        """Return a smaller region, with up to `halo` neighbouring pixels around it.
+
+        Nothing is copied.
+        """
         held = region
         if halo:
             held = tuple(
@@ -197,15 +219,17 @@ class Pixels(ABC):
         return replace(self, held=held, region=region, **cropped)
 
     def beside(self, result: Any) -> Self:
-        """These pixels, paired with their result."""
+        """Pair these pixels with their enhanced version, so that both can be measured
+        in one pass.
+        """
         return replace(self, paired=result)
 
     def result(self) -> Self:
-        """The paired result as pixels of its own, with nothing ignored or hidden."""
+        """Return the paired image as pixels of its own, with no padding or hidden values."""
         return replace(self, data=self.paired, ignore=None, hidden=None)
 
     def squeezed(self) -> Self:
-        """Without the axes of length 1, provided that two others remain."""
+        """Drop the axes of length 1, provided that two others remain."""
         kept = [axis for axis, length in enumerate(self.shape) if length > 1]
         if len(kept) < 2 or len(kept) == len(self.shape):
             return self
@@ -216,18 +240,21 @@ class Pixels(ABC):
         return replace(self, **changes, **{key: x[index] for key, x in self.arrays().items()})
 
     def no_data_flags(self) -> Any:
-        """Shaped like the data, and lazy if that is; None where it is known that all have data."""
+        """Flag the pixels that are NaN, padding or hidden.
+
+        Return None if it is known that none are.
+        """
         flags = replace(self, mask=None).map(_no_data_flags, np.dtype(bool))
         return None if isinstance(flags, np.ndarray) and not flags.any() else flags
 
     def channel(self, index: int) -> Self:
-        """One channel of a colour image, as a grey image."""
+        """Return red, green or blue as a grey image."""
         return replace(self, data=self.data[..., index], rgb=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Block(Pixels):
-    """Pixels in memory, with the halo of neighbours that some work needs around them."""
+    """Pixels in memory, possibly with a halo: a margin of neighbours around the region."""
 
     def load(self) -> "Block":
         return self
@@ -256,7 +283,7 @@ class Block(Pixels):
         return first
 
     def blocks(self, scratch: Scratch, halo: Shape | None = None) -> list[Region]:
-        """The regions in which to work through these pixels."""
+        """Cut the region into pieces of a size that suits work with this much scratch space."""
         return split(self.region, self.block_size(scratch), halo)
 
     @property
@@ -271,7 +298,7 @@ class Block(Pixels):
 
     @cached_property
     def grey(self) -> Array:
-        """What a method sees: the values, or the luma of colour."""
+        """The values that a method works on: the data itself, or the luminance of colour."""
         if not self.rgb:
             return self.samples
         out = np.empty(self.samples.shape[:-1], self.samples.dtype)
@@ -283,7 +310,7 @@ class Block(Pixels):
 
     @cached_property
     def grey_extent(self) -> Interval:
-        """The least and the greatest grey value that is not NaN, if there is one."""
+        """The minimum and the maximum of `grey`, leaving out NaN."""
         if is_integer(self.dtype):
             return self.grey.min().item(), self.grey.max().item()
         return np.fmin.reduce(self.grey, None).item(), np.fmax.reduce(self.grey, None).item()
@@ -325,10 +352,11 @@ class Block(Pixels):
 
     @cached_property
     def uncounted(self) -> Array | None:
+        """True where a pixel has no data or is outside the mask; None if there is no such pixel."""
         return either(self.no_data, self.outside)
 
     def beyond(self, low: float, high: float) -> Array | None:
-        """True where the grey value is outside a range; None if that is nowhere, padding aside."""
+        """Flag the pixels below `low` or above `high`. Return None if only padding is."""
         is_whole_type = is_integer(self.dtype) and (low, high) == limits(self.dtype)
         if is_whole_type or (low <= self.grey_extent[0] and self.grey_extent[1] <= high):
             return None
@@ -348,7 +376,7 @@ def _no_data_flags(block: Block) -> Array:
 
 
 def either(*flags: Array | None) -> Array | None:
-    """The union of boolean arrays, where None stands for all False."""
+    """Combine boolean arrays with "or". None stands for an array that is all False."""
     union = None
     for flag in flags:
         if flag is not None:
@@ -357,7 +385,7 @@ def either(*flags: Array | None) -> Array | None:
 
 
 def without(values: Array, flags: Array | None) -> Array:
-    """The values that are not flagged."""
+    """Return the values whose flag is False. If `flags` is None, that is all of them."""
     if flags is None:
         return values
     if flags.shape != values.shape or values.size < 2**16 or values.itemsize not in (2, 4):
@@ -368,6 +396,7 @@ def without(values: Array, flags: Array | None) -> Array:
 
 @CompiledLoop
 def any_beyond(values: Array, low: int, high: int, first_ignored: int, last_ignored: int) -> bool:
+    """Tell whether any value outside the ignored interval lies below `low` or above `high`."""
     found: bool | np.bool_ = False
     for i in range(values.size):
         value = np.int32(values[i])

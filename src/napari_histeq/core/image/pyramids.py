@@ -41,12 +41,15 @@ class Pyramid:
 
     @classmethod
     def of_pixels(cls, pixels: Pixels) -> "Pyramid":
+        """Wrap pixels that are already open as a pyramid of one resolution."""
         pyramid = cls.__new__(cls)
         pyramid.image, pyramid.resolutions = pixels.data, [pixels]
         return pyramid
 
     def quick_resolution(self, independent_axes: Shape) -> int:
-        """The finest resolution at which one fit is quick; failing that, the coarsest."""
+        """Choose the finest resolution that is small enough for a quick fit, or else
+        the coarsest.
+        """
         for index, resolution in enumerate(self.resolutions):
             slices = math.prod(resolution.shape[axis] for axis in independent_axes)
             if resolution.size <= QUICK_PIXELS * slices:
@@ -55,7 +58,10 @@ class Pyramid:
 
 
 def wrapped_like(image: Any, results: list[Any], is_plain: bool = False) -> Any:
-    """A result for each resolution, as one result; unless `is_plain`, of the image's own kind."""
+    """Return results in the form that the image had: a list for a pyramid, an xarray, and so on.
+
+    With `is_plain`, each stays a bare numpy or dask array.
+    """
     resolutions = get_resolutions(image)
     if not is_plain:
         results = [like(*pair) for pair in zip(resolutions or [image], results, strict=True)]
@@ -63,7 +69,7 @@ def wrapped_like(image: Any, results: list[Any], is_plain: bool = False) -> Any:
 
 
 def _shrunk(mask: Any, shape: Shape) -> Any:
-    """The mask's nearest pixels on a coarser grid."""
+    """Shrink a mask to a coarser resolution, taking the nearest pixel."""
     for axis in range(-1, -mask.ndim - 1, -1):
         own, wanted = mask.shape[axis], shape[axis]
         if own not in (1, wanted):

@@ -1,4 +1,4 @@
-"""Bounded samples of an image: whole planes or square patches, which keep the noise as it is.
+"""Taking a sample of limited size from an image: whole planes or square patches, never thinned.
 
 Where they lie follows from the shape alone, so chunks and threads change nothing.
 """
@@ -20,7 +20,7 @@ SIDE_STEP = 32
 
 
 def plane_axes(shape: Shape, options: Options) -> Shape:
-    """The two axes of a picture; fewer if the image has no two that are longer than 1."""
+    """Choose the two axes of the image plane. There are fewer if no two are longer than 1."""
     ndim = len(shape)
     given = pixel_axes("spatial_axes", options.spatial_axes or (), ndim, options.rgb)
     others = (a for a in given or range(ndim) if a != options.get_channel_axis(ndim))
@@ -28,12 +28,12 @@ def plane_axes(shape: Shape, options: Options) -> Shape:
 
 
 def _offset(k: int) -> float:
-    """From 0 to 1, and in step with no period that an image may have."""
+    """Return the `k`th of a sequence in 0..1 that does not line up with any period in an image."""
     return (0.5 + k * GOLDEN_RATIO) % 1
 
 
 def spread_planes(region: Region, axes: Shape, most: int) -> list[Region]:
-    """Some planes of a region, evenly spread."""
+    """Choose at most `most` planes, evenly spread through a region."""
     lengths = [1 if a in axes else span.stop - span.start for a, span in enumerate(region)]
     total = math.prod(lengths)
     count = min(max(most, 1), total)
@@ -48,7 +48,9 @@ def spread_planes(region: Region, axes: Shape, most: int) -> list[Region]:
 
 
 def spread_patches(planes: Sequence[Region], axes: Shape, pixels: int) -> list[Region]:
-    """The planes, if they have at most so many pixels; else equal patches from all over them."""
+    """Choose equal patches from all over some planes, or the whole planes if they are
+    small enough.
+    """
     rows, columns = (planes[0][axis].stop - planes[0][axis].start for axis in axes)
     if rows * columns * len(planes) <= pixels:
         return list(planes)
@@ -70,7 +72,7 @@ def spread_patches(planes: Sequence[Region], axes: Shape, pixels: int) -> list[R
 
 
 def take_sample(pixels: Pixels, axes: Shape, max_pixels: int) -> list[Block]:
-    """Equal pieces of an image, in memory, with about so many pixels in all."""
+    """Load equal pieces from all over an image, with about `max_pixels` pixels in all."""
     area = math.prod(pixels.shape[axis] for axis in axes)
     count = max_pixels // area if area <= max_pixels // 4 else PATCHES
     planes = spread_planes(pixels.region, axes, count)
@@ -78,27 +80,29 @@ def take_sample(pixels: Pixels, axes: Shape, max_pixels: int) -> list[Block]:
 
 
 def as_planes(array: Array, axes: Shape) -> Array:
-    """As (plane, y, x)."""
+    """Reshape an array to (plane, y, x), where `axes` are its y and x."""
     moved = array.transpose(*(a for a in range(array.ndim) if a not in axes), *axes)
     return moved.reshape(-1, *moved.shape[-2:])
 
 
 def stacked(arrays: Sequence[Array], axes: Shape) -> Array:
+    """Join arrays of equal planes into one of shape (plane, y, x)."""
     return np.concatenate([as_planes(array, axes) for array in arrays])
 
 
 def unflagged(flags: Array | None, block: Block) -> Array:
+    """Invert a block's flags, where None stands for no flag at all."""
     return np.ones(block.grey.shape, bool) if flags is None else ~flags
 
 
 def grey_planes(blocks: Sequence[Block], axes: Shape) -> tuple[Array, Array]:
-    """The grey values of equal blocks as one stack of planes, and where it has data."""
+    """Stack the grey values of equal blocks as (plane, y, x). Also return where they have data."""
     has_data = [unflagged(block.no_data, block) for block in blocks]
     return stacked([block.grey for block in blocks], axes), stacked(has_data, axes)
 
 
 class SampledPlanes(NamedTuple):
-    """The grey values of equal blocks as (plane, y, x), with what has data and what is counted."""
+    """A stack of sampled planes, with flags for the pixels that have data and that are counted."""
 
     values: Array
     has_data: Array
@@ -106,5 +110,6 @@ class SampledPlanes(NamedTuple):
 
     @classmethod
     def of(cls, blocks: Sequence[Block], axes: Shape) -> "SampledPlanes":
+        """Stack equal blocks, whose image plane lies along `axes`."""
         is_counted = stacked([unflagged(block.uncounted, block) for block in blocks], axes)
         return cls(*grey_planes(blocks, axes), is_counted)

@@ -26,7 +26,7 @@ _in_task = ContextVar("in_task", default=False)
 
 @dataclass(frozen=True)
 class ChunkTally:
-    """A tally, and how many chunks it covers."""
+    """A partial sum, with the number of chunks in it, from which progress is reported."""
 
     tally: Any
     chunks: int = 1
@@ -34,7 +34,7 @@ class ChunkTally:
 
 @contextmanager
 def in_task() -> Iterator[None]:
-    """For work inside a dask task, where the parallelism is dask's."""
+    """Mark code as running inside a dask task, so that it starts no threads of its own."""
     token = _in_task.set(True)
     try:
         with threads.single_threaded(), progress.listening(None):
@@ -44,7 +44,7 @@ def in_task() -> Iterator[None]:
 
 
 def _client() -> Any:
-    """The `distributed` client that dask would use, if any."""
+    """Return the `distributed` client that dask would use, if there is one."""
     if "distributed" not in sys.modules or _in_task.get():
         return None
     owner = getattr(dask.base.get_scheduler(), "__self__", None)
@@ -52,12 +52,15 @@ def _client() -> Any:
 
 
 def is_persisted(array: Any) -> bool:
-    """Whether an array's chunks are in a cluster's memory, where only the client can get them."""
+    """Tell whether an array's chunks are in a cluster's memory, which only the client can read."""
     return "distributed" in sys.modules and bool(sys.modules["distributed"].futures_of(array))
 
 
 def compute(collections: Sequence[Any], on_result: Callable[[Any], None] | None = None) -> Any:
-    """Compute with dask's current scheduler. `on_result` sees each task's, if that is local."""
+    """Compute dask arrays so that it can be cancelled.
+
+    `on_result` sees each local task's result.
+    """
 
     def after_task(_key: Any, result: Any, *_: Any) -> None:
         progress.checkpoint()
@@ -75,7 +78,7 @@ def compute(collections: Sequence[Any], on_result: Callable[[Any], None] | None 
 
 
 def _is_configured() -> bool:
-    """Whether the user has told dask where to run."""
+    """Tell whether the user has chosen a scheduler or a pool for dask."""
     return bool(dask.base.get_scheduler() or dask.config.get("pool", None))
 
 
@@ -84,7 +87,7 @@ def _worker_count() -> int:
 
 
 def _on_new_threads(graph: Any, keys: Any, **options: Any) -> Any:
-    """dask's threaded scheduler, without its shared pools, which a fork or an exit disables."""
+    """Run dask's threaded scheduler on new threads, since a fork or an exit breaks its own."""
     pool = threads.Pool(options.get("num_workers") or _worker_count())
     try:
         return dask.threaded.get(graph, keys, **{"pool": pool, **options})
@@ -93,7 +96,7 @@ def _on_new_threads(graph: Any, keys: Any, **options: Any) -> Any:
 
 
 def _avoid_inherited_pools() -> None:
-    """Computing a lazy result in a forked child would wait for ever for its parent's threads."""
+    """Give a forked process new threads for dask, or it would wait for its parent's for ever."""
     if not (dask.config.get("scheduler", None) or dask.config.get("pool", None)):
         dask.config.set(scheduler=_on_new_threads)
 
@@ -102,7 +105,7 @@ threads.in_forked_child(_avoid_inherited_pools)
 
 
 def merge_all(stage: str, tallies: Any, keys: list[Any], start: Callable[[], Any]) -> Any:
-    """The sum of some chunks of an array of `ChunkTally`, merged in a tree as they are made."""
+    """Compute the tallies of the chunks with these keys, and merge them as they arrive."""
     client = _client()
     sums = _merge_tree(tallies, keys, start, CLUSTER_PARTS if client else 1)
     with progress.stage(stage, len(keys)) as step:

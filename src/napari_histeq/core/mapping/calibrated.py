@@ -1,4 +1,6 @@
-"""Mapping by calibration frames, which lie on the image pixel for pixel."""
+"""Correcting pixel values with frames, such as a flat field, that lie on the image
+pixel for pixel.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +16,7 @@ from napari_histeq.core.util.arrays import Array, Shape, convert, limits, neares
 
 @dataclass(frozen=True, eq=False)
 class CalibratedMapping(PixelMapping):
-    """Works on values, not levels. Each frame has the image's axes, some of length 1."""
+    """Applies a correction with frames to raw values. A frame has the image's axes, or length 1."""
 
     level_range: LevelRange
     correct: Callable[..., Array]
@@ -27,6 +29,7 @@ class CalibratedMapping(PixelMapping):
         return sum(frame.nbytes for frame in self.frames)
 
     def values(self, block: Block) -> Array:
+        """Return the corrected values of a block, as floats."""
         samples = block.data[(*block.inner, slice(3)) if block.rgb else block.inner]
         image = samples.astype(np.float64)
         with np.errstate(invalid="ignore", over="ignore"):  # pixels with no data are put back
@@ -45,7 +48,9 @@ class CalibratedMapping(PixelMapping):
 
 
 def crop_frame(frame: Array, block: Block) -> Array:
-    """The part of a frame under a block, which may be of a coarser resolution."""
+    """Cut out the part of a frame that lies under a block, also if the block is from a coarser
+    level.
+    """
     index: list[slice] = []
     coarse: Shape = ()
     for axis, (span, length) in enumerate(zip(block.region, block.whole, strict=True)):

@@ -24,14 +24,16 @@ from napari_histeq.core.util.threads import cached_property
 
 
 class Neighbourhoods(Protocol):
-    """Some pixels with their surroundings: all that a formula can ask about the image."""
+    """What a formula is evaluated on: some pixels' levels, and sums over their neighbours."""
 
     @property
     def levels(self) -> Array: ...
 
     @property
     def stored(self) -> tuple[Array, float]:
-        """The levels in their cheapest form: (values, the value of level 0)."""
+        """The levels as an array and an offset to subtract, which for integers needs no
+        conversion.
+        """
 
     def convolve(self, kernel: Array) -> Array: ...
 
@@ -39,7 +41,10 @@ class Neighbourhoods(Protocol):
 
 
 class Formula(ABC):
-    """A number for each pixel."""
+    """A number for each pixel, which is computed later, one block at a time.
+
+    It takes arithmetic operators, comparisons, and numpy's functions of single pixels.
+    """
 
     is_compiled: ClassVar[bool] = True
     """Whether compiled loops work it out, with no temporary arrays of numpy's."""
@@ -48,22 +53,26 @@ class Formula(ABC):
 
     @property
     def operands(self) -> tuple["Formula", ...]:
+        """The formulas that this one is computed from directly."""
         return ()
 
     @abstractmethod
-    def values(self, at: "Evaluation") -> Array: ...
+    def values(self, at: "Evaluation") -> Array:
+        """Compute the formula for some pixels."""
 
     def fused(self, at: "Evaluation") -> Mix | Array:
-        """The values, as a sum that is not stored yet if they are one."""
-        return at.values_of(self)
+        """Return the values; or, for a weighted sum, a `Mix` that the next loop computes as it
+        goes.
+        """
+        return at.compute(self)
 
     def term(self, at: "Evaluation") -> Root | Array:
-        """The values, in the cheapest form in which a `Mix` can scale them."""
-        return at.values_of(self)
+        """Return the values in the form that is cheapest as the weighted term of a `Mix`."""
+        return at.compute(self)
 
     def addend(self, at: "Evaluation") -> tuple[Array, float]:
-        """The values, in the cheapest form in which a `Mix` can add them."""
-        return at.values_of(self), 0
+        """Return the values, with an offset to subtract, as the plain term of a `Mix`."""
+        return at.compute(self), 0
 
     @cached_property
     def steps(self) -> frozenset["Formula"]:
@@ -72,6 +81,7 @@ class Formula(ABC):
 
     @property
     def scratch(self) -> Scratch:
+        """How much temporary memory evaluating it needs."""
         is_compiled = self.is_compiled and all(step.is_compiled for step in self.steps)
         return Scratch.LITTLE if is_compiled else Scratch.SOME
 
@@ -152,26 +162,29 @@ class Formula(ABC):
         return pointwise(operator.ge, self, other)
 
     def rounded(self) -> "Formula":
+        """Round to whole levels."""
         return pointwise(round_half_up, self)
 
     def stretched(self, extent: Interval, top: int) -> "Stretched":
-        """With `extent` put linearly onto 0..top, and what lies beyond it clipped."""
+        """Scale linearly so that `extent` becomes 0..top, and clip what lies beyond."""
         return Stretched(self, extent, top)
 
     def through(self, curve: Array, span: LevelRange) -> "Formula":
-        """Whole numbers, through a curve that has an entry for each bin of their span."""
+        """Look whole numbers up in a curve that has an entry for each bin of `span`."""
         return pointwise(partial(through, curve, span), self, nbytes=curve.nbytes)
 
 
 def pointwise(
     function: Callable[..., Any], *arguments: Formula | float, nbytes: int = 0
 ) -> Formula:
-    """Any function of arrays that treats each pixel alone."""
+    """Make a formula from any function of arrays that treats each pixel alone."""
     return Pointwise(function, arguments, nbytes)
 
 
 def half_signed_power(formula: Formula, extent: Interval, power: float) -> Formula:
-    """`±½·(value/extreme)**power`, with the sign and the extreme of each value's own side of 0."""
+    """Compute `±½·(value/extreme)**power`, where the extreme is the end of `extent` of the same
+    sign.
+    """
     return HalfSignedPower(formula, extent, power)
 
 
@@ -207,10 +220,11 @@ class LocalMean(Formula):
 
 
 class PatchFormula(Formula):
-    """A formula that needs to know where its pixels lie, and so works on a patch directly."""
+    """A formula that needs to know where its pixels lie. Subclass it for a new kind of filter."""
 
     @abstractmethod
-    def of_patch(self, patch: Patch) -> Array: ...
+    def of_patch(self, patch: Patch) -> Array:
+        """Compute the formula for a patch. Return `patch.select` of a (batch, z, y, x) array."""
 
     def values(self, at: "Evaluation") -> Array:
         assert isinstance(at.pixels, Patch)
@@ -231,7 +245,7 @@ class Pointwise(Formula):
         return tuple(x for x in self.arguments if isinstance(x, Formula))
 
     def values(self, at: "Evaluation") -> Array:
-        arguments = (at.values_of(x) if isinstance(x, Formula) else x for x in self.arguments)
+        arguments = (at.compute(x) if isinstance(x, Formula) else x for x in self.arguments)
         return np.asarray(self.function(*arguments))
 
 
@@ -247,18 +261,18 @@ class _OfOne(Formula):
 
 @dataclass(frozen=True, eq=False)
 class Scaled(_OfOne):
-    """`weight·of`."""
+    """A formula multiplied by a number."""
 
     weight: float
     of: Formula
 
     def values(self, at: "Evaluation") -> Array:
-        return self.weight * at.values_of(self.of)
+        return self.weight * at.compute(self.of)
 
 
 @dataclass(frozen=True, eq=False)
 class Sum(Formula):
-    """`scaled + added`, which a following step takes into its own loop."""
+    """A weighted formula plus another one. The next step can compute it within its own loop."""
 
     scaled: Scaled
     added: Formula
@@ -268,7 +282,7 @@ class Sum(Formula):
         return self.scaled.of, self.added
 
     def values(self, at: "Evaluation") -> Array:
-        return self.scaled.weight * at.values_of(self.scaled.of) + at.values_of(self.added)
+        return self.scaled.weight * at.compute(self.scaled.of) + at.compute(self.added)
 
     def fused(self, at: "Evaluation") -> Mix:
         return Mix(self.scaled.weight, self.scaled.of.term(at), *self.added.addend(at))
@@ -276,22 +290,22 @@ class Sum(Formula):
 
 @dataclass(frozen=True, eq=False)
 class HalfSignedPower(_OfOne):
-    """See `half_signed_power`."""
+    """A power of each value's share of the extreme on its side of 0, halved and with its sign."""
 
     of: Formula
     extent: Interval
     power: float
 
     def values(self, at: "Evaluation") -> Array:
-        return signed_share(at.values_of(self.of), self.extent, self.power)
+        return signed_share(at.compute(self.of), self.extent, self.power)
 
     def term(self, at: "Evaluation") -> Root | Array:
-        return Root(at.values_of(self.of), self.extent) if self.power == 0.5 else at.values_of(self)
+        return Root(at.compute(self.of), self.extent) if self.power == 0.5 else at.compute(self)
 
 
 @dataclass(frozen=True, eq=False)
 class Stretched(_OfOne):
-    """See `Formula.stretched`."""
+    """A formula that is scaled linearly so that `extent` becomes 0..top, and clipped."""
 
     of: Formula
     extent: Interval
@@ -301,13 +315,13 @@ class Stretched(_OfOne):
         return Mix.of(self.of.fused(at)).stretched(self.extent, self.top)
 
     def bins(self, *, rounded: bool = True) -> "Bins":
-        """The nearest whole level; or, if not `rounded`, the one below."""
+        """Convert to whole levels: the nearest, or if not `rounded` the one below."""
         return Bins(self.of, self.extent, self.top, rounded)
 
 
 @dataclass(frozen=True, eq=False)
 class Bins(_OfOne):
-    """Whole levels from 0 to `top`, as uint16."""
+    """A stretched formula as whole levels from 0 to `top`, in uint16."""
 
     of: Formula
     extent: Interval
@@ -323,25 +337,26 @@ class Bins(_OfOne):
 
 @dataclass(frozen=True, eq=False)
 class LookUp(_OfOne):
-    """A curve's entry for each pixel's bin."""
+    """A formula of whole levels, looked up in a curve."""
 
     of: Bins
     curve: Array
     nbytes: int = 0
 
     def values(self, at: "Evaluation") -> Array:
-        return self.curve.take(at.values_of(self.of))
+        return self.curve.take(at.compute(self.of))
 
 
 class Evaluation:
-    """Works formulas out on some pixels. A step that several of them share is done once."""
+    """Evaluates formulas on some pixels. A step that several of them share is computed once."""
 
     def __init__(self, pixels: Neighbourhoods, uses: Mapping[Formula, int] | None = None) -> None:
         self.pixels = pixels
         self._remaining_uses = dict(uses or {})
         self._cached: dict[Formula, Array] = {}
 
-    def values_of(self, formula: Formula) -> Array:
+    def compute(self, formula: Formula) -> Array:
+        """Compute a formula, or return its values if they are still cached."""
         values = self._cached.pop(formula, None)
         if values is None:
             values = formula.values(self)
@@ -352,11 +367,12 @@ class Evaluation:
 
 
 def evaluate(formula: Formula, pixels: Neighbourhoods) -> Array:
-    return Evaluation(pixels, shared_steps([formula])).values_of(formula)
+    """Compute one formula for some pixels."""
+    return Evaluation(pixels, shared_steps([formula])).compute(formula)
 
 
 def shared_steps(formulas: Sequence[Formula]) -> dict[Formula, int]:
-    """The steps that are used more than once in these formulas, and how often."""
+    """Count how often each step is used in these formulas, for those used more than once."""
     steps = set(formulas).union(*(formula.steps for formula in formulas))
     uses = Counter(operand for step in steps for operand in step.operands)
     return {step: count for step, count in uses.items() if count > 1}

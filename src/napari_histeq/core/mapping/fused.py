@@ -15,7 +15,7 @@ BOUNDS = 256
 
 @dataclass(frozen=True, eq=False)
 class Root:
-    """`signed_share` with power ½, not yet worked out: the loops of `Mix` can do it as they go."""
+    """A signed square root that is not computed yet, so that the loops of `Mix` can include it."""
 
     values: Array
     extent: Interval
@@ -27,7 +27,7 @@ class Root:
 
 @dataclass(frozen=True, eq=False)
 class Mix:
-    """`weight·scaled + added`. It is never stored: each use works it out within its own loop."""
+    """The sum `weight·scaled + added`. It is never stored: each use computes it in its own loop."""
 
     weight: float
     scaled: Array | Root
@@ -37,19 +37,23 @@ class Mix:
 
     @classmethod
     def of(cls, values: "Array | Mix") -> "Mix":
+        """Wrap a plain array as a sum with nothing added. A `Mix` is returned as it is."""
         return values if isinstance(values, Mix) else cls(0, values, values)
 
     def extent(self) -> Interval:
+        """Find the minimum and the maximum of the sum."""
         lows, highs = np.full(BOUNDS, np.inf), np.full(BOUNDS, -np.inf)
         bound_mix(*self._terms(), lows, highs)
         return lows.min().item(), highs.max().item()
 
     def stretched(self, extent: Interval, top: int) -> Array:
-        """With `extent` put linearly onto 0..top, and what lies beyond it clipped."""
+        """Scale the sum linearly so that `extent` becomes 0..top, and clip what lies beyond."""
         return self._stretch(extent, top, 0.0, np.float64)
 
     def bins(self, extent: Interval, top: int, *, rounded: bool = True) -> Array:
-        """`stretched`, as uint16: the nearest whole level, or else the one below."""
+        """Stretch the sum to whole levels in uint16: the nearest, or if not `rounded` the one
+        below.
+        """
         return self._stretch(extent, top, 0.5 if rounded else 0.0, np.uint16)
 
     def _stretch(self, extent: Interval, top: int, rounding: float, dtype: Any) -> Array:
@@ -65,15 +69,15 @@ class Mix:
         return float(self.weight), flat(scaled), root, flat(self.added), float(self.origin)
 
 
-def extent_of(values: Array | Mix) -> Interval:
-    """The least and the greatest value; minimum > maximum if there are no values."""
+def find_extent(values: Array | Mix) -> Interval:
+    """Return the minimum and the maximum. With no values, these are infinity and minus infinity."""
     if isinstance(values, Mix):
         return values.extent()
     return (values.min().item(), values.max().item()) if values.size else (np.inf, -np.inf)
 
 
 def through(curve: Array, level_range: LevelRange, values: Array) -> Array:
-    """Whole numbers through a curve that has an entry for each bin of a level range."""
+    """Look whole numbers up in a curve that has an entry for each bin of a range."""
     out = np.empty(values.shape)
     if level_range.is_discrete:
         read_nearest(flat(values), float(level_range.low), flat(curve), out.reshape(-1))
@@ -85,14 +89,16 @@ def through(curve: Array, level_range: LevelRange, values: Array) -> Array:
 
 
 def signed_share(values: Array, extent: Interval, power: float) -> Array:
-    """`±½·(value/extreme)**power`, with the sign and the extreme of each value's own side of 0."""
+    """Compute `±½·(value/extreme)**power`, where the extreme is the end of `extent` of the same
+    sign.
+    """
     out = np.empty(values.shape)
     half_signed_powers(flat(values), *_extremes(extent), power, out.reshape(-1))
     return out
 
 
 def _extremes(extent: Interval) -> Interval:
-    """One on each side of 0, so that neither divides by it."""
+    """Move the ends of an extent to either side of 0, so that both can be divided by."""
     return float(min(extent[0], -1e-9)), float(max(extent[1], 1e-9))
 
 
@@ -136,7 +142,7 @@ def stretch_mix(
     rounding: float,
     out: Array,
 ) -> None:
-    """Put the same sum from low..high onto 0..top, clipping, and add `rounding`."""
+    """Scale `weight·scaled + added` from low..high to 0..top, clip it, and add `rounding`."""
     span = high - low if high > low else np.inf
     for i in range(scaled.size):
         value = np.float64(scaled[i])
@@ -161,6 +167,7 @@ def read_nearest(values: Array, low: float, table: Array, out: Array) -> None:
 def half_signed_powers(
     values: Array, least: float, greatest: float, power: float, out: Array
 ) -> None:
+    """Run the loop of `signed_share`."""
     for i in range(values.size):
         share = min(values[i] / (least if values[i] < 0 else greatest), 1.0)
         out[i] = np.copysign(share**power, values[i]) / 2

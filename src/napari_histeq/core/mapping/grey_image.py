@@ -19,7 +19,7 @@ from napari_histeq.core.mapping.formula import (
     Stretched,
     shared_steps,
 )
-from napari_histeq.core.mapping.fused import extent_of
+from napari_histeq.core.mapping.fused import find_extent
 from napari_histeq.core.mapping.pairs import CellCounts, Cells, PairTable, sole_convolution
 from napari_histeq.core.mapping.patch import Patch
 from napari_histeq.core.util.arrays import Array, Interval, Shape
@@ -32,7 +32,11 @@ class FlatImageError(Exception):
 
 
 class GreyImage:
-    """One part of an image, in levels. Each statistic takes one pass over its counted pixels."""
+    """What a spatial method is given: one image, slice or channel, in levels from 0 to `top`.
+
+    `levels`, `convolve` and `local_mean` are formulas, and cost nothing until they are evaluated.
+    Each statistic, such as `extents`, reads the counted pixels once.
+    """
 
     def __init__(
         self, pixels: Pixels, level_range: LevelRange, axes: Shape, reach: int, shape: Shape
@@ -74,7 +78,7 @@ class GreyImage:
             )
 
     def extents(self, formulas: Sequence[Formula]) -> list[Interval]:
-        """The least and the greatest value of each formula."""
+        """Find the minimum and the maximum of each formula."""
         if pairs := self._pair_table(formulas):
             return pairs.extents(formulas)
         start = partial(_Extents, formulas, shared_steps(formulas))
@@ -83,29 +87,32 @@ class GreyImage:
     def histograms(
         self, formulas: Sequence[Formula], spans: Sequence[LevelRange]
     ) -> list[Histogram]:
-        """The histogram of each formula over its own span. The values must be whole."""
+        """Count the histogram of each formula over its own span.
+
+        Its values must be whole numbers.
+        """
         if pairs := self._pair_table(formulas):
             return pairs.histograms(formulas, spans)
         start = partial(_Histograms, formulas, shared_steps(formulas), spans)
         return [Histogram.of(x.counts) for x in self.reduce(start, formulas[0].scratch).tallies]
 
     def stretched(self, formulas: Sequence[Formula], top: int) -> list[Stretched]:
-        """Each formula, with its least value at 0 and its greatest at `top`."""
+        """Scale each formula so that its minimum becomes 0 and its maximum `top`."""
         extents = self.extents(formulas)
         return [x.stretched(extent, top) for x, extent in zip(formulas, extents, strict=True)]
 
     def fastest(self, formula: Formula) -> Formula:
-        """A formula with the same values, which may be quicker to work out."""
+        """Replace a formula by a lookup table with the same values, where that is faster."""
         pairs = self._pair_table([formula])
         return pairs.tabulated(formula) if pairs else formula
 
     def require_variation(self) -> None:
-        """For a method that takes no statistic. A huge image is not read just for this."""
+        """Stop the method if the image is flat. Huge images are not read just to find that out."""
         if self._pixels.size <= MAX_CHECKED_PIXELS:
             self.reduce(partial(_Extents, [], {}), Scratch.LITTLE)
 
     def reduce(self, start: Callable[[], SomeTally], scratch: Scratch) -> SomeTally:
-        """One pass, which shows a tally every patch of counted pixels."""
+        """Show every patch of counted pixels to a tally, and return the merged tally."""
         halo = halo_along(self._axes, self._reach, len(self._pixels.shape))
         as_patch = partial(
             Patch,
@@ -139,11 +146,12 @@ class GreyImage:
 
 
 def halo_along(axes: Shape, reach: int, ndim: int) -> Shape:
+    """Return a halo of `reach` pixels along `axes`, and of none along the others."""
     return tuple(reach if axis in axes else 0 for axis in range(ndim))
 
 
 class _Pass(Generic[SomeTally]):
-    """Feeds a tally with patches. The first also learns if the image is flat, or out of range."""
+    """Feeds patches to a tally. The first pass also finds out if the image is flat or clipped."""
 
     def __init__(
         self, start: Callable[[], SomeTally], as_patch: Callable[[Block], Patch], checks: bool
@@ -165,7 +173,7 @@ class _Pass(Generic[SomeTally]):
 
 
 class _Extents:
-    """The extent of each of several formulas."""
+    """Finds the minimum and the maximum of each of several formulas."""
 
     def __init__(self, formulas: Sequence[Formula], uses: Mapping[Formula, int]) -> None:
         self._formulas, self._uses = formulas, uses
@@ -174,14 +182,14 @@ class _Extents:
     def add(self, patch: Patch) -> None:
         at = Evaluation(patch, self._uses)
         for formula, extent in zip(self._formulas, self.tallies, strict=True):
-            extent.widen(*extent_of(formula.fused(at)))
+            extent.widen(*find_extent(formula.fused(at)))
 
     def merge(self, other: Self) -> None:
         merge_each(self.tallies, other.tallies)
 
 
 class _Histograms:
-    """The counts of each of several formulas."""
+    """Counts the histogram of each of several formulas."""
 
     def __init__(
         self, formulas: Sequence[Formula], uses: Mapping[Formula, int], spans: Sequence[LevelRange]
@@ -193,7 +201,7 @@ class _Histograms:
         at = Evaluation(patch, self._uses)
         for formula, counts in zip(self._formulas, self.tallies, strict=True):
             include = counts.include_bins if isinstance(formula, Bins) else counts.include
-            include(at.values_of(formula))
+            include(at.compute(formula))
 
     def merge(self, other: Self) -> None:
         merge_each(self.tallies, other.tallies)

@@ -29,9 +29,9 @@ from napari_histeq.core.util.threads import cached_property
 
 @dataclass(frozen=True, eq=False)
 class Mapper:
-    """Makes the result of any block: each part through its mapping, rounded into the output."""
+    """Turns any block of an image into its result, using the mapping of each slice or channel."""
 
-    mapping_of: Callable[[Part, Block | None], PixelMapping]
+    find_mapping: Callable[[Part, Block | None], PixelMapping]
     """The mapping of a part. It is shown the block at hand, which may hold all of that part."""
     outputs: PerChannel[Output]
     fitted_lengths: dict[int, int]
@@ -47,11 +47,11 @@ class Mapper:
         return replace(self.outputs.each[0], level_range=spanning(ranges))
 
     def apply(self, pixels: Pixels) -> Any:
-        """The result, which is lazy if the pixels are."""
+        """Map all of some pixels. The result is lazy if they are."""
         return pixels.map(self.map_block, self.output.dtype, self.halo)
 
     def map_block(self, block: Block) -> Array:
-        """The result for the block's inner pixels."""
+        """Compute the result for one block, without its halo."""
         out = np.empty(block.shape + block.data.shape[len(block.shape) :], self.output.dtype)
         if block.rgb and out.shape[-1] == 4:
             for region in block.blocks(Scratch.MUCH):
@@ -60,7 +60,7 @@ class Mapper:
 
         def map_part(part: Part) -> None:
             fitted = self.part_at_fit_resolution(part, block.whole)
-            mapping = self.mapping_of(fitted, block)
+            mapping = self.find_mapping(fitted, block)
             output = mapping.widen_output(self.outputs.of(fitted))
             pixels = part.of(block)
             samples = out
@@ -81,7 +81,7 @@ class Mapper:
         return out
 
     def part_at_fit_resolution(self, part: Part, whole: Shape) -> Part:
-        """The same slice or channel, indexed at the resolution that the fit was made on."""
+        """Convert a slice's index from a resolution of shape `whole` to the one that was fitted."""
         index = tuple(
             (axis, nearest_index(at, whole[axis], self.fitted_lengths[axis]))
             for axis, at in part.place
@@ -89,6 +89,8 @@ class Mapper:
         return Part(index, part.channel)
 
     def _write(self, block: Block, mapping: PixelMapping, output: Output, out: Array) -> None:
+        """Write a block's result, and put back the pixels that are to keep their values."""
+
         def keep(flags: Array | None) -> None:
             if flags is not None:
                 flags, data = flags[block.inner], block.data[block.inner]
@@ -112,13 +114,14 @@ class Mapper:
 
 
 def _keeps_only_non_finite(block: Block, output: Output, out: Array) -> bool:
-    """Whether the pixels with no data are those that are not finite, and stay as they are."""
+    """Tell whether NaN and infinity are the only values to put back, which one loop can do."""
     is_as_stored = block.data.dtype == out.dtype == computable(out.dtype) and not output.spread
     is_plain = block.hidden is None and not block.ignore and not block.rgb
     return is_as_stored and is_plain and out.flags.c_contiguous
 
 
 def from_table(mappings: dict[Part, PixelMapping]) -> Callable[[Part, Block | None], PixelMapping]:
+    """Make a `Mapper.find_mapping` that looks up mappings which are already fitted."""
     return partial(_look_up, mappings)  # unlike a lambda, this can be pickled
 
 

@@ -1,4 +1,4 @@
-"""What a fit yields for one part of an image: a way from pixels to new levels."""
+"""Mappings: what a fit yields for one slice or channel, to turn its pixels into new levels."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -43,7 +43,7 @@ class Search:
 
 
 class PixelMapping(ABC):
-    """Maps all the pixels of a block. The `Mapper` then restores those that are to stay."""
+    """A fitted method. It maps all pixels of a block; the `Mapper` then restores any padding."""
 
     level_range: LevelRange
     """The working range of the pixels that it takes."""
@@ -54,31 +54,34 @@ class PixelMapping(ABC):
 
     @abstractmethod
     def levels(self, block: Block) -> Array:
-        """The new levels of the block's inner pixels."""
+        """Compute the new, unrounded levels of a block, without its halo."""
 
     @property
     def nbytes(self) -> int:
+        """Roughly the memory that it takes, which limits how many are cached."""
         return 1024
 
     def scratch(self, pixels: Block, output: Output) -> Scratch:
+        """Say how much temporary memory `write` needs, which sets the size of the blocks."""
         return Scratch.MUCH
 
     def widen_output(self, output: Output) -> Output:
-        """The output, with room for levels beyond its range if this mapping gives any."""
+        """Lift the output's clipping, if this mapping is meant to go beyond its range."""
         return output
 
     def keeps_no_data(self, block: Block, output: Output) -> bool:
-        """Whether `write` itself leaves the pixels with no data as they are."""
+        """Tell whether `write` already leaves NaN and padding as they are."""
         return False
 
     def _relights_whole(self, block: Block, output: Output) -> bool:
+        """Tell whether colour can take the fast loop for 8- and 16-bit integers."""
         own = self.level_range
         is_small = is_small_integer(block.dtype) and is_small_integer(output.dtype)
         is_whole = own.is_discrete and own.top > 0 and own == output.level_range
         return is_small and is_whole and block.data.shape[-1] == 3
 
     def write(self, block: Block, output: Output, out: Array) -> None:
-        """Fill `out`, which has the shape of the block's inner pixels, without alpha."""
+        """Write the block's result into `out`, which has neither halo nor alpha."""
         levels = self.levels(block)
         if block.rgb and self._relights_whole(block, output) and out.flags.c_contiguous:
             samples, luma = flat(block.samples[block.inner]), flat(block.grey[block.inner])
@@ -99,7 +102,7 @@ class PixelMapping(ABC):
 
 @dataclass(frozen=True)
 class Unchanged(PixelMapping):
-    """For a part with nothing to enhance. A flat one is still held to the working range."""
+    """Leaves a flat or empty slice as it is. A flat one is still clipped to the working range."""
 
     level_range: LevelRange
     is_empty: bool
@@ -120,7 +123,7 @@ class Unchanged(PixelMapping):
 
 @dataclass(frozen=True, eq=False)
 class CurveMapping(PixelMapping):
-    """A transfer curve, over the bins of a level range."""
+    """Maps pixels through a transfer curve, with a lookup table where the type allows."""
 
     level_range: LevelRange
     transfer: Transfer
@@ -135,6 +138,7 @@ class CurveMapping(PixelMapping):
 
     @classmethod
     def straight(cls, level_range: LevelRange) -> "CurveMapping":
+        """Make the curve that changes nothing."""
         return cls(
             level_range,
             Transfer(level_range.bin_levels()),
@@ -159,6 +163,7 @@ class CurveMapping(PixelMapping):
         return self.map_values(every_value(np.dtype(np.uint8)))
 
     def map_values(self, values: Array) -> Array:
+        """Return the new, unrounded level for each of some pixel values."""
         out = np.empty(values.shape)
         interpolate(*self.level_range.along_bins(values), self._level_table, out.reshape(-1))
         return out
@@ -174,6 +179,7 @@ class CurveMapping(PixelMapping):
 
     @property
     def overshoots(self) -> bool:
+        """Whether the curve goes below level 0 or above the top."""
         return self.ends != (0, self.top)
 
     def widen_output(self, output: Output) -> Output:
@@ -182,7 +188,7 @@ class CurveMapping(PixelMapping):
         )
 
     def _is_direct(self, pixels: Block, output: Output) -> bool:
-        """Whether one loop takes values to values, with no levels in between."""
+        """Tell whether a single table lookup can turn input values into result values."""
         is_float = output.dtype.kind == "f" and output.range.unit == 1
         return takes_a_table(pixels, output) and (is_small_integer(pixels.dtype) or is_float)
 
@@ -212,7 +218,7 @@ class CurveMapping(PixelMapping):
                 keep_non_finite(flat(values), output.spread, target)
 
     def _table(self, dtype: DType, output: Output, ignore: Interval | None) -> Array:
-        """The result for each value of a small integer type; for other types, for each bin."""
+        """Return the lookup table: an entry for each 8- or 16-bit value, or else for each bin."""
         if (dtype, output, ignore) not in self._tables:
             if is_small_integer(dtype):
                 table = output.avoid_ignored(self._of_every_value(dtype, output))
@@ -259,12 +265,14 @@ def _shuffle() -> Any:
 
 
 def takes_a_table(pixels: Block, output: Output) -> bool:
-    """Whether a loop can write the result straight from a table: grey, in a type it works in."""
+    """Tell whether a compiled loop can write the result directly: it is grey, and of a
+    usual type.
+    """
     return not pixels.rgb and output.dtype == computable(output.dtype)
 
 
 def read_table(values: Array, table: Array, out: Array) -> None:
-    """By bit patterns, so that signed and unsigned types share their compiled loops."""
+    """Look values up by their bit patterns, so that signed and unsigned types share one loop."""
     indices, table, out = (x.view(f"u{x.itemsize}") for x in (values, flat(table), out))
     if table.nbytes == 256:
         _shuffle().look_up_bytes(indices, table, out)

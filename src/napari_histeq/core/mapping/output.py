@@ -1,4 +1,4 @@
-"""From levels to the values of the result, in its type."""
+"""Converting new levels to the values and the type of the result."""
 
 from dataclasses import dataclass, replace
 from math import floor
@@ -33,7 +33,7 @@ MAX_RESERVED_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Output:
-    """The type and the range of a result."""
+    """The type and the range of a result. It turns a method's levels into pixel values."""
 
     level_range: LevelRange
     """The range that the levels are on."""
@@ -52,11 +52,14 @@ class Output:
 
     @cached_property
     def range(self) -> LevelRange:
-        """The values that the levels are put on."""
+        """The result's values for black and white."""
         return LevelRange(*full_range(self.nominal)) if self.spread else self.level_range
 
     def encode(self, levels: Array, out: Array | None = None) -> Array:
-        """The values of levels, clipped to the range. This is where a result is rounded."""
+        """Convert levels to result values, clipped to the range.
+
+        This is where a result is rounded.
+        """
         out = np.empty(levels.shape, self.dtype) if out is None else out
         if not self.is_bounded:
             bounded = replace(self, is_bounded=True).encode(levels)
@@ -65,7 +68,9 @@ class Output:
             is_within = (levels >= 0) & (levels <= self.range.top)
             out[...] = np.where(is_within, bounded, convert(values, self.dtype))
             return out
-        levels, top = flat(levels), float(max(self.level_range.top, self.spread))
+        levels, top = flat(levels), float(self.level_range.top)
+        if self.spread:
+            top = max(top, 1.0)
         with writing_to(out) as target:
             if is_integer(self.dtype):
                 self._to_integers(levels, top, target)
@@ -89,7 +94,7 @@ class Output:
 
     @cached_property
     def reserved(self) -> list[Interval]:
-        """The ignored values within the range, in rising intervals that do not touch."""
+        """The padding values that lie within the result's range, which real pixels must avoid."""
         if not self.ignored or self.dtype != self.nominal:
             return []
         least, greatest = self._ends
@@ -118,7 +123,9 @@ class Output:
         return float(np.nextafter(self.dtype.type(value), self.dtype.type(direction * np.inf)))
 
     def avoid_ignored(self, values: Array, rgb: bool = False) -> Array:
-        """In place, move each ignored value to the nearest in the range that is not."""
+        """Move any pixel that has landed on a padding value to the nearest other value,
+        in place.
+        """
         least, greatest = self._ends
         for low, high in self.reserved:
             is_taken = values == low if low == high else (values >= low) & (values <= high)
@@ -134,7 +141,7 @@ class Output:
         return values
 
     def carry(self, values: Array) -> Array:
-        """What becomes of values that are not enhanced, in the result's type."""
+        """Convert pixels that are not enhanced, such as padding, to the result's type."""
         if not self.spread:
             return convert(values, self.dtype)
         levels = self.level_range.levels(np.ascontiguousarray(values, computable(values.dtype)))
@@ -144,7 +151,7 @@ class Output:
         return carried
 
     def carry_alpha(self, alpha: Array) -> Array:
-        """Opaque stays opaque when the type changes."""
+        """Convert alpha to the result's type, so that opaque stays opaque."""
         ratio = full_range(self.nominal)[1] / full_range(self.source)[1]
         return convert(alpha if ratio == 1 else alpha.astype(np.float64) * ratio, self.dtype)
 
@@ -156,7 +163,7 @@ def make_outputs(
     result_dtype: DType | None,
     unrounded: bool,
 ) -> PerChannel[Output]:
-    """The output of each channel. If `unrounded`, it is in floats, for a later step."""
+    """Make the `Output` of each channel. If `unrounded`, it is in floats, for a later step."""
     source = options.nominal(image_dtype)
     dtype = nominal = source if result_dtype is None else result_dtype
     ignored = frozenset(filter(None, [options.ignore]))
@@ -174,7 +181,7 @@ def make_outputs(
 def to_integers(
     levels: Array, top: float, start: float, step: float, base: int, out: Array
 ) -> None:
-    """`base + round(start + level·step)`, for levels clipped to 0..top. NaN counts as 0."""
+    """Write `base + round(start + level·step)`, with levels clipped to 0..top and NaN as 0."""
     is_narrow = start + top * step < 2**30  # without AVX-512, only int32 converts in vectors
     for i in range(levels.size):
         level: float = np.float64(levels[i])

@@ -1,7 +1,7 @@
-"""A shortcut for formulas of just two things: a pixel's level and one convolution.
+"""A fast path for formulas that depend only on a pixel's level and on one convolution.
 
-On shallow data few such pairs exist. One pass counts them, and the formulas then run on each
-pair once, however many pixels have it. The results are the same to the last bit.
+In an 8-bit image, few different pairs of those two occur. The formula is computed once for each
+pair, and the image is then mapped through that table.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from napari_histeq.core.mapping.formula import (
     evaluate,
     shared_steps,
 )
-from napari_histeq.core.mapping.fused import extent_of
+from napari_histeq.core.mapping.fused import find_extent
 from napari_histeq.core.mapping.patch import Patch
 from napari_histeq.core.mapping.tables import look_up
 from napari_histeq.core.util.arrays import Array, Interval, flat
@@ -33,7 +33,9 @@ MIN_PIXELS_PER_CELL = 1
 
 
 def sole_convolution(formulas: Sequence[Formula]) -> Convolution | None:
-    """The one convolution in these formulas, if they use nothing else but the pixel's level."""
+    """Return the one convolution that these formulas use besides the level, or None if not just
+    one.
+    """
     steps = set(formulas).union(*(formula.steps for formula in formulas))
     sources = [step for step in steps if not step.operands and not isinstance(step, Levels)]
     return sources[0] if len(sources) == 1 and isinstance(sources[0], Convolution) else None
@@ -41,7 +43,10 @@ def sole_convolution(formulas: Sequence[Formula]) -> Convolution | None:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Numbers each pair as `level·span + sum − least`, which is itself a convolution."""
+    """Gives each pair of level and convolution a number, `level·span + sum − least`.
+
+    That number is itself a convolution, so one pass over the image computes it.
+    """
 
     numbering: Array
     least: int
@@ -50,7 +55,7 @@ class Cells:
 
     @classmethod
     def of(cls, kernel: Array, level_range: LevelRange, pixels: int) -> "Cells | None":
-        """None where there would be too many to be worth it."""
+        """Number the pairs for a kernel. Return None if there are too many for a table to pay."""
         if not level_range.is_discrete or (kernel % 1).any():
             return None
         top = level_range.top
@@ -63,11 +68,12 @@ class Cells:
         return cls(numbering, int(kernel[kernel < 0].sum()) * top, span, size)
 
     def numbers(self, patch: Patch) -> Array:
+        """Compute the pair's number for each pixel of a patch."""
         return patch.convolve_whole(self.numbering, -self.least)
 
 
 class CellCounts:
-    """How many pixels have each pair."""
+    """Counts the pixels that have each pair of level and convolution."""
 
     def __init__(self, cells: Cells) -> None:
         self._cells = cells
@@ -81,7 +87,7 @@ class CellCounts:
 
 
 class PairTable:
-    """The pairs that occur in an image. To a formula they look like a patch, with a pixel each."""
+    """The pairs of level and convolution that occur in an image. Formulas take each for a pixel."""
 
     def __init__(self, cells: Cells, counts: Array) -> None:
         self._cells, self._occupied = cells, np.flatnonzero(counts != 0)
@@ -99,19 +105,22 @@ class PairTable:
 
     def extents(self, formulas: Sequence[Formula]) -> list[Interval]:
         at = Evaluation(self, shared_steps(formulas))
-        return [extent_of(formula.fused(at)) for formula in formulas]
+        return [find_extent(formula.fused(at)) for formula in formulas]
 
     def histograms(
         self, formulas: Sequence[Formula], spans: Sequence[LevelRange]
     ) -> list[Histogram]:
         at = Evaluation(self, shared_steps(formulas))
         counts = (
-            np.bincount((at.values_of(formula) - span.low).astype(np.intp), self._counts, span.bins)
+            np.bincount((at.compute(formula) - span.low).astype(np.intp), self._counts, span.bins)
             for formula, span in zip(formulas, spans, strict=True)
         )
         return [Histogram.of(each.astype(np.int64)) for each in counts]
 
     def tabulated(self, formula: Formula) -> Formula:
+        """Compute a formula for every pair, and return a formula that only looks those
+        values up.
+        """
         table = np.full(self._cells.size, np.nan)
         table[self._occupied] = evaluate(formula, self)
         return _Tabulated(self._cells, table, formula, table.nbytes + formula.total_nbytes)
@@ -119,7 +128,7 @@ class PairTable:
 
 @dataclass(frozen=True, eq=False)
 class _Tabulated(PatchFormula):
-    """A formula, read from a table of its value for each pair."""
+    """A formula that is read from a table with an entry for each pair of level and convolution."""
 
     cells: Cells
     table: Array

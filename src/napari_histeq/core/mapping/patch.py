@@ -1,4 +1,4 @@
-"""A block with its halo, as a spatial method sees it: in levels, with neighbours to look at."""
+"""The pixels of one block as levels, with the neighbours that a spatial method looks at."""
 
 import math
 
@@ -31,7 +31,10 @@ class Patch:
         counted_only: bool = False,
         is_within: bool = False,
     ) -> None:
-        """`is_within`: it is known that no pixel lies beyond the working range."""
+        """Wrap a block that has a halo of `reach` pixels along the spatial `axes`.
+
+        `is_within` says that no pixel is outside the working range, which saves checking.
+        """
         self.block, self.level_range, self.axes = block, level_range, axes
         self._reach, self._counted_only, self._is_within = reach, counted_only, is_within
         self._order = (*(axis for axis in range(len(block.shape)) if axis not in axes), *axes)
@@ -42,7 +45,7 @@ class Patch:
 
     @property
     def region(self) -> Region:
-        """Where the inner pixels lie, along the spatial axes."""
+        """The block's place along the spatial axes, without its halo."""
         return tuple(self.block.region[axis] for axis in self.axes)
 
     @property
@@ -51,12 +54,12 @@ class Patch:
         return tuple(self.block.whole[axis] for axis in self.axes)
 
     def arrange(self, array: Array) -> Array:
-        """An array with the image's axes as (batch, z, y, x)."""
+        """Reshape an array with the image's axes to (batch, z, y, x)."""
         moved = array.transpose(self._order)
         return moved.reshape(-1, *(1,) * (3 - self.ndim), *moved.shape[-self.ndim :])
 
     def restore(self, array: Array) -> Array:
-        """The opposite of `arrange`, for an array of the inner pixels."""
+        """Undo `arrange`, for an array that covers the block without its halo."""
         shape = region_shape(self.block.region)
         return array.reshape([shape[axis] for axis in self._order]).transpose(
             np.argsort(self._order)
@@ -64,14 +67,14 @@ class Patch:
 
     @cached_property
     def beyond(self) -> Array | None:
-        return (
-            None
-            if self._is_within
-            else self.block.beyond(self.level_range.low, self.level_range.high)
-        )
+        """True where a pixel lies outside the working range; None if none does."""
+        if self._is_within:
+            return None
+        return self.block.beyond(self.level_range.low, self.level_range.high)
 
     @cached_property
     def uncounted(self) -> Array | None:
+        """True where a pixel is left out of statistics, as (batch, z, y, x); None if none is."""
         flags = either(self.block.uncounted, self.beyond)
         return None if flags is None else self.arrange(flags[self.block.inner])
 
@@ -85,20 +88,27 @@ class Patch:
 
     @property
     def stored(self) -> tuple[Array, float]:
-        """The levels in their cheapest form: (values, the value of level 0)."""
+        """The levels as an array and an offset to subtract, which for integers needs no
+        conversion.
+        """
         if not self._is_whole:
             return self.levels, 0
         return self.select(self.arrange(self.block.grey[self.block.inner])), self.level_range.low
 
     def convolve(self, kernel: Array) -> Array:
-        """With a kernel that has an odd length along each spatial axis. It may be int32."""
+        """Convolve the levels with a kernel of odd sides.
+
+        The result is int32 where that is exact.
+        """
         stencil = Stencil.of(kernel)
         if self._is_whole and stencil.has_whole_sums(self.level_range.top):
             return self.convolve_whole(kernel, 0).view(np.int32)
         return self.select(stencil.sums(self._padded, self._inner_shape))
 
     def convolve_whole(self, kernel: Array, offset: int) -> Array:
-        """`convolve(kernel) + offset` as uint32, where levels, kernel and sums are all integers."""
+        """Compute `convolve(kernel) + offset` as uint32, for a kernel and levels that
+        are integers.
+        """
         if not self._is_whole:
             return (self.convolve(kernel) + offset).astype(np.uint32)
         stencil, values = Stencil.of(kernel), self.arrange(self.block.grey)
@@ -136,7 +146,7 @@ class Patch:
         return self._reach == 1 and len(self._next_to_no_data) <= MAX_CORRECTED_SHARE * block.size
 
     def local_mean(self, radius: int) -> Array:
-        """The mean of a square or cubic window, summed one axis at a time."""
+        """Average the levels over a square or cubic window, one axis at a time."""
         no_data = np.isnan(self._padded)
         sums = self._window_sums(np.where(no_data, 0, self._padded), radius)
         if self.block.no_data is not None:
@@ -158,6 +168,7 @@ class Patch:
         return padded
 
     def select(self, array: Array) -> Array:
+        """Keep only the counted pixels of an array, if this patch is for gathering statistics."""
         return without(array, self.uncounted) if self._counted_only else array
 
     @property
@@ -167,7 +178,7 @@ class Patch:
 
     @cached_property
     def _all_levels(self) -> Array:
-        """Of the halo too, with NaN where there is no data."""
+        """The levels of the block and its halo, with NaN where there is no data."""
         levels = self.level_range.levels(self.block.grey)
         if self.beyond is not None:
             np.clip(levels, 0, self.level_range.top, out=levels)
@@ -177,7 +188,7 @@ class Patch:
 
     @cached_property
     def _padded(self) -> Array:
-        """Arranged, with the edge repeated wherever the image ends before the halo does."""
+        """The levels as (batch, z, y, x) with a full halo, which repeats the image's edge."""
         missing = [(0, 0)] * (4 - self.ndim)
         for axis in self.axes:
             inner, held = self.block.region[axis], self.block.held[axis]

@@ -58,6 +58,7 @@ _shuffle_64 = intrinsic(_shuffle)
 
 @CompiledLoop
 def look_up_bytes(indices: Array, table: Array, out: Array) -> None:
+    """Look bytes up in a table of 256, 64 at a time."""
     whole = indices.size - indices.size % WIDTH
     for start in range(0, whole, WIDTH):
         _shuffle_64(indices, table, out, start)

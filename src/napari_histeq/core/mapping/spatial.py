@@ -1,4 +1,4 @@
-"""Mapping by a spatial method's formula."""
+"""Applying a spatial method's formula to blocks of pixels."""
 
 from typing import NamedTuple
 
@@ -14,14 +14,16 @@ from napari_histeq.core.util.arrays import Array, Shape, flat, writing_to
 
 
 class Chosen(NamedTuple):
-    """A spatial method's answer where it had to search: the winning formula, and how it won."""
+    """What a spatial method returns after trying several settings: the best formula, and all
+    scores.
+    """
 
     formula: Formula
     search: Search
 
 
 class FormulaMapping(PixelMapping):
-    """Works a formula out on each block, with the neighbours that it needs."""
+    """Maps each block by evaluating a spatial method's formula on it."""
 
     def __init__(
         self,
@@ -68,7 +70,7 @@ class FormulaMapping(PixelMapping):
 
 
 class BlendedMapping(PixelMapping):
-    """A share of another mapping's effect: its levels, blended with the pixels' own."""
+    """Keeps only a share of another mapping's effect, by blending its result with the input."""
 
     def __init__(self, mapping: PixelMapping, amount: float) -> None:
         self.level_range, self.search = mapping.level_range, mapping.search

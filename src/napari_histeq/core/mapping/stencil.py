@@ -20,22 +20,25 @@ class Stencil:
 
     @staticmethod
     def of(kernel: Array) -> "Stencil":
-        """The stencil of a kernel. It is cached, so that blocks share the work of making it."""
+        """Make the stencil of a kernel. It is cached, since every block needs the same one."""
         return _cached(kernel.astype(np.float64).tobytes(), kernel.shape)
 
     def has_whole_sums(self, top: int) -> bool:
-        """Whether its sums of integer levels fit in int32."""
+        """Tell whether convolving integer levels up to `top` gives integers that fit in int32."""
         return self._gain * max(top, 1) < 2**31
 
     def sums(self, padded: Array, inner: Shape) -> Array:
-        """The sums for the inner pixels of an array that is padded evenly."""
+        """Convolve a padded array of floats, and return the part of shape `inner`."""
         out, reaches = np.empty(inner), np.subtract(padded.shape, inner)[1:] // 2
         taps = np.ascontiguousarray(np.argwhere(self._flipped) - self._centre + reaches)
         weigh_neighbours(padded, taps, self._flipped[self._flipped != 0], out)
         return out
 
     def whole_sums(self, values: Array, corner: Shape, inner: Shape, constant: int) -> Array:
-        """The sums, as uint32, for a box of unpadded integers that starts at (z, y, x)."""
+        """Convolve integers, and add `constant`.
+
+        Return the box of shape `inner` at `corner`, as uint32.
+        """
         out, (steps, triples) = np.empty(inner, np.uint32), self._triples
         weigh_whole_neighbours(read_only(values), steps + corner, triples, constant, out)
         return out
@@ -69,7 +72,7 @@ def _cached(weights: bytes, shape: Shape) -> Stencil:
 
 @CompiledLoop
 def weigh_neighbours(padded: Array, taps: Array, weights: Array, out: Array) -> None:
-    """Weighted sums over (batch, z, y, x). `taps` holds each weight's (z, y, x) in the padding.
+    """Convolve a padded (batch, z, y, x) array. `taps` holds each weight's offset (z, y, x).
 
     A NaN neighbour takes the centre's value, and a NaN centre gives 0.
     """
@@ -97,7 +100,7 @@ def weigh_neighbours(padded: Array, taps: Array, weights: Array, out: Array) -> 
 def weigh_whole_neighbours(
     values: Array, steps: Array, triples: Array, constant: int, out: Array
 ) -> None:
-    """Weighted sums of integers, plus a constant; they may wrap around. Edges are repeated.
+    """Convolve integers and add a constant, with edges repeated. The sums may wrap around.
 
     Weights come three at a time along x. `steps` lead from a place in `out` to the first of each.
     """

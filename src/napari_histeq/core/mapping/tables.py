@@ -1,4 +1,4 @@
-"""Loops that turn values into levels, levels into others, and levels back into values."""
+"""Compiled loops that look values up in tables."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ BATCH = 1024
 
 @CompiledLoop
 def look_up(indices: Array, table: Array, out: Array) -> None:
+    """Write `table[indices]` to `out`."""
     for start in range(0, indices.size, BATCH):
         batch, result = indices[start : start + BATCH], out[start : start + BATCH]
         first = batch[0]
@@ -27,7 +28,7 @@ def look_up(indices: Array, table: Array, out: Array) -> None:
 
 @CompiledLoop
 def look_up_rows(indices: Array, tables: Array, out: Array) -> None:
-    """Each row in a table of its own."""
+    """Look each row of `indices` up in the same row of `tables`."""
     for k in range(len(indices)):
         row, table, result = indices[k], tables[k], out[k]
         for i in range(row.size):
@@ -75,6 +76,7 @@ def interpolate(values: Array, low: float, high: float, table: Array, out: Array
 
 @CompiledLoop
 def keep_non_finite(values: Array, only_nan: bool, out: Array) -> None:
+    """Copy NaN from `values` to `out`, and infinities too unless `only_nan`."""
     for i in range(values.size):
         value = values[i]
         is_kept = value != value if only_nan else value - value != 0
@@ -82,5 +84,7 @@ def keep_non_finite(values: Array, only_nan: bool, out: Array) -> None:
 
 
 def with_ends(curve: Array, below: float, above: float) -> Array:
-    """A rising curve as a table for `interpolate`, with what lies beyond it. NaN is below."""
+    """Extend a curve to the table that `interpolate` reads, with results for values out
+    of range.
+    """
     return np.append(curve, [curve[-1], below, below, above, above])

@@ -1,4 +1,4 @@
-"""What a curve method answers with, and the step that most of them share: equalizing."""
+"""The transfer curve that a curve method returns, and the equalization that most of them use."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ PALE_SHARE, MAX_BACKGROUND_LIFT = 0.97, 0.3
 
 @dataclass(frozen=True, eq=False)
 class Transfer:
-    """A method's answer: the new, unrounded level of each bin, and the marks that explain it."""
+    """A transfer curve: the new, unrounded level of each bin, with cuts and plateaus for plots."""
 
     levels: Array
     cuts: tuple[float, ...] = ()
@@ -27,7 +27,7 @@ class Transfer:
     """Whether it is meant to go below 0 and above the top."""
 
     def rising(self, top: int) -> "Transfer":
-        """This curve without the dips and overshoots that rounding errors can leave."""
+        """Remove the dips and overshoots that rounding errors can leave in the curve."""
         levels = self.levels
         if not self.overshoots:
             levels = np.minimum(np.maximum(levels, 0), top)  # quicker than `clip` on a short curve
@@ -40,7 +40,7 @@ CurveFit: TypeAlias = Callable[[Histogram], Transfer]
 
 
 def cumulative_share(weights: Array) -> Array:
-    """`C` in the papers: the running sum of the weights, as a share of their total."""
+    """Return the running sum of the weights as a share of their total: `C` in the papers."""
     running = np.cumsum(weights)
     share: Array = running / running[-1]
     return share
@@ -67,7 +67,7 @@ def equalize(segments: Iterable[Segment], *, midpoint: bool = False) -> Transfer
 
 
 def lines_through(x: Array, y: Array, at: Array) -> Array:
-    """Straight lines between rising points, and onward at both ends. Equal x share their mean y."""
+    """Interpolate linearly through points, and extrapolate at both ends. Equal x share a mean y."""
     x, point = np.unique(x, return_inverse=True)
     y = np.bincount(point, y) / np.bincount(point)
     line = np.clip(np.searchsorted(x, at, "right") - 1, 0, len(x) - 2)
@@ -75,9 +75,10 @@ def lines_through(x: Array, y: Array, at: Array) -> Array:
 
 
 def refit_if_sparse(fit: CurveFit, histogram: Histogram) -> Transfer:
-    """The method's own curve, unless that leaves a sparse image two-valued or its black pale.
+    """Fit a curve, and guard against what it does to an image that is nearly all background.
 
-    Then it is fitted again, with the background weighing no more than any other level.
+    If the result would have only two shades, or a pale black, the curve is fitted again with the
+    background weighing no more than any other level.
     """
     transfer, counts = fit(histogram), histogram.counts
     if counts.max() < BACKGROUND_SHARE * histogram.total:
@@ -99,6 +100,6 @@ def refit_if_sparse(fit: CurveFit, histogram: Histogram) -> Transfer:
 
 
 def _distinct_values(transfer: Transfer, histogram: Histogram) -> int:
-    """How many values the result has when it is shown in 8 bits."""
+    """Count the values that the result would have if it were shown in 8 bits."""
     levels = transfer.levels[histogram.counts > 0] * min(255 / histogram.top, 1)
     return len(np.unique(round_half_up(levels)))

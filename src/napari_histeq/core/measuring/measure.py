@@ -23,7 +23,7 @@ from napari_histeq.core.image.sampling import (
     unflagged,
 )
 from napari_histeq.core.measuring.metrics import METRICS, Metric
-from napari_histeq.core.measuring.sums import MetricSums, halo_for
+from napari_histeq.core.measuring.sums import MetricSums, get_window_halo
 from napari_histeq.core.noise.bands import CELL
 from napari_histeq.core.noise.clarity import ClarityScorer, ClarityScores
 from napari_histeq.core.spec.options import DTYPE, Options
@@ -42,6 +42,7 @@ def measure_result(
     mask: Any = None,
     result_range: Interval | None = None,
 ) -> dict[str, float]:
+    """Compute every metric of a result against its original. This is the body of `measure`."""
     pair = open_pixels(original, options, mask, paired=result)
     ranges = Survey(replace(pair, paired=None), options, counts_whole=False).level_ranges
     outputs = [
@@ -61,7 +62,7 @@ def measure_channels(
     metrics: Sequence[Metric],
     options: Options,
 ) -> dict[str, float]:
-    """The mean, over the channels with something to count, of each one's own metrics."""
+    """Measure each channel alone, and average the metrics. Empty channels are left out."""
     rows, channels = [], split_channels(pair, level_ranges.axis)
     for channel in zip(channels.each, level_ranges.each, output_ranges.each, strict=True):
         with suppress(NothingToCountError):
@@ -78,27 +79,29 @@ def measure_pair(
     metrics: Sequence[Metric],
     axes: Shape,
 ) -> dict[str, float]:
+    """Compute some metrics for one channel and its paired result."""
     values, summed = {}, [metric for metric in metrics if not metric.is_sampled]
     if summed:
         planes = pair.squeezed()  # windows lie along the last two axes
         windows = [metric.key for metric in summed if metric.needs_windows]
         start = partial(MetricSums, level_range, output_range, windows)
-        sums = planes.reduce("Measuring", start, halo_for(windows, len(planes.shape)))
-        values = metrics_from(sums, summed)
+        sums = planes.reduce("Measuring", start, get_window_halo(windows, len(planes.shape)))
+        values = compute_metrics(sums, summed)
     if len(summed) < len(metrics):
-        visibility = visibility_of(pair, output_range, axes)
+        visibility = score_clarity(pair, output_range, axes)
         values |= {metric.key: metric.of(visibility) for metric in metrics if metric.is_sampled}
     return {metric.key: values[metric.key] for metric in metrics}
 
 
-def metrics_from(sums: MetricSums, metrics: Sequence[Metric]) -> dict[str, float]:
+def compute_metrics(sums: MetricSums, metrics: Sequence[Metric]) -> dict[str, float]:
+    """Compute some metrics from the sums over an image and its result."""
     if not sums.pixels:
         raise NothingToCountError
     return {metric.key: float(metric.of(sums)) for metric in metrics}
 
 
-class _Extents:
-    """The extents of the original and of the result, where the original has data."""
+class _PairExtents:
+    """Finds the range of the original and that of its result, where the original has data."""
 
     def __init__(self) -> None:
         self.original, self.result = Extent(), Extent()
@@ -110,13 +113,13 @@ class _Extents:
                 without(image.samples[..., :3] if image.rgb else image.grey, result.no_data)
             )
 
-    def merge(self, other: "_Extents") -> None:
+    def merge(self, other: "_PairExtents") -> None:
         self.original.merge(other.original)
         self.result.merge(other.result)
 
 
 def _output_range(pair: Pixels, level_range: LevelRange) -> LevelRange:
-    """The type's full range if the result was spread over it; else the working range.
+    """Guess a result's black and white: its type's full range, or the working range.
 
     An array does not say how it was made, so this goes by which of the two its values fill better.
     """
@@ -124,7 +127,7 @@ def _output_range(pair: Pixels, level_range: LevelRange) -> LevelRange:
     has_convention = dtype.kind == "f" or dtype.name in DTYPE.choices
     if not has_convention or full_range(dtype) == (level_range.low, level_range.high):
         return level_range
-    extents = pair.reduce("Finding the range", _Extents)
+    extents = pair.reduce("Finding the range", _PairExtents)
     if not extents.result.interval:
         return level_range
     low, high = extents.result.interval
@@ -145,8 +148,11 @@ def _output_range(pair: Pixels, level_range: LevelRange) -> LevelRange:
     return LevelRange(*full) if is_spread else level_range
 
 
-def visibility_of(pair: Pixels, output_range: LevelRange, axes: Shape) -> ClarityScores:
-    """Pixels beyond the working range count too, since clipping them loses their structure."""
+def score_clarity(pair: Pixels, output_range: LevelRange, axes: Shape) -> ClarityScores:
+    """Score a result's clarity and noise.
+
+    Pixels that were clipped count, as their detail is lost.
+    """
     if len(axes) < 2 or min(pair.shape[axis] for axis in axes) < CELL:
         return UNKNOWN
     blocks = take_sample(pair, axes, SAMPLED_PIXELS)

@@ -140,6 +140,7 @@ METRICS: Mapping[str, Metric] = MappingProxyType({metric.key: metric for metric 
 
 
 def find_metrics(keys: Iterable[Any] | None) -> list[Metric]:
+    """Look metrics up by their keys, or return all for None. An unknown key is a `ValueError`."""
     keys = list(METRICS if keys is None else [keys] if isinstance(keys, str) else keys)
     for key in keys:
         if key not in METRICS:
@@ -148,7 +149,7 @@ def find_metrics(keys: Iterable[Any] | None) -> list[Metric]:
 
 
 def threshold_overlap(shown: Array, objects: Array) -> float:
-    """The Dice overlap with the better side of Otsu's threshold, for a grey picture on 0..1."""
+    """Score how well Otsu's threshold finds known objects in a grey picture on 0..1, by Dice."""
     from skimage.filters import threshold_otsu  # slow to import
 
     if not objects.any():

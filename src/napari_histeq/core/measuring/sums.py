@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from napari_histeq.core.counting.histogram import groups_of
+from napari_histeq.core.counting.histogram import get_grouping
 from napari_histeq.core.counting.tallies import count_bins
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, either, without
@@ -23,14 +23,18 @@ MAX_LEVEL = 1e100
 SSIM_WINDOW = 7
 
 
-def halo_for(windows: Collection[str], ndim: int) -> Shape | None:
+def get_window_halo(windows: Collection[str], ndim: int) -> Shape | None:
+    """Return the halo that these windowed metrics need around a block."""
     if not windows or ndim < 2:
         return None
     return (0,) * (ndim - 2) + (max(WINDOW_REACH[key] for key in windows),) * 2
 
 
 class MetricSums:
-    """The tally behind the metrics. It adds fractions, so the order of blocks changes nothing."""
+    """Gathers the sums that the metrics need.
+
+    They are exact, so the order of blocks is irrelevant.
+    """
 
     def __init__(
         self, level_range: LevelRange, output_range: LevelRange, windows: Collection[str] = ()
@@ -61,14 +65,17 @@ class MetricSums:
         """The result's normalized histogram, over at most 256 groups."""
         counts = self._counts[:-2].copy()
         counts[0] += self._counts[-2]
-        return groups_of(len(counts)).gather(counts) / self.pixels
+        return get_grouping(len(counts)).gather(counts) / self.pixels
 
     def window_mean(self, key: str) -> float:
+        """Average a windowed metric, such as SSIM, over its windows. With no window, it is NaN."""
         windows = self._sums[f"{key}_windows"]
         return float(self._sums[key] / windows) if windows else math.nan
 
     def result_levels(self, values: Array) -> Array:
-        """The levels of a result's values, scaled back to the original's range."""
+        """Convert a result's values to levels on the original's scale, so that both can be
+        compared.
+        """
         levels = self._output_range.levels(values)
         if self._output_range.top != self.level_range.top:
             levels *= self.level_range.top / max(self._output_range.top, 1)
@@ -92,7 +99,10 @@ class MetricSums:
             self._add_windows(block, before, after)
 
     def include(self, before: Array, after: Array, weights: Array | None = None) -> None:
-        """Add pixels; or, with weights, that many pixels of each pair of levels."""
+        """Add pixels by their levels before and after.
+
+        `weights` says how many pixels each stands for.
+        """
         pixels = before.size if weights is None else int(weights.sum())
         if not pixels:
             return
@@ -138,7 +148,7 @@ class MetricSums:
             self._sums[f"{key}_windows"] += windows
 
     def _eme_sum(self, block: Block, after: Array) -> tuple[float, int]:
-        """Over the whole 16×16 blocks whose first pixel is an inner one of this block."""
+        """Sum the EME of the 16×16 tiles that start in this block, and count those tiles."""
         spans = []
         for span, held, length in zip(
             block.region[-2:], block.held[-2:], block.whole[-2:], strict=True
@@ -166,7 +176,7 @@ class MetricSums:
 
 @CompiledLoop
 def ssim_sum(first: Array, second: Array, width: float) -> tuple[float, int]:
-    """Structural similarity over uniform 7×7 windows, with the sample covariance."""
+    """Sum the structural similarity of all 7×7 windows, with sample covariance, and count them."""
     planes, rows, columns = first.shape
     area = SSIM_WINDOW**2
     c1, c2 = (0.01 * width) ** 2, (0.03 * width) ** 2
@@ -204,7 +214,7 @@ def ssim_sum(first: Array, second: Array, width: float) -> tuple[float, int]:
 
 @CompiledLoop
 def neighbour_difference_sum(image: Array) -> tuple[float, int]:
-    """The mean absolute difference between a pixel and its eight neighbours."""
+    """Sum each pixel's mean absolute difference from its eight neighbours, and count the pixels."""
     planes, rows, columns = image.shape
     sums = np.empty(columns - 2)
     total, windows = 0.0, 0

@@ -16,6 +16,7 @@ METHODS: Mapping[str, Method] = MappingProxyType(
 
 
 def find_method(name: object) -> Method:
+    """Look a method up by its name, in any case. An unknown name is a `ValueError`."""
     if not isinstance(name, str):
         raise TypeError(f"method must be a name such as 'he'; got a {type(name).__name__}")
     if name.strip().lower() not in METHODS:

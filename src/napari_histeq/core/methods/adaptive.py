@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_histeq.core.mapping.formula import Formula
 from napari_histeq.core.mapping.grey_image import GreyImage
-from napari_histeq.core.methods.adaptive_grid import grid_of, reach_of
+from napari_histeq.core.methods.adaptive_grid import choose_grid, find_reach
 from napari_histeq.core.methods.adaptive_tiles import equalized_planes, equalized_tiles
 from napari_histeq.core.methods.adaptive_windows import clipped_rank
 from napari_histeq.core.spec.catalogue import Family, method
@@ -51,7 +51,9 @@ CLIP_LIMIT = Number(
     "OpenCV pads the image to whole tiles and hands out the excess in whole counts; we do "
     "neither, so a flipped image gives the flipped result. On 512² images the two are 1 to 2 "
     "levels apart on average, and more with smaller tiles.",
-    halo=lambda shape, tiles, tile_size, **_: reach_of(grid_of(shape, tiles, tile_size), shape),
+    halo=lambda shape, tiles, tile_size, **_: find_reach(
+        choose_grid(shape, tiles, tile_size), shape
+    ),
     per_slice=True,
     for_planes=equalized_planes,
 )
@@ -70,7 +72,7 @@ def clahe(
     its length over that size, rounded. Beyond 65,536 tiles, each is fitted only where it is
     needed, and an empty tile with only empty neighbours has a straight line.
     """
-    return equalized_tiles(image, grid_of(image.shape, tiles, tile_size), clip_limit)
+    return equalized_tiles(image, choose_grid(image.shape, tiles, tile_size), clip_limit)
 
 
 @method(

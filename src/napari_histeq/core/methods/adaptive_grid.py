@@ -17,8 +17,8 @@ MIN_LOCAL_TILE_PIXELS = 256
 TILES_IN_REACH = 2.5
 
 
-def grid_of(shape: Shape, tiles: int | list[int], tile_size: int | list[int] | None) -> Shape:
-    """A count for each axis, reduced so that no tile is thinner than a pixel."""
+def choose_grid(shape: Shape, tiles: int | list[int], tile_size: int | list[int] | None) -> Shape:
+    """Count the tiles along each axis, with fewer where a tile would be thinner than a pixel."""
     if tile_size is None:
         grid = tuple(map(min, Tiles.per_axis(tiles, len(shape), "tiles"), shape))
         if is_local(grid):
@@ -38,11 +38,12 @@ def grid_of(shape: Shape, tiles: int | list[int], tile_size: int | list[int] | N
 
 
 def is_local(grid: Shape) -> bool:
+    """Tell whether there are too many tiles to keep, so that each block counts those around it."""
     return math.prod(grid) > MAX_TILES
 
 
-def reach_of(grid: Shape, shape: Shape) -> int:
-    """How far beyond a pixel its result depends on the image, once the fit is made."""
+def find_reach(grid: Shape, shape: Shape) -> int:
+    """Return the halo that a grid of tiles needs, in pixels."""
     if not is_local(grid):
         return 0
     side = max(n / count for n, count in zip(shape, grid, strict=True) if count > 1)
@@ -50,7 +51,7 @@ def reach_of(grid: Shape, shape: Shape) -> int:
 
 
 class Span(NamedTuple):
-    """Some pixels along an axis, which has `length` pixels and is cut into `tiles`."""
+    """The pixels `start:stop` of an axis that has `length` pixels and is cut into `tiles` tiles."""
 
     start: int
     stop: int
@@ -58,8 +59,8 @@ class Span(NamedTuple):
     tiles: int
 
 
-def spans_of(patch: Patch, grid: Shape) -> list[Span]:
-    """Along z, y and x. A plane is a volume of depth 1."""
+def get_spans(patch: Patch, grid: Shape) -> list[Span]:
+    """Return a patch's span along z, y and x. A plane is taken as a volume of depth 1."""
     return [Span(0, 1, 1, 1)] * (3 - patch.ndim) + [
         Span(span.start, span.stop, length, tiles)
         for span, length, tiles in zip(patch.region, patch.whole, grid, strict=True)
@@ -67,11 +68,11 @@ def spans_of(patch: Patch, grid: Shape) -> list[Span]:
 
 
 @lru_cache(maxsize=256)
-def runs_of(span: Span) -> Array:
-    """(start, stop, tile, weight) for the pixels of a span; a whole pixel weighs `tiles`.
+def list_runs(span: Span) -> Array:
+    """List which tile each run of pixels belongs to, as rows of (start, stop, tile, weight).
 
-    Tile edges lie at `i·length/tiles`, so the part of a pixel on each side of one is a whole
-    weight. Whole weights add up to the same in any order.
+    Tile edges lie at `i·length/tiles`, which may cut a pixel. A whole pixel weighs `tiles`, so each
+    part of one has a whole weight, and sums do not depend on their order.
     """
     start, stop, length, tiles = span
     runs = []
@@ -93,7 +94,9 @@ def runs_of(span: Span) -> Array:
 
 @lru_cache(maxsize=256)
 def blend_weights(span: Span) -> tuple[Array, Array]:
-    """For each pixel of a span: the tile centre before it, and the weight of the one after."""
+    """Return, for each pixel of a span, the tile centre before it and the weight of the
+    next one.
+    """
     start, stop, length, tiles = span
     position = np.clip((np.arange(start, stop) + 0.5) * tiles / length - 0.5, 0, tiles - 1)
     before = position.astype(np.int64)

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from napari_histeq.core.counting.histogram import groups_of
+from napari_histeq.core.counting.histogram import get_grouping
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, Scratch
 from napari_histeq.core.mapping.formula import Formula, PatchFormula
@@ -18,10 +18,10 @@ from napari_histeq.core.methods.adaptive_grid import (
     MIN_LOCAL_TILE_PIXELS,
     Span,
     blend_weights,
-    grid_of,
+    choose_grid,
+    get_spans,
     is_local,
-    runs_of,
-    spans_of,
+    list_runs,
 )
 from napari_histeq.core.util.arrays import (
     Array,
@@ -38,7 +38,7 @@ from napari_histeq.core.util.compiling import CompiledLoop
 
 
 def equalized_tiles(image: GreyImage, grid: Shape, clip_limit: float | None) -> Formula:
-    """Each pixel blends the clipped, equalizing curves of the nearest tile centres."""
+    """Equalize each tile under a clip limit, and blend the curves of each pixel's nearest tiles."""
     if is_local(grid):
         image.require_variation()
         return _LocalBlend(grid, image.shape, clip_limit)
@@ -52,12 +52,14 @@ def equalized_tiles(image: GreyImage, grid: Shape, clip_limit: float | None) -> 
 def equalized_planes(
     block: Block, level_range: LevelRange, clip_limit: float | None, **tiling: Any
 ) -> Callable[[Array], Array] | None:
-    """`equalized_tiles` for each whole plane of a block of small integers, set up only once."""
+    """Make a function that runs CLAHE on one small 8- or 16-bit plane, with the set-up
+    done once.
+    """
     shape = block.shape[-2:]
-    if is_local(grid := grid_of(shape, **tiling)):
+    if is_local(grid := choose_grid(shape, **tiling)):
         return None
     spans = [Span(0, n, n, tiles) for n, tiles in zip((1, *shape), (1, *grid), strict=True)]
-    (z, y, x), blends = map(runs_of, spans), list(map(blend_weights, spans))
+    (z, y, x), blends = map(list_runs, spans), list(map(blend_weights, spans))
     slots = _slots_by_pattern(block.dtype, level_range.low, level_range.high, block.ignore)
 
     def levels(plane: Array) -> Array:
@@ -73,16 +75,16 @@ def equalized_planes(
 
 
 def _no_counts(tiles: Shape, top: int) -> Array:
-    """By (z, y, x, slot). The last slot takes what is not counted."""
+    """Make empty histograms, indexed by (z, y, x, slot). The last slot takes uncounted pixels."""
     volume = (1,) * (3 - len(tiles)) + tiles
-    return np.zeros((*volume, 2 * groups_of(top + 1).size + 1), np.int64)
+    return np.zeros((*volume, 2 * get_grouping(top + 1).size + 1), np.int64)
 
 
 def _curves(
     counts: Array, ndim: int, top: int, clip_limit: float | None, fill: Callable[[Array], None]
 ) -> Array:
-    """Padded for the blending loops: each curve starts at 0, and each axis has a spare tile."""
-    (depth, rows, columns, _), groups = counts.shape, groups_of(top + 1)
+    """Turn the tiles' histograms into curves, with a leading 0 and a spare tile along each axis."""
+    (depth, rows, columns, _), groups = counts.shape, get_grouping(top + 1)
     curves = np.zeros((depth + (ndim == 3), rows + 1, columns + 1, groups.size + 1), np.float32)
     scratch = np.empty((columns, groups.size + 1))
     clip_tiles(counts, groups.group_spill, top, float(clip_limit or groups.size), scratch, curves)
@@ -127,7 +129,7 @@ def _firsts(tiles: Region) -> Shape:
 
 @dataclass(frozen=True, eq=False)
 class _Blend(PatchFormula):
-    """The blend of some tiles of a grid, whose curves are known."""
+    """Maps each pixel by blending the curves of the tiles around it."""
 
     curves: Array
     grid: Shape
@@ -138,7 +140,7 @@ class _Blend(PatchFormula):
     def of_patch(self, patch: Patch) -> Array:
         level_range, block = patch.level_range, patch.block
         values = read_only(patch.arrange(level_range.real(block.grey[block.inner]))[0])
-        weights = map(blend_weights, spans_of(patch, self.grid))
+        weights = map(blend_weights, get_spans(patch, self.grid))
         blends = [(at - first, w) for (at, w), first in zip(weights, self.firsts, strict=True)]
         return _blended(values, level_range, self.curves, blends)
 
@@ -146,7 +148,7 @@ class _Blend(PatchFormula):
 def _blended(
     values: Array, level_range: LevelRange, curves: Array, blends: Sequence[tuple[Array, Array]]
 ) -> Array:
-    """The new levels of a volume, by padded curves and the `blend_weights` along z, y and x."""
+    """Compute a volume's new levels from its tiles' curves and the weights along z, y and x."""
     (z, y, x), out = blends, np.empty(values.shape, np.float32)
     low, high = level_range.real_range
     tiles = int(x[0][-1] - x[0][0]) + 1
@@ -184,7 +186,7 @@ class _LocalBlend(PatchFormula):
     def of_patch(self, patch: Patch) -> Array:
         grid, block, level_range = self._grid_at(patch.whole), patch.block, patch.level_range
         tiles, region = [], list(block.region)
-        for axis, span in zip(patch.axes, spans_of(patch, grid)[-patch.ndim :], strict=True):
+        for axis, span in zip(patch.axes, get_spans(patch, grid)[-patch.ndim :], strict=True):
             before = blend_weights(span)[0]
             first, last = max(int(before[0]) - 1, 0), min(int(before[-1]) + 3, span.tiles)
             tiles.append(slice(first, last))
@@ -199,7 +201,7 @@ class _LocalBlend(PatchFormula):
         return _Blend(curves, grid, _firsts(tuple(tiles))).of_patch(patch)
 
     def _grid_at(self, whole: Shape) -> Shape:
-        """On a coarse resolution, tiles stop shrinking before they have too few pixels."""
+        """Return the grid for a coarse resolution, with tiles that still have enough pixels."""
         side = MIN_LOCAL_TILE_PIXELS ** (1 / len(whole))
         return tuple(
             min(count, math.ceil(length / min(side, finest / count)))
@@ -209,8 +211,8 @@ class _LocalBlend(PatchFormula):
 
 @lru_cache(maxsize=8, typed=True)
 def _slots_by_pattern(dtype: DType, low: int, high: int, ignore: tuple[int, int] | None) -> Array:
-    """The slot of each value of a small integer type. The last slot takes what is not counted."""
-    groups, (least, greatest) = groups_of(high - low + 1), map(int, limits(dtype))
+    """Make a table from each 8- or 16-bit value to its histogram slot. Padding gets the last."""
+    groups, (least, greatest) = get_grouping(high - low + 1), map(int, limits(dtype))
     slots = np.full(greatest - least + 1, 2 * groups.size, np.uint16)
     first, last = max(low, least), min(high, greatest)
     if first <= last:
@@ -222,19 +224,19 @@ def _slots_by_pattern(dtype: DType, low: int, high: int, ignore: tuple[int, int]
 
 
 class _TileCounts:
-    """The histograms of some tiles of a grid."""
+    """Counts the histograms of some tiles of a grid."""
 
     def __init__(self, level_range: LevelRange, grid: Shape, tiles: Region) -> None:
         self._grid, self._firsts = grid, _firsts(tiles)
-        self._groups = groups_of(level_range.top + 1)
+        self._groups = get_grouping(level_range.top + 1)
         self.counts = _no_counts(region_shape(tiles), level_range.top)
         # Merging only these spares the memory pages of tiles that a chunk never touched.
         self._rows: set[tuple[int, int]] = set()
 
     def _own_runs(self, patch: Patch) -> Iterator[Array]:
-        spans = spans_of(patch, self._grid)
+        spans = get_spans(patch, self._grid)
         for span, first, count in zip(spans, self._firsts, self.counts.shape, strict=False):
-            runs = runs_of(span)
+            runs = list_runs(span)
             if count < span.tiles:
                 runs = runs[(runs[:, 2] >= first) & (runs[:, 2] < first + count)] - (0, 0, first, 0)
             yield runs
@@ -288,7 +290,7 @@ def count_tiles(
 def clip_tiles(
     counts: Array, spills: Array, top: int, clip_limit: float, h: Array, curves: Array
 ) -> None:
-    """CLAHE's curve for each tile: clip its histogram, spread the excess evenly, and accumulate.
+    """Make CLAHE's curve for each tile: clip its histogram, spread the excess, and accumulate.
 
     `counts` are by slot, and `spills` is the share of each group's second slot that lies in the
     next group. `h` is scratch space for a row of tiles. A curve starts at its second entry.
@@ -328,7 +330,7 @@ def blend_shallow_tiles(
     scratch: tuple[Array, Array, Array, Array],
     out: Array,
 ) -> None:
-    """`blend_tiles` for a plane of bytes in which each level is a group; `edges` has each one's.
+    """Blend the tiles' curves for an 8-bit plane. This is a faster form of `blend_tiles`.
 
     A table holds the four curves around each place side by side, so a pixel takes one reading.
     `scratch` is that table and a row of readings, each as floats and as 16-byte items.
@@ -356,12 +358,13 @@ def blend_shallow_tiles(
 
 
 def shallow_scratch(tiles: int, columns: int) -> tuple[Array, Array, Array, Array]:
+    """Allocate the work arrays of `blend_shallow_tiles`."""
     table, readings = np.empty(4 * 256 * tiles, np.float32), np.empty(4 * columns, np.float32)
     return table, table.view(np.complex128), readings, readings.view(np.complex128)
 
 
 def blending_scratch(curves: Array, bounds: Array, columns: int) -> tuple[Array, Array, Array]:
-    """For one row: its tiles' curves, and each pixel's group and place within that."""
+    """Allocate the work arrays that `blend_tiles` needs for one row."""
     row_curves = np.empty((bounds.size, curves.shape[-1] + 1), np.float32)
     return row_curves, np.empty(columns, np.uint32), np.empty(columns, np.float32)
 

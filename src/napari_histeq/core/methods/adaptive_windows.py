@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_histeq.core.counting.histogram import groups_of
+from napari_histeq.core.counting.histogram import get_grouping
 from napari_histeq.core.mapping.formula import Formula, PatchFormula
 from napari_histeq.core.mapping.grey_image import GreyImage
 from napari_histeq.core.mapping.patch import Patch
@@ -18,14 +18,16 @@ GROUPS_AT_ONCE = 32
 
 
 def clipped_rank(image: GreyImage, radii: Sequence[int], clip_limit: float | None) -> Formula:
-    """The cumulative share at each pixel's level, put on 0..top. See `swahe`."""
+    """Make the formula of `swahe`: each pixel's rank in its window's clipped histogram,
+    on 0..top.
+    """
     image.require_variation()
     return _ClippedRank(tuple(radii), image.shape, clip_limit or math.inf)
 
 
 @dataclass(frozen=True, eq=False)
 class _ClippedRank(PatchFormula):
-    """See `clipped_rank`. The window covers the same area on every resolution of a pyramid."""
+    """Ranks each pixel in its window, which covers the same area at every resolution."""
 
     radii: Shape
     shape: Shape
@@ -43,7 +45,7 @@ class _ClippedRank(PatchFormula):
         slots = np.subtract(stored[0, 0], origin, dtype=np.float64).astype(np.uint32, order="C")
         levels = np.subtract(stored[0, 0, rows, columns], origin, dtype=np.float64, order="C")
 
-        groups = groups_of(top + 1)
+        groups = get_grouping(top + 1)
         first, own, following = (np.append(x, np.uint16(0)) for x in groups.whole_shares)
         # Groups that do not occur here are left out.
         lowest, highest = int(first[slots.min()]), min(int(first[slots.max()]) + 1, groups.size - 1)

@@ -44,13 +44,13 @@ def _weights(kernel: Any, ndim: int) -> tuple[Array, int]:
 
 
 def _inner_methods() -> list[str]:
-    """Those that need a histogram and nothing else."""
+    """List the curve methods that need only a histogram, which GB-HE can use inside."""
     curves = (m for m in REGISTRY.values() if m.is_curve)
     return [m.name for m in curves if not (m.needs_reference or m.measures_noise)]
 
 
 def _inner_curve(name: str, histogram: Histogram, top: int) -> Array:
-    """A curve method on a histogram's own span, put onto 0..top and rounded."""
+    """Fit a curve method to a histogram, and return its curve in whole levels from 0 to `top`."""
     if histogram.is_flat:
         return np.zeros(len(histogram.counts))
     inner = REGISTRY[name]
@@ -68,7 +68,7 @@ def _check_alpha(alpha: float | str, alpha_on: str, **_: Any) -> None:
 
 
 def _equalized(image: GreyImage, differences: Sequence[Formula], inner: str) -> list[Formula]:
-    """`inner(…)` in the paper, of each difference: rounded, and taken over its own span."""
+    """Round each difference image, and equalize it over its own range: `inner(…)` in the paper."""
     rounded = [difference.rounded() for difference in differences]
     spans = [LevelRange(int(low), int(high)) for low, high in image.extents(rounded)]
     return [
@@ -139,7 +139,7 @@ def gbhe(
 
 
 def most_uniform(image: GreyImage, parameter: str, results: Mapping[float, Stretched]) -> Chosen:
-    """Of the results for some values of a parameter, the one with the least `histogram_std`."""
+    """Try several values of a parameter, and choose the result with the flattest histogram."""
     bins = [result.bins(rounded=image.level_range.is_discrete) for result in results.values()]
     histograms = image.histograms(bins, [LevelRange(0, image.top)] * len(bins))
     scores = [float(np.std(histogram.groups / histogram.total)) for histogram in histograms]

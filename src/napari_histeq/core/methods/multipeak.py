@@ -43,7 +43,7 @@ def equalize_peaks(fine: Histogram, smoothing: float) -> Transfer:
 
     h = fine.groups
     smooth = ndimage.gaussian_filter1d(h, smoothing * 256) if smoothing > 1e-6 else h
-    valleys = valleys_of(smooth, MIN_PROMINENCE * smooth.max())
+    valleys = find_valleys(smooth, MIN_PROMINENCE * smooth.max())
     lows = [0, *(256 * (valley + 1) for valley in valleys), FINE_TOP + 1]
     starts = np.searchsorted(fine.levels, lows)
     return equalize(
@@ -94,7 +94,7 @@ def _magnitude(*slopes: Array) -> Array:
 
 
 def _feature(image: GreyImage, feature: str, radius: int) -> Formula:
-    """`V` in the paper."""
+    """Compute the local feature that is added to the image: `V` in the paper."""
     if feature == "mean":
         return image.local_mean(radius)
     if feature == "laplacian":
@@ -164,8 +164,8 @@ def mpghe(
     return fine.through(equalize_peaks(histogram, smoothing).levels * image.top / FINE_TOP, FINE)
 
 
-def valleys_of(heights: Array, prominence: float) -> list[int]:
-    """As `scipy.signal.find_peaks(-heights)`, whose import alone takes 0.8 s."""
+def find_valleys(heights: Array, prominence: float) -> list[int]:
+    """Find the valleys as `scipy.signal.find_peaks(-heights)` does, without its slow import."""
 
     def rise(side: Array, floor: float) -> float:
         """The prominence on one side: the rise to its maximum, before any value below `floor`."""

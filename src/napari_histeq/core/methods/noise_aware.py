@@ -153,7 +153,9 @@ def _black_and_white(
 
 
 def bounded_slope(wanted: Array, floor: float, ceiling: Array, mean: float) -> Array:
-    """`clip(factor · wanted, floor, ceiling)`, with the one factor that gives it this mean."""
+    """Scale the wanted slopes so that, once clipped to `floor` and `ceiling`, they have
+    this mean.
+    """
     wanted, low, high = wanted / wanted.mean(), 0.0, MAX_FACTOR
     for _ in range(BISECTIONS):
         factor = (low + high) / 2
@@ -163,7 +165,7 @@ def bounded_slope(wanted: Array, floor: float, ceiling: Array, mean: float) -> A
 
 
 def smoothed(counts: Array, sigma: float) -> Array:
-    """By a Gaussian, with the borders reflected."""
+    """Smooth a histogram with a Gaussian, reflecting it at both ends."""
     reach = int(4 * sigma + 0.5)
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     return np.convolve(np.pad(counts, reach, "symmetric"), bell / bell.sum(), "valid")

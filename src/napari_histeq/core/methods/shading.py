@@ -7,7 +7,7 @@ import numpy as np
 from napari_histeq.core.image.level_range import MAX_LEVELS, LevelRange
 from napari_histeq.core.mapping.formula import Formula, pointwise
 from napari_histeq.core.mapping.grey_image import GreyImage
-from napari_histeq.core.methods.shading_background import background_of
+from napari_histeq.core.methods.shading_background import estimate_background
 from napari_histeq.core.methods.shading_cells import Surface
 from napari_histeq.core.spec.catalogue import Family, method
 from napari_histeq.core.spec.parameters import Choice, Number, Size
@@ -80,7 +80,7 @@ def flatten(
     of the working range, or at 0.8 for dark objects. Dividing then gives objects the contrast that
     they have at the lighting's 5th percentile, or if dark its 95th, so that none leaves the range.
     """
-    background = background_of(image, size, under_dark_objects=objects == "dark")
+    background = estimate_background(image, size, under_dark_objects=objects == "dark")
     if shading == "divide":
         even = float(np.percentile(background.padded, 95 if objects == "dark" else 5))
         rest = ratio(
@@ -95,7 +95,7 @@ def flatten(
 
 
 def ratio(levels: Formula, light: Surface, level_range: LevelRange, at: float | None) -> Formula:
-    """The levels' offset from the light, rescaled to a uniform light at `at`, or at the top."""
+    """Divide the levels by the light, and rescale them to an even light at `at`, or at the top."""
     black = -max(level_range.low, 0) / level_range.step
     dimmest = black + MIN_AT_THE_BORDER * (light.lowest - black)
     least = MIN_LIGHT * max(level_range.top, 1)
@@ -111,7 +111,9 @@ def _ratio(
 
 
 def saturated_stretch(image: GreyImage, formula: Formula, percent: float) -> Formula:
-    """A formula in levels, stretched so that `percent` of the pixels clip, half at each end."""
+    """Stretch a formula to the full range, so that `percent` of the pixels clip, half
+    at each end.
+    """
     [(low, high)] = image.extents([formula])
     if percent and low < high:
         bins = formula.stretched((low, high), FINE.top).bins(rounded=False)

@@ -22,12 +22,14 @@ SMOOTHING = 0.25
 
 
 def automatic_size(shape: Shape) -> int:
+    """Choose the size of the largest object from the size of the image."""
     return max(max(shape) // SIZES_ACROSS_THE_IMAGE, MIN_AUTOMATIC_SIZE)
 
 
-def background_of(
+def estimate_background(
     image: GreyImage, size: int | list[int] | None, under_dark_objects: bool
 ) -> Surface:
+    """Estimate the background as a smooth surface that ignores objects smaller than `size`."""
     sizes = Size.per_axis(size or automatic_size(image.shape), image.ndim)
     grid = tuple(map(min, _grid(image.shape, sizes), image.counted_shape))
     widths = [own * cells / n for own, cells, n in zip(sizes, grid, image.shape, strict=True)]
@@ -56,7 +58,7 @@ def _grid(shape: Shape, sizes: Shape) -> Shape:
 
 
 def lower_envelope(cells: Array, widths: list[float]) -> Array:
-    """A smooth surface under the cells, which enters no peak narrower than `widths`.
+    """Fit a smooth surface under the cells that enters no peak narrower than `widths`.
 
     One flat opening would cut the top off a dome or a slope, and fill in beside an object on a
     slope. These errors shrink with the slope, so the trend goes first, and each round mends the
@@ -90,7 +92,7 @@ def lower_envelope(cells: Array, widths: list[float]) -> Array:
 
 
 def _trend(cells: Array, is_background: Array, degrees: list[int]) -> Array:
-    """The least-squares quadratic through the background. An axis of degree 0 is constant."""
+    """Fit a quadratic to the background cells by least squares. An axis of degree 0 is constant."""
     places = np.meshgrid(
         *(np.linspace(-1, 1, length) for length in cells.shape), indexing="ij", sparse=True
     )
@@ -114,7 +116,7 @@ def _trend(cells: Array, is_background: Array, degrees: list[int]) -> Array:
 
 
 def _smoothed(cells: Array, widths: list[float]) -> Array:
-    """By a Gaussian. Slopes carry on beyond the border, so that it does not bend them."""
+    """Smooth with a Gaussian. Slopes are continued beyond the border, so that they do not bend."""
     from scipy import ndimage  # slow to import
 
     for axis, (width, length) in enumerate(zip(widths, cells.shape, strict=True)):

@@ -25,7 +25,7 @@ PARTS_OF_A_LEVEL = 256
 
 
 def cell_means(image: GreyImage, grid: Shape) -> Array:
-    """The mean level of the counted pixels of each cell; NaN where there are none."""
+    """Average the counted pixels' levels in each cell of a grid. An empty cell gives NaN."""
     volume = _as_volume(grid)
     sums, counts = np.zeros(volume, np.int64), np.zeros(volume, np.int64)
     for cells, some_sums, some_counts in image.reduce(
@@ -37,7 +37,9 @@ def cell_means(image: GreyImage, grid: Shape) -> Array:
 
 
 def surface(cells: Array) -> "Surface":
-    """Straight lines between the centres of the cells, and on from there to the image's border."""
+    """Make a formula that interpolates linearly between the cells' centres, and out to
+    the border.
+    """
     padded = np.pad(cells, 1, "reflect", reflect_type="odd").astype(np.float32)
     return Surface(
         padded.reshape(_as_volume(padded.shape)), cells.shape, float(cells.min()), padded.nbytes
@@ -49,7 +51,7 @@ def _as_volume(shape: Shape) -> Shape:
 
 
 class _CellSums:
-    """The sums and counts of cells. It holds only those of the patches that it was shown."""
+    """Gathers the sum and the count of each cell, for the patches that it is shown."""
 
     def __init__(self, grid: Shape) -> None:
         self._grid = grid
@@ -77,7 +79,9 @@ class _CellSums:
 
 
 def _blend(span: slice, length: int, cells: int) -> tuple[Array, Array]:
-    """For each pixel of a span: the padded cell before it, and the weight of the one after."""
+    """Return, for each pixel of a span, the padded cell before it and the weight of the
+    next one.
+    """
     position = (np.arange(span.start, span.stop) + 0.5) * cells / length + 0.5
     before = position.astype(np.int64)
     return before, (position - before).astype(np.float32)
@@ -85,7 +89,7 @@ def _blend(span: slice, length: int, cells: int) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Surface(PatchFormula):
-    """See `surface`. It lies in the same place on every resolution of a pyramid."""
+    """Interpolates between values on a grid of cells, alike at every resolution of a pyramid."""
 
     padded: Array
     grid: Shape

@@ -1,4 +1,6 @@
-"""An image's detail in bands of size, and its energy in square cells."""
+"""Splitting an image's detail into bands of size, and measuring each band's energy in
+small cells.
+"""
 
 import numpy as np
 
@@ -15,6 +17,7 @@ SECOND_DIFFERENCE = (-2 / 6**0.5, 1 / 6**0.5, 0)
 
 
 def filtered(planes: Array, taps: tuple[float, float, float] = BINOMIAL, gap: int = 1) -> Array:
+    """Filter each plane along y and x with five symmetric taps that lie `gap` pixels apart."""
     out, row = np.empty(planes.shape, np.float32), np.zeros(planes.shape[-1] + 4 * gap, np.float32)
     centre, near, far = map(np.float32, taps)
     filter_planes(read_only(planes), (centre, near, far), gap, row, out)
@@ -30,7 +33,10 @@ class ValidPixels:
         self._gains: dict[int, Array] = {}
 
     def smooth(self, planes: Array, gap: int = 1) -> Array:
-        """By a Gaussian of about `gap` pixels. Both take 0 where there is no data."""
+        """Blur by a Gaussian of about `gap` pixels.
+
+        Input and output are 0 where there is no data.
+        """
         if gap not in self._gains:
             weights = self.weights[:1] if self.has_data.all() else self.weights
             self._gains[gap] = weights / np.maximum(filtered(weights, gap=gap), 1e-6)
@@ -40,18 +46,21 @@ class ValidPixels:
 
     @cached_property
     def coarser(self) -> "ValidPixels":
+        """The same flags at half the resolution."""
         return ValidPixels(self.has_data[:, ::2, ::2])
 
     @cached_property
     def cell_pixels(self) -> Array:
+        """The number of pixels with data in each cell."""
         return cell_sums(self.weights, self.weights)
 
     def cell_means(self, first: Array, second: Array) -> Array:
-        """The mean of a product in each cell; 0 in a cell with no data."""
+        """Average `first·second` in each cell. A cell with no data gives 0."""
         return np.asarray(cell_sums(first, second) / np.maximum(self.cell_pixels, 1))
 
 
 def cell_sums(first: Array, second: Array) -> Array:
+    """Add up `first·second` in each square cell of each plane."""
     count, rows, columns = first.shape
     out = np.empty((count, -(-rows // CELL), -(-columns // CELL)))
     sum_products(read_only(first), read_only(second), CELL, np.empty(columns, np.float32), out)
@@ -59,7 +68,9 @@ def cell_sums(first: Array, second: Array) -> Array:
 
 
 class Band:
-    """The detail of about 1 to 4 pixels in some planes, which are 0 where there is no data."""
+    """One band of an image's detail: some planes minus their blur, so about 1 to 4
+    pixels in size.
+    """
 
     def __init__(self, planes: Array, valid: ValidPixels) -> None:
         self.planes, self.valid = planes, valid
@@ -69,19 +80,21 @@ class Band:
 
     @cached_property
     def brightness(self) -> Array:
+        """The mean value in each cell."""
         return self.valid.cell_means(self.planes, self.valid.weights)
 
     def coarser(self) -> "Band":
+        """Make the next band, from the blurred planes at half the resolution."""
         return Band(np.ascontiguousarray(self._smooth[:, ::2, ::2]), self.valid.coarser)
 
 
 def local_energy(detail: Array, valid: ValidPixels) -> Array:
-    """The mean square of some detail, over about 4 pixels around each."""
+    """Average the square of some detail over about 4 pixels around each pixel."""
     return valid.smooth(valid.smooth(np.square(detail), 2), 4)
 
 
-def bands_of(planes: Array, valid: ValidPixels) -> list[Band]:
-    """Finest first. Each has half the resolution of the one before."""
+def split_bands(planes: Array, valid: ValidPixels) -> list[Band]:
+    """Split planes into bands, finest first. Each has half the resolution of the one before."""
     bands = [Band(planes, valid)]
     while len(bands) < BANDS:
         bands.append(bands[-1].coarser())
@@ -92,7 +105,7 @@ def bands_of(planes: Array, valid: ValidPixels) -> list[Band]:
 def filter_planes(
     planes: Array, taps: tuple[np.float32, np.float32, np.float32], gap: int, row: Array, out: Array
 ) -> None:
-    """Five symmetric taps, `gap` pixels apart, along both axes. Beyond the border is 0.
+    """Filter along both axes with five symmetric taps, `gap` pixels apart, and 0 beyond the border.
 
     `taps` run from the centre outward. `row` is scratch space: zeros, `4·gap` more than a row.
     """

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_histeq.core.noise.bands import Band, ValidPixels, bands_of
-from napari_histeq.core.noise.model import MIN_ENERGY, NoiseModel, deviation_of
+from napari_histeq.core.noise.bands import Band, ValidPixels, split_bands
+from napari_histeq.core.noise.model import MIN_ENERGY, NoiseModel, to_deviation
 from napari_histeq.core.util.arrays import Array
 from napari_histeq.core.util.threads import cached_property
 
@@ -21,7 +21,7 @@ SCALING_SAMPLES = 4096
 
 
 class ClarityScores(NamedTuple):
-    """What can be seen in a result. See the metrics of these names."""
+    """The metrics `clarity` and `noise` of one result."""
 
     clarity: float
     noise: float
@@ -36,6 +36,7 @@ class Normalization:
 
     @classmethod
     def of(cls, values: Array) -> "Normalization":
+        """Choose a scaling from a sample of the values, ignoring outliers."""
         some = np.sort(values[:: len(values) // SCALING_SAMPLES + 1]).astype(np.float64) / 2
         if not some.size:
             return cls(0, 1)
@@ -44,7 +45,7 @@ class Normalization:
         return cls(2 * float(some[len(some) // 2]), float(span) or 1)
 
     def scaled(self, values: Array, has_data: Array) -> Array:
-        """As float32, with 0 where there is no data."""
+        """Scale values to float32, with 0 where there is no data."""
         with np.errstate(over="ignore", invalid="ignore"):
             scaled = np.subtract(values, self.origin, dtype=np.float64)
             scaled /= self.span
@@ -53,16 +54,20 @@ class Normalization:
         return result
 
     def value(self, scaled: float) -> float:
+        """Convert a scaled number back to the image's units."""
         return self.origin + scaled * self.span
 
 
 class ClarityScorer:
-    """An original's bands and noise model, against which any number of results are scored."""
+    """Scores any number of results against one original, whose noise it estimates once."""
 
     def __init__(self, planes: Array, has_data: Array, is_counted: Array | None = None) -> None:
-        """`is_counted` limits where results are scored. Noise is estimated from all the data."""
+        """Examine the original.
+
+        Results are scored where `is_counted`; noise is found in all data.
+        """
         self.valid, self.normalization = ValidPixels(has_data), Normalization.of(planes[has_data])
-        self.bands = bands_of(self.normalization.scaled(planes, has_data), self.valid)
+        self.bands = split_bands(self.normalization.scaled(planes, has_data), self.valid)
         self.noise = NoiseModel.of(self.bands)
         self._scored = self.valid if is_counted is None else ValidPixels(has_data & is_counted)
 
@@ -78,8 +83,8 @@ class ClarityScorer:
         return cells
 
     def visibility(self, result: Array) -> ClarityScores:
-        """Of a result on 0..1, as float32, with 0 where the original has no data."""
-        results = bands_of(result, self.valid)
+        """Score a result. It must be float32 on 0..1, with 0 where the original has no data."""
+        results = split_bands(result, self.valid)
         gains = list(map(_gain, self.bands, results))
         clarity, noises = 0.0, []
         for k, blur in enumerate(_blurs(gains)):
@@ -93,17 +98,17 @@ class ClarityScorer:
             noise += (explained - structure) * (blur**2 - 1)
             seen = (structure - NOISE_PENALTY * noise) / (structure + noise + JUST_VISIBLE**2)
             clarity += float((weights * seen).sum()) / len(results)
-        return ClarityScores(clarity, deviation_of(noises))
+        return ClarityScores(clarity, to_deviation(noises))
 
 
 def _gain(before: Band, after: Band) -> Array:
-    """For each cell, the factor that takes the original's detail nearest to the result's."""
+    """Find, for each cell, by how much the result has amplified the original's detail."""
     shared = before.valid.cell_means(before.detail, after.detail)
     return np.asarray(shared / np.maximum(before.energy, MIN_ENERGY))
 
 
 def _blurs(gains: list[Array]) -> list[float]:
-    """For each band, how many times less gain it has than the coarsest, nearly everywhere.
+    """Find how many times less each band is amplified than the coarsest, nearly everywhere.
 
     Blurring hides noise. So that it does not raise the score, that noise counts at the full gain.
     """

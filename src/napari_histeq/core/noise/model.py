@@ -37,7 +37,7 @@ MIN_ENERGY = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """The energy of the noise in each band, as straight lines between some brightnesses."""
+    """How much noise an image has in each band of detail, as a function of brightness."""
 
     brightness: Array
     energies: Array
@@ -45,6 +45,7 @@ class NoiseModel:
 
     @classmethod
     def of(cls, bands: list[Band]) -> "NoiseModel":
+        """Estimate the noise from the quietest cells at each brightness."""
         finest = _finest_energy(bands[0])
         is_usable = finest > MIN_ENERGY
         if not is_usable.any():
@@ -59,20 +60,21 @@ class NoiseModel:
         return cls(brightness, energies)
 
     def energy(self, band: int, brightness: Array | float) -> Array:
+        """Return the noise's mean square in one band, at some brightnesses."""
         return np.asarray(np.interp(brightness, self.brightness, self.energies[band]))
 
     def deviation(self, brightness: float) -> float:
-        """The standard deviation of a pixel."""
-        return deviation_of([float(self.energy(band, brightness)) for band in range(BANDS)])
+        """Return the standard deviation of the noise in a pixel of this brightness."""
+        return to_deviation([float(self.energy(band, brightness)) for band in range(BANDS)])
 
 
-def deviation_of(energies: list[float]) -> float:
-    """The standard deviation of noise that has these energies in the bands."""
+def to_deviation(energies: list[float]) -> float:
+    """Convert the noise's energy in each band to the standard deviation of a pixel."""
     return float(np.sqrt(sum(energies) / sum(WHITE_ENERGY)))
 
 
 def _finest_energy(band: Band) -> Array:
-    """Energy after a high-pass filter, mostly noise; 0 in cells with too few varying pixels."""
+    """Measure each cell's finest detail, which is mostly noise. Nearly flat cells give 0."""
     is_inside = filtered(band.valid.weights, (1, 1, 0)) == 9
     residual = filtered(band.planes, SECOND_DIFFERENCE) * is_inside
     # Padding and clipped areas have no noise, and would dilute that of the pixels beside them.
@@ -87,7 +89,7 @@ def _finest_energy(band: Band) -> Array:
 
 
 def _quiet_energy(brightness: Array, energy: Array) -> tuple[Array, Array]:
-    """For groups of cells: their brightness, and the energy of their noise."""
+    """Group cells by brightness, and return each group's brightness and the energy of its noise."""
     order = np.argsort(brightness, kind="stable")
     edges = [0]
     for edge in (np.array(BRIGHTNESS_GROUPS) * len(order)).astype(int):
@@ -100,7 +102,7 @@ def _quiet_energy(brightness: Array, energy: Array) -> tuple[Array, Array]:
 
 
 def _excess_over_white(finest: Array, bands: list[Band]) -> Array:
-    """Per band, the ratio of the noise's energy to that of white noise.
+    """Find how much stronger the noise is in each band than white noise would be.
 
     The white noise is scaled to have the same energy at the finest scale.
     """
@@ -126,7 +128,7 @@ def _excess_over_white(finest: Array, bands: list[Band]) -> Array:
 
 
 def _excess_in_cells(finest: Array, bands: list[Band]) -> Array:
-    """The same from small cells and two bands, where no large area is free of structure."""
+    """Estimate the excess over white noise from small cells, when no large area is empty."""
     fine = finest[:, ::2, ::2]
     first, second = (
         bands[0].energy[:, ::2, ::2] / WHITE_ENERGY[0],

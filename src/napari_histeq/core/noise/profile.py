@@ -26,7 +26,10 @@ MAX_OUTLIER_SHARE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class NoiseProfile:
-    """What a sample of planes tells that a histogram cannot. All is in the planes' own units."""
+    """An image's background level and noise, and how far its pixels stand out from those.
+
+    A histogram cannot tell these. They are measured on a sample of planes, in those planes' units.
+    """
 
     background: float
     """The median of the quietest part."""
@@ -43,7 +46,7 @@ class NoiseProfile:
 
     @classmethod
     def of(cls, planes: Array, has_data: Array, is_counted: Array) -> "NoiseProfile | None":
-        """None if too few counted pixels vary to tell."""
+        """Measure a stack of planes. Return None if too few of the counted pixels vary."""
         # Padding and clipped areas have no noise, and would pass for the quietest part.
         varies = is_counted & ~in_flat_areas(planes)
         if min(planes.shape[1:]) < CELL or np.count_nonzero(varies) < MIN_PIXELS:
@@ -82,7 +85,7 @@ class NoiseProfile:
 
     @classmethod
     def pooled(cls, profiles: Sequence["NoiseProfile"]) -> "NoiseProfile":
-        """Of several images that get one curve."""
+        """Combine the profiles of several images that are to share one curve."""
         backgrounds = np.array([x.background for x in profiles])
         background = float(np.median(backgrounds))
         offsets = np.abs(backgrounds - background)
@@ -96,11 +99,13 @@ class NoiseProfile:
         )
 
     def is_only_noise(self, low: float, high: float) -> bool:
-        """Whether nothing stands out, in an image whose values span `low` to `high`."""
+        """Tell whether nothing stands out from the noise, in an image that spans `low`
+        to `high`.
+        """
         return not self.has_shapes and self._reach(low, high) < NOISE_REACH
 
     def is_empty_field(self, low: float, high: float) -> bool:
-        """Whether it is only noise, with the tails of a detector's, which a fine pattern lacks."""
+        """Tell whether the image is only a detector's noise, and not a fine, even pattern."""
         return self.is_only_noise(low, high) and self._reach(low, high) > MIN_NOISE_REACH
 
     def _reach(self, low: float, high: float) -> float:
@@ -108,10 +113,11 @@ class NoiseProfile:
 
 
 def quantile(values: Array, share: float) -> float:
-    """The nearest of the values. It is several times as fast as numpy's."""
+    """Return the value nearest to a quantile. This is several times as fast as numpy's function."""
     rank = round(share * (len(values) - 1))
     return float(np.partition(values, rank)[rank])
 
 
 def rms(values: Array) -> float:
+    """Return the root mean square, or 0 for no values."""
     return float(np.sqrt(np.mean(np.square(values, dtype=np.float64)))) if values.size else 0.0

@@ -24,7 +24,7 @@ MAX_FALSE_POSITIVE_STRENGTH = 2.5
 
 @dataclass(frozen=True)
 class EmptyBackground:
-    """Air, or a background with nothing in it."""
+    """The level and the noise of an image's empty parts, such as air or a dark field."""
 
     level: float
     deviation: float
@@ -32,13 +32,17 @@ class EmptyBackground:
     is_dark: bool
 
     def holds(self, values: Array) -> Array:
+        """Flag the values that do not stand out from this background."""
         beyond = (values - self.level) * (1 if self.is_dark else -1)
         return np.asarray(beyond <= BACKGROUND_DEVIATIONS * self.deviation)
 
 
 @dataclass(frozen=True, eq=False)
 class StructureRule:
-    """Estimated on a sample; then each pixel is classified by its neighbourhood alone."""
+    """Tells structure from empty background.
+
+    It is made from a sample, and then works on any block.
+    """
 
     normalization: Normalization
     noise: NoiseModel
@@ -48,6 +52,7 @@ class StructureRule:
 
     @classmethod
     def of(cls, planes: Array, has_data: Array) -> "StructureRule":
+        """Estimate the noise and the background from a sample of planes."""
         varies = has_data & ~in_flat_areas(planes)
         scene = ClarityScorer(planes, varies)
         rule = cls(scene.normalization, scene.noise)
@@ -63,7 +68,7 @@ class StructureRule:
         return replace(rule, background=background, finds_any=finds_any)
 
     def mask(self, planes: Array, has_data: Array) -> Array:
-        """True where there is structure; everywhere, if the sample had none."""
+        """Flag the pixels that carry structure. If the sample had none, flag all."""
         if not self.finds_any:
             return np.ones(planes.shape, bool)
         smooth, strength = self._smooth_and_score(planes, has_data & ~in_flat_areas(planes))
@@ -74,7 +79,9 @@ class StructureRule:
         return is_structure
 
     def _smooth_and_score(self, planes: Array, has_data: Array) -> tuple[Array, Array]:
-        """The smoothed values, and how far the middle band stands out: above 1 is structure."""
+        """Return the smoothed values, and each pixel's detail over the noise: above 1
+        is structure.
+        """
         valid = ValidPixels(has_data)
         smooth = valid.smooth(self.normalization.scaled(planes, has_data))
         middle = smooth - valid.smooth(valid.smooth(smooth, 2), 2)
@@ -83,7 +90,7 @@ class StructureRule:
 
 
 def in_flat_areas(planes: Array) -> Array:
-    """True in any 3×3 square of equal values: padding, or what a scanner has clipped."""
+    """Flag the pixels in any 3×3 square of equal values: padding, or what a scanner has clipped."""
     padded = np.pad(planes, ((0, 0), (1, 1), (1, 1)), "edge")
     middle = padded[..., 1:-1]
     in_row = (middle == padded[..., :-2]) & (middle == padded[..., 2:])

@@ -1,4 +1,4 @@
-"""The requests for several methods, and the metrics of a fit."""
+"""Trying several methods on one image, and measuring their results."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from napari_histeq.core.counting.parts import Part, PerChannel
 from napari_histeq.core.image.inputs import open_pixels
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.mapping.mappings import CurveMapping
-from napari_histeq.core.measuring.measure import measure_channels, measure_result, metrics_from
+from napari_histeq.core.measuring.measure import compute_metrics, measure_channels, measure_result
 from napari_histeq.core.measuring.metrics import METRICS, Metric
 from napari_histeq.core.measuring.sums import MetricSums
 from napari_histeq.core.methods import METHODS, find_method
@@ -19,7 +19,7 @@ from napari_histeq.core.spec.options import OPTION_NAMES
 
 
 def make_requests(names: Iterable[str] | None, **arguments: Any) -> list[Request]:
-    """A request per method. All share the options; a parameter goes to each method that has it."""
+    """Make a request for each method. All get the options, and each gets the parameters it has."""
     if names is None:
         given = {key for key, value in arguments.items() if value is not None}
         names = [name for name in METHODS if set(Request.checked(name).needs) <= given]
@@ -40,7 +40,7 @@ def make_requests(names: Iterable[str] | None, **arguments: Any) -> list[Request
 
 
 def measure_fit(fit: Fit, metrics: Sequence[Metric], result: Any = None) -> dict[str, float]:
-    """The metrics of a fit's result, which is made only if it is needed and not given."""
+    """Compute a fit's metrics. Its result is made only if it is needed and was not passed in."""
     pixels, ranges = fit.survey.pixels, fit.survey.level_ranges
     output_ranges = (
         fit.mapper.outputs.map(lambda x: x.range) if fit.mapper.output.spread else ranges
@@ -49,7 +49,7 @@ def measure_fit(fit: Fit, metrics: Sequence[Metric], result: Any = None) -> dict
         if not any(metric.needs_windows for metric in metrics):
             sums = _sums_from_histogram(fit, output_ranges.each[0])
             if sums:
-                return metrics_from(sums, metrics)
+                return compute_metrics(sums, metrics)
         result = fit.apply(pixels)
     return measure_channels(
         pixels.beside(result), ranges, output_ranges, metrics, fit.request.options
@@ -59,7 +59,7 @@ def measure_fit(fit: Fit, metrics: Sequence[Metric], result: Any = None) -> dict
 def measure_as_recorded(
     original: Any, result: Any, treatment: Treatment, record: Mapping[str, Any]
 ) -> dict[str, float]:
-    """Every metric of a result, over the ranges that its record names."""
+    """Compute every metric of a result, using the ranges that its record gives."""
     if not isinstance(request := treatment, Request):
         first = treatment.steps[0]
         mask = first.mask if isinstance(first, Request) else None
@@ -74,7 +74,9 @@ def measure_as_recorded(
 
 
 def _sums_from_histogram(fit: Fit, output_range: LevelRange) -> MetricSums | None:
-    """Where each level is one value and has one result, the histogram tells all."""
+    """Get the metrics' sums from the histogram and the curve alone, or None if that is
+    not exact.
+    """
     level_range = fit.survey.level_range
     if (
         not fit.request.method.is_curve

@@ -79,6 +79,7 @@ def _write_body(request: Request, curve: FittedCurve, is_packed: bool) -> Docume
 
 
 def _parts(lengths: dict[int, int], by_channel: bool) -> list[Part]:
+    """List the slices and channels of a curve, in the order in which a file has them."""
     shape = tuple(lengths.get(axis, 1) for axis in range(max(lengths, default=0) + 1))
     return list_parts(full_region(shape), sorted(lengths), by_channel)
 

@@ -30,10 +30,12 @@ class Bars:
 
     @property
     def cumulative(self) -> Array:
+        """The share of the pixels up to and including each bar."""
         running = np.cumsum(self.counts, axis=1)
         return np.asarray(running / np.maximum(running[:, -1:], 1))
 
     def at(self, value: float) -> int | None:
+        """Return the index of the bar that holds a value, or None if no bar does."""
         index = int(np.searchsorted(self.edges, value, "right")) - 1
         return index if 0 <= index < self.counts.shape[1] else None
 
@@ -52,7 +54,7 @@ class CurveDrawing:
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """The values of an image and of its result."""
+    """The histograms of an image and of its result, with the curve between them."""
 
     before: Bars
     after: Bars | None
@@ -64,7 +66,7 @@ class Distribution:
 
 
 class _Counts:
-    """Each channel of the original and of its result, wherever the original is counted."""
+    """Counts each colour of the original and of its result, at the pixels that the fit counts."""
 
     def __init__(self, level_ranges: list[LevelRange], channels: int) -> None:
         self.tallies = [
@@ -90,7 +92,7 @@ def distribution(
     fit: Fitted | None = None,
     fitted_at: tuple[Region, Shape] | None = None,
 ) -> Distribution:
-    """The bars cover all counted values, also those beyond the working range."""
+    """Count the histograms to plot for an image and its result, including values out of range."""
     options = request.options
     pixels = open_pixels(image, options, request.mask, paired=result)
     alone = replace(pixels, paired=None)
@@ -162,10 +164,11 @@ def _drawing(curve: CurveMapping, bars: Bars) -> CurveDrawing:
     per_bar = (
         (bars.edges[1] - bars.edges[0]) / group_width * bars.counts[0].sum() / curve.counts.sum()
     )
+    cut_offset = 0.5 if level_range.is_discrete else 0  # between two whole values
     return CurveDrawing(
         level_range.values(level_range.bin_levels()[bins]),
         transfer.levels[bins] / max(curve.top, 1),
-        [float(level_range.values(cut + 0.5 * level_range.is_discrete)) for cut in transfer.cuts],
+        [float(level_range.values(cut + cut_offset)) for cut in transfer.cuts],
         [
             (float(level_range.values(a)), float(level_range.values(b)), h * per_bar)
             for a, b, h in transfer.plateaus
@@ -174,7 +177,7 @@ def _drawing(curve: CurveMapping, bars: Bars) -> CurveDrawing:
 
 
 def distribution_table(shown: Distribution) -> tuple[list[str], list[list[Any]]]:
-    """A header, and a row for each bar of each channel, before and after."""
+    """Lay the histograms out as a table: a header, and a row for each bar before and after."""
     rows = []
     for name, bars in (("before", shown.before), ("after", shown.after)):
         if bars is None:

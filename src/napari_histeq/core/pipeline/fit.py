@@ -185,15 +185,15 @@ class Fit:
             )
         outputs, fitter = self._outputs, self._fitter
         if self.has_slices:
-            mapping_of: Any = OnDemand(partial(_fit_part, fitter, self.survey))
+            find_mapping: Any = OnDemand(partial(_fit_part, fitter, self.survey))
         else:
-            mapping_of = from_table(self.mappings)
+            find_mapping = from_table(self.mappings)
         halo = None
         if fitter.spatial_lengths:
             halo = halo_along(tuple(fitter.spatial_lengths), fitter.reach, len(pixels.shape))
         lengths = {axis: pixels.whole[axis] for axis in self.axes}
         keeps_outside = request.options.outside == "keep"
-        return Mapper(mapping_of, outputs, lengths, self.survey.by_channel, keeps_outside, halo)
+        return Mapper(find_mapping, outputs, lengths, self.survey.by_channel, keeps_outside, halo)
 
     @cached_property
     def _calibrated_request(self) -> Request:
@@ -225,7 +225,7 @@ class Fit:
     def _lazy_mapper(self) -> Mapper:
         """Return the mapper. Slices held on a cluster are fitted now, as a task cannot do that."""
         if self.has_slices and self.survey.pixels.is_persisted:
-            return replace(self.mapper, mapping_of=from_table(self.mappings))
+            return replace(self.mapper, find_mapping=from_table(self.mappings))
         return self.mapper
 
     def _apply_slice_by_slice(self, pixels: Pixels) -> Any:
@@ -238,7 +238,7 @@ class Fit:
             return self._lazy_mapper().apply(pixels)
         fit = partial(_fit_in_block, self._fitter, self.survey.options, self.survey.level_ranges)
         whole_slices = pixels.in_whole_slices(self.axes, LOADED_SLICE_PIXELS)
-        return replace(self.mapper, mapping_of=OnDemand(fit)).apply(whole_slices)
+        return replace(self.mapper, find_mapping=OnDemand(fit)).apply(whole_slices)
 
     def _apply_to_small_parts(self, block: Block) -> Array:
         def fall_back(part: Part) -> Array:
@@ -255,7 +255,7 @@ class Fit:
         def fit(part: Part, _: Block | None) -> PixelMapping:
             return self._remember(part, self._fitter(self.survey, part))
 
-        return replace(self.mapper, mapping_of=fit).map_block(block)
+        return replace(self.mapper, find_mapping=fit).map_block(block)
 
     def compute_region(self, region: Region) -> Array:
         """Compute the result for one region of the counted pixels, now."""
@@ -323,7 +323,7 @@ class Fit:
         parts = list_parts(corner, list(mapper.fitted_lengths), mapper.by_channel)
         if whole:
             parts = [mapper.part_at_fit_resolution(part, whole) for part in parts]
-        return [mapper.mapping_of(part, None) for part in parts]
+        return [mapper.find_mapping(part, None) for part in parts]
 
     def find_curves(
         self, region: Region, whole: Shape | None = None

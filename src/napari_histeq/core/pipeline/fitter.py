@@ -1,4 +1,4 @@
-"""The middle step, fitting: one method on one part of an image."""
+"""The middle step, fitting: calling a method's function for one slice or channel."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -17,7 +17,10 @@ from napari_histeq.core.spec.catalogue import Method
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """Runs a method on one part. It holds no image, so that it is cheap to send to a worker."""
+    """Calls a method's function, and wraps its answer as a mapping.
+
+    It holds no image, so that it is cheap to send to a worker.
+    """
 
     method: Method
     parameters: Mapping[str, Any]
@@ -28,6 +31,7 @@ class Fitter:
     amount: float
 
     def __call__(self, survey: Survey, part: Part) -> PixelMapping:
+        """Fit one part. A part that is flat or has nothing to count is left unchanged."""
         try:
             if self.method.measures_noise:
                 return self._noise_aware_curve(survey, part)
@@ -40,8 +44,11 @@ class Fitter:
         except FlatImageError:
             return Unchanged(survey.level_ranges.of(part), is_empty=False)
 
-    def curve_of(self, count: PartCounts, part: Part) -> CurveMapping | None:
-        """Of a curve method; None for a part that is flat, or has nothing to count."""
+    def fit_curve(self, count: PartCounts, part: Part) -> CurveMapping | None:
+        """Fit a curve method to a histogram that is already counted.
+
+        Return None if it is flat or empty.
+        """
         try:
             return self._curve(count, part, partial(self.method.fit, **self.parameters))
         except (NothingToCountError, FlatImageError):

@@ -1,4 +1,4 @@
-"""The flat and the dark frame of a request: laid on an image, or estimated from many fields."""
+"""Loading a flat field and a dark frame to fit an image, and estimating a flat from many fields."""
 
 import math
 from collections.abc import Iterator
@@ -111,7 +111,7 @@ class _Field(NamedTuple):
 
 
 class FieldSample:
-    """A bounded, even sample of the planes of any number of images."""
+    """Collects up to 128 planes, evenly from any number of images, to estimate their lighting."""
 
     def __init__(self) -> None:
         self._fields: dict[float, list[_Field]] = {}

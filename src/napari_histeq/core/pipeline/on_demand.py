@@ -15,7 +15,10 @@ MAX_CACHE_BYTES = 2**30
 
 
 class _Cache:
-    """The fits of this process, so that those on a worker outlive a task. The oldest go first."""
+    """Keeps fits for the whole process, so that they outlive a worker's task.
+
+    The oldest go first.
+    """
 
     def __init__(self) -> None:
         self.finished: list[str] = []
@@ -57,7 +60,7 @@ threads.in_forked_child(_cache.forget)
 
 
 class OnDemand:
-    """Wraps a way to fit a part, so that each part is fitted once per process."""
+    """Fits each slice when it is first asked for, and only once in each process."""
 
     def __init__(self, fit: Callable[[Part, Block | None], PixelMapping]) -> None:
         self._fit, self._owner = fit, uuid.uuid4().hex

@@ -1,4 +1,4 @@
-"""A curve as a short table of brightness, with which a viewer can draw the original."""
+"""Turning a curve into a colormap, with which napari can show the result without a copy."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def _palette_error(reason: str) -> PaletteError:
 
 
 def make_palette(fit: Fitted) -> tuple[Array, Interval]:
-    """The brightness, in 0..1, of each entry, and the contrast limits that they span."""
+    """Sample a curve as a colormap. Return its brightnesses in 0..1, and their contrast limits."""
     requests, level_range = fit.treatment.requests, LevelRange(*fit.working_range)
     for request in requests:
         options, ignore = request.options, request.options.ignore

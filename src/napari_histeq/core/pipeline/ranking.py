@@ -47,6 +47,7 @@ class Aim:
 
 
 def aim_at_objects(key: str, name: str) -> Aim:
+    """Make the aim of finding the objects in a Labels layer called `name`, by the metric `key`."""
     meaning = f"How well one threshold finds the objects in {name}: their overlap (Dice)."
     return Aim(f"Finds {name}", meaning, key, "overlap {:.0%}")
 

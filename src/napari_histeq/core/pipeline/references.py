@@ -27,7 +27,7 @@ BLANK_SHARE, PROBES = 1 / 8, 3
 
 @dataclass(frozen=True, eq=False)
 class References:
-    """What each channel is matched to. It holds no image."""
+    """The histograms that `match` matches each channel to. It holds no image."""
 
     histograms: PerChannel[dict[int | None, Histogram]]
     """For each channel, by colour channel where those are fitted alone."""
@@ -38,10 +38,12 @@ class References:
     """The type of the result, or None for that of the image."""
 
     def of(self, part: Part) -> Histogram:
+        """Return the histogram that one slice or channel is matched to."""
         return self.histograms.of(part)[part.channel]
 
 
 def count_references(request: Request, image: Survey) -> References | None:
+    """Count the reference's histograms for a request, or return None if it has no reference."""
     if request.matches_first:
         return _first_slice(request, image)
     if request.reference is None:
@@ -72,7 +74,7 @@ def count_references(request: Request, image: Survey) -> References | None:
 def _with_members(
     histograms: dict[int | None, Histogram], pooled: Survey, images: Sequence[Pixels]
 ) -> dict[int | None, Histogram]:
-    """Each pooled histogram, with that of each image that has something to count."""
+    """Attach the histogram of each single reference to the pooled ones, for their landmarks."""
     surveys = [Survey(x, pooled.options, level_range=pooled.level_range) for x in images]
     for channel, histogram in histograms.items():
         each = (x.count(Part((), channel if x.by_channel else None)).histogram for x in surveys)
@@ -87,6 +89,7 @@ def _blended_range(amount: float, dtype: DType, own: LevelRange, new: LevelRange
 
 
 def _first_slice(request: Request, image: Survey) -> References:
+    """Use the image's own first slice that is not blank as the reference, in each channel."""
     axis = image.channel_axis
     along = [a for a in request.independent_axes(len(image.pixels.shape)) if a != axis]
     if not along:
@@ -107,7 +110,7 @@ def _first_slice(request: Request, image: Survey) -> References:
 
 
 def _first_not_blank(image: Survey, slices: list[Part], request: Request) -> Part:
-    """A blank slice has no data, one value, or next to no contrast beside later ones."""
+    """Find the first slice that has data, and not far less contrast than later ones."""
 
     @cache
     def contrast(part: Part) -> float:
@@ -139,7 +142,7 @@ def _histograms(
 
 
 def _opened(request: Request) -> list[Pixels]:
-    """Each reference with its mask, all in one type."""
+    """Open each reference with its mask, converted to one common type."""
     references, masks = _listed(request.reference), _listed(request.reference_mask)
     if len(masks) not in (1, len(references)):
         raise ValueError(
@@ -159,7 +162,7 @@ def _opened(request: Request) -> list[Pixels]:
 
 
 def _listed(images: Any) -> list[Any]:
-    """A list of arrays is several images. napari's pyramid, or a list of numbers, is one."""
+    """Make a list of the images in an argument. A pyramid, or a list of numbers, is one image."""
 
     def is_image(x: Any) -> bool:
         return x is None or bool(getattr(x, "shape", None) or get_resolutions(x))
@@ -170,7 +173,7 @@ def _listed(images: Any) -> list[Any]:
 
 
 def _channels(reference: Pixels, image: Survey) -> Sequence[Pixels]:
-    """The reference's channels; or all of it, if it is one channel for all of the image's."""
+    """Split a reference into the image's channels, or keep it whole if it serves for all."""
     shape, own, axis = image.pixels.shape, reference.shape, image.channel_axis
     if axis is None:
         return [reference]

@@ -14,7 +14,10 @@ from napari_histeq.core.util.arrays import Array
 
 
 def slice_means(image: Any, request: Request, axis: int, result: Any = None) -> Array:
-    """A row for the image and one for its result, if given. NaN where nothing is counted."""
+    """Average each slice along an axis. There is a row for the image, and one for any result.
+
+    A slice with nothing to count gives NaN.
+    """
     pixels = open_pixels(image, request.options, request.mask, paired=result)
     start = partial(_Sums, axis, pixels.shape[axis], 1 if result is None else 2)
     tally = pixels.reduce("Counting", start)
@@ -22,7 +25,7 @@ def slice_means(image: Any, request: Request, axis: int, result: Any = None) -> 
 
 
 class _Sums:
-    """The sums of each slice, wherever the original is counted."""
+    """Gathers the sum of each slice, over the pixels that the fit counts."""
 
     def __init__(self, axis: int, length: int, rows: int) -> None:
         self._axis = axis

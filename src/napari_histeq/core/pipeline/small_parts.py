@@ -1,7 +1,7 @@
-"""A shortcut for small images, and for stacks of small slices that are fitted one by one.
+"""A fast path for small images, and for stacks of small slices that are fitted one by one.
 
-There, cutting into blocks, tallies and tables of all 65,536 values would cost far more than the
-pixels do. It takes plain grey data of up to 16 bits, and gives what the long way gives.
+For those, cutting into blocks and making tables of all 65,536 values would cost far more than the
+pixels do. This takes unmasked grey data of up to 16 bits, and gives what the general path gives.
 """
 
 import math
@@ -41,7 +41,7 @@ RUN_PIXELS, PIXELS_PER_LEVEL = 2**20, 16
 
 
 def applies(request: Request, pixels: Pixels, axes: Shape) -> bool:
-    """`axes` are those along which each index is fitted alone."""
+    """Tell whether the fast path can do this request. Each index along `axes` gets its own fit."""
     if not (isinstance(pixels, Block) and pixels.is_plain and is_small_integer(pixels.dtype)):
         return False
     shape, ignore = pixels.shape, pixels.ignore
@@ -65,7 +65,10 @@ def enhance(
     outputs: PerChannel[Output],
     fall_back: Callable[[Part], Array],
 ) -> tuple[Array, bool]:
-    """The result, and whether any part was fitted here. An odd part goes the long way."""
+    """Enhance a block on the fast path. Return the result, and whether any slice was fitted here.
+
+    Slices that this path cannot handle, such as flat ones, are passed to `fall_back`.
+    """
     parts, out = list_parts(block.region, axes, False), np.empty(block.shape, outputs.each[0].dtype)
     shape = (len(parts), -1) if fitter.method.is_curve else (len(parts), *block.shape[-2:])
     values, results = read_only(block.data).reshape(shape), out.reshape(shape)
@@ -91,14 +94,16 @@ def enhance(
 
 @lru_cache(maxsize=8)
 def _cells_by_pattern(dtype: DType, low: int, high: int, ignored: int | None) -> Array:
-    """The level of each value; and three more cells, for those below, above and ignored."""
+    """Make a table from each value to its level, or to one of three cells: below,
+    above, padding.
+    """
     values, levels = every_value(dtype).astype(np.int64), high - low + 1
     beyond = [values == ignored, values < low, values > high]
     return flat(np.select(beyond, [levels + 2, levels, levels + 1], values - low).astype(np.uint32))
 
 
 class _Curves:
-    """Fits and maps parts by a curve method."""
+    """Fits and maps several small slices at once, with a curve method."""
 
     def __init__(
         self, block: Block, fitter: Fitter, level_range: LevelRange, output: Output
@@ -114,7 +119,10 @@ class _Curves:
         self._levels = np.arange(level_range.top + 1, dtype=np.float64)
 
     def write(self, values: Array, parts: list[Part], out: Array) -> list[bool]:
-        """Each part is a row. Returns which of them were written."""
+        """Enhance slices that are given as one row each.
+
+        Return a flag for each that was written.
+        """
         cells, top = values, self._level_range.top
         if self._cells is not None:
             cells = np.empty(values.shape, np.uint32)
@@ -127,7 +135,7 @@ class _Curves:
             for row, own in zip(cells, counts, strict=True):
                 count_cells(row, own[0])
         curves = [
-            self._fitter.curve_of(
+            self._fitter.fit_curve(
                 PartCounts(self._level_range, Histogram(x, self._levels, top)), at
             )
             for x, at in zip(counts[:, 0, :-3], parts, strict=True)
@@ -146,7 +154,7 @@ class _Curves:
 
 
 class _Planes:
-    """Fits and maps one plane by a spatial method."""
+    """Fits and maps small planes, with a spatial method's own fast path."""
 
     def __init__(
         self, block: Block, fitter: Fitter, level_range: LevelRange, output: Output

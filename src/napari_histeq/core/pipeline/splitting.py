@@ -15,7 +15,7 @@ from napari_histeq.core.util.arrays import Shape
 
 
 def find_channel_axis(image: Any, treatment: ByChannel) -> int:
-    """As a non-negative number, provided that the image has the treatment's channels."""
+    """Return the channel axis as a non-negative number, after checking the number of channels."""
     wanted = len(treatment.channels)
     for resolution in get_resolutions(image) or [image]:
         shape = as_array(resolution).shape
@@ -31,7 +31,10 @@ def find_channel_axis(image: Any, treatment: ByChannel) -> int:
 
 
 def take_channel(image: Any, treatment: ByChannel, index: int) -> tuple[Any, Treatment | None]:
-    """One channel without the channel axis, and its treatment with that channel of each array."""
+    """Take one channel out of an image.
+
+    Return it with its treatment, whose arrays are split too.
+    """
     axis, shape = find_channel_axis(image, treatment), as_array(image).shape
     levels = [_take(as_array(x), axis, index) for x in get_resolutions(image) or [image]]
 
@@ -53,7 +56,7 @@ def _take(array: Any, axis: int, index: int) -> Any:
 
 
 def _split(name: str, is_whole: bool, shape: Shape, axis: int, index: int, array: Any) -> Any:
-    """One channel of a mask or a reference; or all of it, if it has no channel axis."""
+    """Take one channel of a mask or a reference. If it has no channel axis, return all of it."""
     if isinstance(array, Sequence) and any(x is None or getattr(x, "shape", ()) for x in array):
         each = map(partial(_split, name, is_whole, shape, axis, index), array)
         return Resolutions(each) if hasattr(array, "shape") else list(each)
@@ -73,7 +76,7 @@ def _split(name: str, is_whole: bool, shape: Shape, axis: int, index: int, array
 
 @contextmanager
 def naming(place: str | None) -> Iterator[None]:
-    """Says in which step or channel a bad value was met."""
+    """Start the message of any `ValueError` in this block with its place, such as "in step 2"."""
     try:
         yield
     except ValueError as error:

@@ -29,7 +29,7 @@ class Family(Enum):
 
 @dataclass(frozen=True)
 class Method:
-    """One method of enhancement."""
+    """The catalogue's entry for one method: its function, its parameters, and what the docs say."""
 
     name: str
     title: str
@@ -58,6 +58,7 @@ class Method:
 
     @property
     def is_curve(self) -> bool:
+        """Whether a pixel's result depends only on its value, through one lookup table."""
         return self.family is not Family.SPATIAL
 
     @property
@@ -75,10 +76,11 @@ class Method:
 
     @property
     def needs_image(self) -> bool:
-        """Whether it cannot run on an image alone."""
+        """Whether it needs a second image: a reference or a flat field."""
         return self.needs_reference or self.needs_flat
 
     def defaults(self) -> dict[str, Any]:
+        """Return the default of each parameter, by name."""
         return {name: parameter.default for name, parameter in self.parameters.items()}
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -64,7 +64,7 @@ WINDOWS: Mapping[str, Interval] = MappingProxyType(
 
 @dataclass(frozen=True)
 class EarlierSteps:
-    """What a step must know when its input is the unrounded result of others."""
+    """What a step must know about the steps before it, whose unrounded floats it is given."""
 
     dtype: DType
     """The type that those floats stand for."""
@@ -78,7 +78,7 @@ class EarlierSteps:
 
 @dataclass(frozen=True)
 class Options:
-    """The options that can be written down: all but a mask that is an array."""
+    """The options of `enhance` that all methods share. A mask array is kept in the `Request`."""
 
     value_range: Interval | None = None
     percentiles: Interval | None = None
@@ -98,6 +98,7 @@ class Options:
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
+        """Make options from a user's arguments, or raise an error that names a bad one."""
         options = cls(**{name: _CHECKS[name](value) for name, value in given.items()})
         if options.value_range and options.percentiles:
             raise ValueError(
@@ -113,19 +114,25 @@ class Options:
 
     @property
     def by_channel(self) -> bool:
+        """Whether red, green and blue are each enhanced alone."""
         return self.rgb and self.color == "channels"
 
     @property
     def for_mapping(self) -> "Options":
-        """After the fit, an automatic mask matters only if it says which pixels are kept."""
+        """These options for applying a fitted curve: without an automatic mask that keeps no
+        pixels.
+        """
         return self if self.outside == "keep" else replace(self, mask=None)
 
     def nominal(self, dtype: DType) -> DType:
-        """The type that an input of this type stands for."""
+        """Return the type that an input stands for.
+
+        After earlier steps, that is not its own float.
+        """
         return self.earlier.dtype if self.earlier else dtype
 
     def ignored_in(self, dtype: DType) -> Interval | None:
-        """The values to ignore in an input of this type."""
+        """Return the padding values as they are stored in an input of this type, or None."""
         ignore, earlier = self.ignore, self.earlier
         if ignore is None or (earlier and ignore in earlier.masked):
             return None
@@ -136,19 +143,23 @@ class Options:
         return as_stored(ignore, dtype)
 
     def get_channel_axis(self, ndim: int) -> int | None:
-        """The channel axis as a non-negative number, in an image of `ndim` axes."""
+        """Return the channel axis as a non-negative number, for an image of `ndim` axes."""
         axis = self.channel_axis
         if axis is not None and not -ndim <= axis < ndim:
             raise ValueError(f"channel_axis={axis} does not fit an image with {ndim} axes")
         return None if axis is None else axis % ndim
 
     def for_one_channel(self, axis: int, ndim: int) -> "Options":
-        """Renumbered for one channel of an image of `ndim` axes, with channels along `axis`."""
+        """Renumber the axes for a single channel, taken along `axis` from an image of
+        `ndim` axes.
+        """
         others = [at for at in range(ndim) if at != axis % ndim]
         return self._renumbered({at: index for index, at in enumerate(others)}, ndim, None)
 
     def for_all_channels(self, axis: int, ndim: int) -> "Options":
-        """The reverse of `for_one_channel`."""
+        """Renumber a single channel's axes for an image of `ndim` axes with channels
+        along `axis`.
+        """
         others = [at for at in range(ndim) if at != axis]
         return self._renumbered(dict(enumerate(others)), ndim - 1, axis)
 
@@ -166,7 +177,10 @@ class Options:
         )
 
     def plain(self) -> dict[str, Any]:
-        """The options as JSON can hold them: all, but for the newer ones at their defaults."""
+        """Write the options for a record.
+
+        Those that version 0.1 lacked are left out at their default.
+        """
         values = {name: getattr(self, name) for name in OPTION_NAMES}
         for name in ("channel_axis", "mask", "amount"):
             if values[name] == getattr(Options, name):
@@ -176,7 +190,7 @@ class Options:
         return {name: list(x) if isinstance(x, tuple) else x for name, x in values.items()}
 
     def changed(self) -> dict[str, Any]:
-        """The options that differ from their defaults."""
+        """Write the options that differ from their defaults, as a recipe has them."""
         defaults = Options().plain()
         return {name: x for name, x in self.plain().items() if x != defaults.get(name)}
 
@@ -202,6 +216,7 @@ def _pair(name: str, value: Any, accepts: str) -> Interval:
 
 
 def check_range(value: Any, name: str = "value_range") -> Interval | None:
+    """Check that a value is None or a finite (low, high), and return it in plain numbers."""
     if value is None:
         return None
     accepts = "(low, high), both finite, with low below high"
@@ -279,7 +294,7 @@ def _check_mask(value: Any) -> str | None:
 
 
 def split_mask(mask: Any) -> tuple[Any, str | None]:
-    """A `mask` argument as (the array, the option), of which one at least is None."""
+    """Split a `mask` argument into an array and the word "auto". At least one of them is None."""
     return (None, _check_mask(mask)) if isinstance(mask, str) else (mask, None)
 
 
@@ -311,7 +326,7 @@ _CHECKS: dict[str, Any] = {
 
 
 def pixel_axes(name: str, axes: tuple[int, ...], ndim: int, rgb: bool) -> tuple[int, ...]:
-    """Axis numbers as non-negative ones, in their order. `ndim` leaves out the colour axis."""
+    """Check some axis numbers, and make them non-negative. `ndim` leaves out the colour axis."""
     total = ndim + rgb
     if not all(-total <= axis < total for axis in axes):
         raise ValueError(f"{name}={axes} does not fit an image with {total} axes")

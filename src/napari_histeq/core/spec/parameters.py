@@ -38,10 +38,12 @@ class Parameter(ABC):
 
     @abstractmethod
     def check(self, value: Any) -> Any:
-        """The value in its plain form; `TypeError` or `ValueError` if it does not work."""
+        """Return a value in plain Python types, or raise `TypeError` or `ValueError` if
+        it is bad.
+        """
 
     def parse(self, text: str) -> Any:
-        """The value that a text stands for: JSON, a list without its brackets, or a word."""
+        """Read a value that was typed as text: JSON, a list without its brackets, or a word."""
         for candidate in (text.lower().replace("none", "null"), f"[{text}]"):
             try:
                 return self.check(json.loads(candidate))
@@ -58,7 +60,10 @@ class Parameter(ABC):
 
 @dataclass(frozen=True)
 class Number(Parameter):
-    """A number, whole if `usual` is. `usual` is what a slider spans, and lies within the bounds."""
+    """A numeric parameter.
+
+    `usual` is the span of its slider; if that is in `int`, it must be whole.
+    """
 
     _: KW_ONLY
     usual: tuple[float, float]
@@ -99,7 +104,7 @@ class Number(Parameter):
 
 @dataclass(frozen=True)
 class Flag(Parameter):
-    """On or off."""
+    """A parameter that is True or False."""
 
     accepts = "True or False"
 
@@ -111,7 +116,7 @@ class Flag(Parameter):
 
 @dataclass(frozen=True)
 class Choice(Parameter):
-    """One of some words."""
+    """A parameter that is one of a few words."""
 
     among: Sequence[str] | Callable[[], Sequence[str]]
     """A function, where the choices are known only once the catalogue is complete."""
@@ -134,7 +139,7 @@ class Choice(Parameter):
 
 @dataclass(frozen=True)
 class ImageParameter(Parameter):
-    """An array, which is used but cannot be written down. The method never sees it."""
+    """A parameter that is an array. It is used for a run, but is not saved in a recipe."""
 
     accepts = "an array, or a list of them"
     is_required = False
@@ -147,7 +152,7 @@ class ImageParameter(Parameter):
 
 @dataclass(frozen=True)
 class Reference(ImageParameter):
-    """A second image. The method receives its histogram, and the result takes its range."""
+    """The image to match. The method receives its histogram, and the result takes its range."""
 
     FIRST = "first"
     is_required = True
@@ -161,7 +166,7 @@ class Reference(ImageParameter):
 
 @dataclass(frozen=True)
 class Flat(ImageParameter):
-    """An image of the lighting alone."""
+    """A flat field: an image of the lighting alone."""
 
     ALL = "all"
     is_required = True
@@ -175,7 +180,7 @@ class Flat(ImageParameter):
 
 @dataclass(frozen=True)
 class Dark(ImageParameter):
-    """An image taken with no light, or one value for all its pixels."""
+    """A dark frame: an image taken with no light, or one offset for all pixels."""
 
     accepts = "a finite number, or an image"
 
@@ -191,7 +196,7 @@ class Dark(ImageParameter):
 
 @dataclass(frozen=True)
 class KernelChoice(Choice):
-    """A named kernel, or the weights of one."""
+    """A parameter that is the name of a convolution kernel, or its weights."""
 
     MAX_SIDE = 51
 
@@ -217,7 +222,7 @@ class KernelChoice(Choice):
 
 @dataclass(frozen=True)
 class PerAxis(Parameter):
-    """A whole number for all spatial axes, or one for each."""
+    """A parameter that is one whole number for all spatial axes, or one for each."""
 
     accepts = "a whole number ≥ 1, or one for each spatial axis"
 
@@ -231,6 +236,7 @@ class PerAxis(Parameter):
 
     @staticmethod
     def per_axis(value: int | Sequence[int], ndim: int, name: str = "size") -> tuple[int, ...]:
+        """Expand a value to one number for each of `ndim` axes. `name` is for the error message."""
         numbers = (value,) * ndim if isinstance(value, int) else tuple(value)
         if len(numbers) != ndim:
             raise ValueError(
@@ -242,12 +248,12 @@ class PerAxis(Parameter):
 
 @dataclass(frozen=True)
 class Tiles(PerAxis):
-    """A number of tiles."""
+    """A parameter that is a number of tiles along the spatial axes."""
 
 
 @dataclass(frozen=True)
 class Size(PerAxis):
-    """A length in pixels. Where the default is None, that is allowed too."""
+    """A parameter that is a length in pixels. If its default is None, that is allowed too."""
 
     _: KW_ONLY
     unset: str = "Automatic"

@@ -35,15 +35,17 @@ ImageLike: TypeAlias = AnyArray | Sequence[AnyArray] | ArrayLike
 
 
 def full_region(shape: Shape) -> Region:
+    """Return the slices that cover an array of this shape."""
     return tuple(slice(0, length) for length in shape)
 
 
 def region_shape(region: Region) -> Shape:
+    """Return the shape of the array that some slices select."""
     return tuple(span.stop - span.start for span in region)
 
 
 def relative(region: Region, outer: Region) -> Region:
-    """`region` as an index into an array that covers `outer`."""
+    """Express `region` as an index into an array that covers only `outer`."""
     return tuple(
         slice(span.start - around.start, span.stop - around.start)
         for span, around in zip(region, outer, strict=True)
@@ -51,27 +53,28 @@ def relative(region: Region, outer: Region) -> Region:
 
 
 def nearest_index(index: Any, length: int, other_length: int) -> Any:
-    """The pixel that holds this one's centre, where the same axis has another length."""
+    """Convert an index to the nearest pixel's, on the same axis at another resolution."""
     return (2 * index + 1) * other_length // (2 * length)
 
 
 def hull(intervals: Sequence[Interval]) -> Interval:
-    """The narrowest interval that holds all of these."""
+    """Return the narrowest interval that holds all of these."""
     return min(low for low, _ in intervals), max(high for _, high in intervals)
 
 
 def trimmed(interval: Interval, cut: Interval) -> Interval:
-    """An interval of integers, less any of its ends that lies in `cut`."""
+    """Shorten an interval of integers at any end that lies within `cut`."""
     (low, high), (first, last) = interval, cut
     return last + 1 if first <= low <= last else low, first - 1 if first <= high <= last else high
 
 
 def native(dtype: DType) -> DType:
+    """Return a type in this machine's byte order."""
     return dtype if dtype.isnative else dtype.newbyteorder("=")
 
 
 def computable(dtype: DType) -> DType:
-    """The nearest type that the compiled loops can work in."""
+    """Return the nearest type that the compiled loops can work in."""
     if dtype.kind == "f":
         return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
     return native(dtype)
@@ -82,18 +85,18 @@ def is_integer(dtype: DType) -> bool:
 
 
 def is_small_integer(dtype: DType) -> bool:
-    """Whether a table can list every value of the type."""
+    """Tell whether a type has 8 or 16 bits, so that a lookup table can list all its values."""
     return is_integer(dtype) and dtype.itemsize <= 2
 
 
 def every_value(dtype: DType) -> Array:
-    """All values of a small integer type, in the order of their bit patterns."""
+    """List all values of an 8- or 16-bit integer type, in the order of their bit patterns."""
     return np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}").view(native(dtype))
 
 
 @cache
 def limits(dtype: DType) -> Interval:
-    """The least and the greatest finite value of a type."""
+    """Return the smallest and the largest finite value of a type."""
     if is_integer(dtype):
         return np.iinfo(dtype).min, np.iinfo(dtype).max
     largest = float(np.finfo(dtype if dtype.itemsize < 8 else np.float64).max)
@@ -101,12 +104,12 @@ def limits(dtype: DType) -> Interval:
 
 
 def full_range(dtype: DType) -> Interval:
-    """Black and white, by the usual convention for the type."""
+    """Return a type's usual black and white: 0 to its maximum, or 0 to 1 for floats."""
     return (0, limits(dtype)[1]) if is_integer(dtype) else (0.0, 1.0)
 
 
 def as_stored(interval: Interval, dtype: DType) -> Interval:
-    """An interval's ends as values of a type, so that a float32 0.7 lies within (0.7, 1)."""
+    """Round an interval's ends to values of a type, so that a float32 0.7 lies within (0.7, 1)."""
     low, high = interval
     if is_integer(dtype):
         return math.ceil(low), math.floor(high)
@@ -116,11 +119,12 @@ def as_stored(interval: Interval, dtype: DType) -> Interval:
 
 
 def round_half_up(values: Any) -> Any:
+    """Round as the papers do, with halves going up. numpy's go to the even number."""
     return np.floor(values + 0.5)
 
 
 def convert(values: Array, dtype: DType) -> Array:
-    """The nearest values of another type: rounded, clipped, and 0 for NaN in an integer type."""
+    """Convert to another type, rounding and clipping. In an integer type, NaN becomes 0."""
     if native(values.dtype) == dtype:
         return values
     least, greatest = limits(dtype)
@@ -139,7 +143,7 @@ def convert(values: Array, dtype: DType) -> Array:
 
 @contextmanager
 def writing_to(out: Array) -> Iterator[Array]:
-    """A 1D array to fill, whose contents end up in `out`: itself, if a loop can write to it."""
+    """Yield a flat array for a compiled loop to fill. Its contents end up in `out`."""
     dtype = computable(out.dtype)
     target = out if out.flags.c_contiguous and out.dtype == dtype else np.empty(out.shape, dtype)
     yield target.reshape(-1)
@@ -148,18 +152,19 @@ def writing_to(out: Array) -> Iterator[Array]:
 
 
 def read_only(values: Array) -> Array:
-    """A contiguous view. Loops are compiled per flag, so inputs are always passed like this."""
+    """Return a contiguous, read-only view. numba would compile again for a writable input."""
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view
 
 
 def flat(values: Array) -> Array:
+    """Return the values as a read-only 1D array, which is how the compiled loops take inputs."""
     return read_only(values).reshape(-1)
 
 
 def normalized(values: ArrayLike, limits: Sequence[float], gamma: float = 1) -> Array:
-    """Float32 on 0..1 between the contrast limits. NaN is 0, and so is all of an empty range."""
+    """Scale values to float32 in 0..1 between contrast limits. NaN and an empty range give 0."""
     low, high = map(float, limits)
     with np.errstate(all="ignore"):
         shares = (np.asarray(values, np.float64) - low) / (high - low if high != low else np.inf)

@@ -1,4 +1,4 @@
-"""The compiled loops. Each is plain Python that numba compiles on first use, per type.
+"""Compiling loops with numba on first use, once for each type.
 
 Loops index with unsigned integers where they can, which spares numba's check for negative indices
 and lets them vectorize. `parallel=True` is avoided: it compiles five times slower, and its
@@ -35,7 +35,7 @@ class _Dispatcher(Protocol[Arguments, Result_co]):
 
 
 class CompiledLoop(Generic[Arguments, Result]):
-    """A decorator that puts off importing numba until the loop is first called."""
+    """Decorates a plain Python loop so that numba compiles it, but only when it is first called."""
 
     def __init__(self, plain: Callable[Arguments, Result]) -> None:
         self.plain = plain

@@ -18,6 +18,7 @@ _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 @contextmanager
 def listening(listener: Listener | None) -> Iterator[None]:
+    """Send the progress of all work in this block to `listener`, which may also cancel it."""
     token = _listener.set(listener)
     try:
         yield
@@ -26,17 +27,17 @@ def listening(listener: Listener | None) -> Iterator[None]:
 
 
 def checkpoint() -> None:
-    """A chance to be cancelled, in work that has no steps to report."""
+    """Give the listener a chance to cancel, in work that has no steps to report."""
     if listener := _listener.get():
         listener("", 0, 0)
 
 
 @contextmanager
 def stage(name: str, total: int) -> Iterator[Callable[[int], None]]:
-    """A stage of work; call what it yields with the number of steps just done.
+    """Report a stage of `total` steps. Call what this yields with the number of steps just done.
 
-    Stages within it repeat its figures: they can be cancelled, but the bar does not jump.
-    A stage of one step stands aside for them.
+    Stages that are nested in it can be cancelled, but do not move the bar. If `total` is 1, they
+    move it instead.
     """
     listener = _listener.get()
     if listener is None:

@@ -38,13 +38,13 @@ _alone = ContextVar("alone", default=False)
 
 
 def in_forked_child(renew: Callable[[], None]) -> None:
-    """A forked child inherits pools and locks, but not the threads that serve or hold them."""
+    """Call `renew` in any forked process, which inherits pools and locks but not their threads."""
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=renew)
 
 
 class Pool(ThreadPoolExecutor):
-    """Runs each task in its caller's context; and in the caller's thread, if Python is exiting."""
+    """A thread pool whose tasks see the caller's context variables, and that works during exit."""
 
     def submit(self, work: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
         task = functools.partial(copy_context().run, work, *args, **kwargs)
@@ -66,6 +66,7 @@ in_forked_child(_start_pool)
 
 
 def thread_count() -> int:
+    """Return how many threads to use: the environment's setting, or the cores up to a limit."""
     setting = os.environ.get(THREADS_VARIABLE, "").strip()
     if not setting:
         affinity = getattr(os, "sched_getaffinity", None)
@@ -77,7 +78,7 @@ def thread_count() -> int:
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    """For work that already is one of several parallel tasks."""
+    """Start no further threads in this block, since it is one of several parallel tasks."""
     token = _alone.set(True)
     try:
         yield
@@ -91,7 +92,10 @@ def run_in_threads(
     work: Callable[[Iterator[Item]], Result],
     in_parallel: bool = True,
 ) -> list[Result]:
-    """Run `work` once per thread; between them, the threads' iterators give every item once."""
+    """Share items out among threads, and return what `work` gives in each thread.
+
+    `work` is called once per thread, with an iterator over the items that this thread gets.
+    """
     helpers = min(thread_count(), len(items)) - 1 if in_parallel and not _alone.get() else 0
     remaining = iter(range(len(items)))
     failed = threading.Event()
@@ -128,6 +132,7 @@ def run_in_threads(
 def for_each(
     stage: str, items: Sequence[Item], work: Callable[[Item], object], in_parallel: bool = True
 ) -> None:
+    """Call `work` on each item, in threads, and report the progress under the title `stage`."""
     if len(items) == 1 and THREADS_VARIABLE not in os.environ:  # nothing to share out or check
         progress.checkpoint()
         work(items[0])

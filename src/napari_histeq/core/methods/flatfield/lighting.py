@@ -31,14 +31,16 @@ MAX_SHARE_BELOW_DARK = 0.2
 
 
 def sample_positions(length: int) -> Array:
-    """The pixels that are read along an axis: a row for each cell."""
+    """Choose the pixels to read along one axis, as a row of positions for each cell of the grid."""
     cells = min(length, MAX_CELLS)
     count = cells * min(length // cells, MAX_SAMPLES_PER_CELL)
     return np.reshape(nearest_index(np.arange(count), count, length), (cells, -1))
 
 
 def log_cells(samples: Array) -> Array | None:
-    """The log of each cell's interquartile mean; None for a field that is mostly without light.
+    """Reduce a field to the log of each cell's interquartile mean.
+
+    Return None if it is mostly dark.
 
     `samples` is (cell y, y, cell x, x), less the dark frame, and NaN where a pixel is not counted.
     """
@@ -60,7 +62,9 @@ def is_near_dark(samples: Array) -> bool:
 
 
 def shared_lighting(fields: Array, shape: Shape) -> Array:
-    """The light on a typical field, at each of its pixels, from the `log_cells` of many."""
+    """Estimate the light on a typical field at each pixel, from many fields reduced by
+    `log_cells`.
+    """
     if len(fields) < MIN_FIELDS:
         raise ValueError(
             f"flat='all' needs at least {MIN_FIELDS} fields that are brighter than dark, and got "
@@ -93,7 +97,7 @@ def median_ignoring_nan(values: Array, axis: int | tuple[int, int]) -> Array:
 
 @lru_cache(maxsize=64)
 def _regression(length: int, scale: float, degree: int, at_pixels: bool) -> Array:
-    """The matrix of a local polynomial fit to the cells along an axis, with Gaussian weights."""
+    """Make the matrix that smooths cells along one axis, by a Gaussian-weighted polynomial fit."""
     centres = sample_positions(length).mean(axis=1)
     at = np.arange(length) if at_pixels else centres
     distance = (centres - at[:, None]) / max(scale * length, length / len(centres))
@@ -103,7 +107,7 @@ def _regression(length: int, scale: float, degree: int, at_pixels: bool) -> Arra
 
 
 def _smoothed(cells: Array, shape: Shape, scale: float, at_pixels: bool = False) -> Array:
-    """A wide quadratic fit, which is true at the border, plus a blur of what that leaves."""
+    """Smooth by a wide quadratic fit, which is true at the border, plus a blur of its residual."""
 
     def fitted(values: Array, scale: float, degree: int, at_pixels: bool) -> Array:
         rows, columns = (_regression(length, scale, degree, at_pixels) for length in shape)
@@ -115,7 +119,7 @@ def _smoothed(cells: Array, shape: Shape, scale: float, at_pixels: bool = False)
 
 
 def _filled(cells: Array) -> Array:
-    """Each gap takes the value of the nearest cell."""
+    """Replace each NaN by the value of the nearest cell."""
     from scipy import ndimage  # slow to import
 
     nearest = ndimage.distance_transform_edt(
@@ -131,7 +135,7 @@ def _is_near(values: Array, centre: Array) -> Array:
 
 
 def _without_objects(fields: Array, shape: Shape) -> Array:
-    """The fields, with NaN for each cell that stands out from the lighting around it.
+    """Replace by NaN each cell that stands out from the lighting around it.
 
     The median alone would not do: somewhere, by chance, most fields have an object.
     """
@@ -148,7 +152,7 @@ def _without_objects(fields: Array, shape: Shape) -> Array:
 
 
 def _surface(cells: Array, shape: Shape, scale: float, in_logs: bool, at_pixels: bool) -> Array:
-    """Log cells, smoothed as they are or as intensities. Each suits another kind of vignette."""
+    """Smooth the cells, as logarithms or as intensities. Each suits another kind of vignette."""
     if in_logs:
         return _smoothed(_filled(cells), shape, scale, at_pixels)
     light = np.exp(_filled(cells))
@@ -157,7 +161,7 @@ def _surface(cells: Array, shape: Shape, scale: float, in_logs: bool, at_pixels:
 
 
 def _best_smoothing(first: Array, second: Array, shape: Shape) -> tuple[float, bool]:
-    """Cross-validation: the smoothing with which half of the fields best predict the rest."""
+    """Choose the smoothing with which one half of the fields best predicts the other."""
 
     def error(smoothing: tuple[float, bool]) -> float:
         pairs = (first, second), (second, first)
@@ -167,6 +171,7 @@ def _best_smoothing(first: Array, second: Array, shape: Shape) -> tuple[float, b
 
 
 def _refuse_still_objects(fields: Array, shape: Shape) -> None:
+    """Raise an error if the fields share their objects, which would be taken for lighting."""
     filled = np.stack([_filled(field) for field in fields])
     detail = np.where(np.isnan(fields), 0, filled - _smoothed(filled, shape, OBJECT_SCALE))
     count, own = len(detail), np.mean(detail**2)
