@@ -1,11 +1,12 @@
 """The public functions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Never
 
 from numpy.typing import DTypeLike
 
 from napari_histeq.core import (
+    AutoSettings,
     CountedImage,
     find_metrics,
     fit_image,
@@ -118,6 +119,8 @@ def enhance(
 
 def suggest(
     image: ImageLike,
+    kind: str | Sequence[str | None] | None = None,
+    strength: float = 1,
     *,
     value_range: Pair | str | None = None,
     percentiles: Pair | None = None,
@@ -136,14 +139,20 @@ def suggest(
 ) -> Recipe:
     """Look at an image, and choose a recipe that shows its structure and not its noise.
 
-    From a sample of bounded size, it sees to padding, hot pixels and shading, uses `nahe`, and adds
-    local contrast where structure fills the field. The same image always gets the same answer, but
-    a later release may choose better: to repeat a result, save the recipe.
+    It measures a sample of bounded size, leaves out padding and hot pixels, takes out uneven
+    lighting where that is safe, and fits `nahe`. The same image always gets the same answer, but a
+    later release may choose better: to repeat a result, save the recipe.
 
     Parameters
     ----------
     image : array-like
         As for `enhance`.
+    kind : str or list of str, optional
+        What the image is: "fluorescence", "brightfield" (also phase contrast and stains),
+        "electron", "xray", "ct", "mr", "pet" (also SPECT), "ultrasound" or "photo" (also a fundus).
+        A list has one for each channel. With None, only what suits any image is done.
+    strength : float
+        From 0, a plain linear stretch, to 2, which shows the faintest things and their grain.
     value_range, percentiles, mask, outside, ignore, independent_axes, channel_axis : optional
         As for `enhance`. Those that are given are kept.
     spatial_axes, rgb, color, quick, amount : optional
@@ -166,7 +175,8 @@ def suggest(
     options = options_among(locals()) | {"dtype": dtype} | refused
     if isinstance(dtype, str) and dtype == AUTO:
         del options["dtype"]
-    return make_recipe(*suggest_request(image, options))
+    settings = AutoSettings(kind, strength)  # type: ignore[arg-type]  # it makes a list a tuple
+    return make_recipe(*suggest_request(image, options, settings))
 
 
 def fit(

@@ -1,175 +1,231 @@
-"""From findings to steps, each with its reason. When in doubt, it does less."""
+"""The fast half of Auto: the steps for one channel, from its findings, kind and strength.
+
+They are always the same, and any may be left out: flatten, stretch the colours, `nahe`, finish.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from napari_histeq.core.advice.examining import Content, Findings
-from napari_histeq.core.advice.findings import Color
+from napari_histeq.core.advice.examining import Content, Examination, Findings
+from napari_histeq.core.advice.kinds import KINDS, LIFT, UNKNOWN, AutoSettings, Kind
+from napari_histeq.core.advice.measures import Color
+from napari_histeq.core.advice.sample import SMALL_SIDE, STRETCH_PERCENTILES
+from napari_histeq.core.image.sampling import plane_axes
 from napari_histeq.core.pipeline.request import Request
 
-# Nearer to a straight line: for bright-field and stains; and for channels, which add up to white.
-GENTLE_MIN_SLOPE, COMPOSITE_MIN_SLOPE = 0.75, 0.65
-# Nearly straight: lifting a noisy dim end adds grain and haze, and flattens the bright things.
-NEARLY_STRAIGHT = {"min_slope": 0.9, "max_slope": 1.2}
-# Where the dim values are the flanks of bright objects, lifting them makes those swell.
-FLANK_MIN_SLOPE = 0.85
-# The saturated pixels of a stack gather in the few planes that are in focus.
-STACK_SATURATED = 0.2
-# Tissue gets the steepest of these slopes that keeps its noise under this share of the range.
-TISSUE_SLOPES, MAX_TISSUE_NOISE = (3, 5, 10, 20, 30), 0.05
-MAX_TISSUE_NOISE_FOR_LOCAL = 0.008
-# More contrast in an empty, lit background would only show its dust and shading.
-MAX_LIT_NOISE = 0.001
-COLOR_PERCENTILES = (0.1, 99.9)
-# Local contrast raises noise too, so a noisy picture gets less; and it dulls stains.
-LOCAL_AMOUNT, MEDIUM_LOCAL_AMOUNT, SMALL_LOCAL_AMOUNT = 0.8, 0.5, 0.35
+# Shares of the range at a strength of 1: the most noise in the background, and in the specimen.
+MAX_NOISE, MAX_GRAIN = 0.015, 0.06
+# Even a grainy picture may be this steep, so that the strength always acts.
+ALLOWED_SLOPE = 1.5
+# Merged channels add up to white, so their bright halves must stay where a stretch has them.
+MERGED_MIN_SLOPE = 0.82
+# From a strength of 1 to 2, slopes and noise change by these factors, and the finish by this sum.
+BOLD_MIN_SLOPE, BOLD_MAX_SLOPE, BOLD_NOISE, BOLD_AMOUNT = 0.6, 3, 4, 0.4
 
 
 @dataclass
 class Plan:
-    """The steps for one channel, or for all alike, and why."""
+    """The steps for one channel, and the reasons for them."""
 
     asked: Request
-    """It has the user's options and mask, which every step keeps."""
     steps: list[Request] = field(default_factory=list)
     reasons: list[str] = field(default_factory=list)
     changes_nothing: bool = False
 
-    def add(self, reason: str, method: str, **arguments: Any) -> None:
+    def add(self, reason: str, method: str, amount: float = 1, **arguments: Any) -> None:
+        """Append a step that keeps the user's options, unless its amount is 0."""
+        amount = round(amount, 3)
+        if not amount:
+            return
         step, options = Request.checked(method, **arguments), self.asked.options
-        if self.steps:  # the range is the first step's
+        if self.steps:  # the user's range is in the units of the image, not of a result
             options = replace(options, value_range=None, percentiles=None)
         chosen = {name: getattr(step.options, name) for name in step.options.changed()}
-        chosen["amount"] = options.amount * step.options.amount
-        self.steps.append(replace(step, options=replace(options, **chosen), mask=self.asked.mask))
-        self.reasons += [reason] * bool(reason)
+        options = replace(options, amount=options.amount * amount, **chosen)
+        self.steps.append(replace(step, options=options, mask=self.asked.mask))
+        if reason:
+            self.reasons.append(reason)
 
-    def set(self, reason: str, **options: Any) -> None:
-        self.asked = replace(self.asked, options=replace(self.asked.options, **options))
-        self.reasons += [reason] * bool(reason)
+    def equals(self, other: "Plan") -> bool:
+        """Tell whether another plan has the same steps."""
+        mine, theirs = (
+            [(x.name, x.parameters, x.options) for x in own.steps] for own in (self, other)
+        )
+        return mine == theirs
+
+    def ignore(self, reason: str, values: tuple[float, float]) -> None:
+        """Leave some values out of all later steps."""
+        if self.asked.options.ignore:  # a step ignores one interval, and passes that on
+            self.add("", "window")
+        self.asked = replace(self.asked, options=replace(self.asked.options, ignore=values))
+        self.reasons.append(reason)
 
 
-@dataclass(frozen=True)
-class Limits:
-    """What limits the choice, besides the options."""
+def plan_channel(
+    found: Findings, image: Examination, asked: Request, settings: AutoSettings
+) -> Plan:
+    """Choose the steps for a channel. `settings` has a single kind."""
+    plan, options, strength = Plan(asked), asked.options, settings.strength
+    has_range = bool(options.value_range or options.percentiles)
+    # The farthest goes first: left in, it would leave the next step too few levels.
+    paddings = sorted(found.paddings, key=lambda x: -abs(x.value))
+    for padding in paddings[:1] if has_range else paddings:
+        low, high = map(_format_number, padding.values)
+        what = f"{low} is" if low == high else f"Values from {low} to {high} are"
+        share = f"{padding.share:.0%}" if padding.share >= 0.01 else "under 1%"
+        plan.ignore(f"{what} padding, {share} of the pixels: ignored.", padding.values)
 
-    curves_only: bool = False
-    is_composite: bool = False
-
-
-def plan_for(found: Findings, asked: Request, limits: Limits) -> Plan:
-    plan, options = Plan(asked), asked.options
-    if padding := found.padding:
-        reason = f"{_number(padding.value)} is padding, {padding.share:.0%} of the pixels: ignored."
-        plan.set(reason, ignore=(padding.value, padding.value))
-    if options.value_range or options.percentiles:
-        reason = "The range that you chose is kept, and faint structure within it is brought out."
-        plan.add(reason, "nahe", saturated=None)
-        return plan
-    if found.content is Content.TOO_SMALL:
+    if has_range:
+        plan.reasons.append("The range that you chose is kept.")
+        # A kind's row is made for the whole range: CT's would narrow a window once more.
+        _equalize(plan, UNKNOWN, 0, strength, saturated=None)
+        if not plan.steps:
+            plan.add("", "window")
+    elif found.content is Content.TOO_SMALL:
         reason = "The image is too small to tell structure from noise: a plain stretch."
         plan.add(reason, "stretch", saturated=0.35)
-        return plan
-    if not found.has_signal and not limits.is_composite:
+        if not options.rgb and len(image.shape) > 2 and image.shape[-1] in (3, 4):
+            plan.reasons.append("If its last axis is red, green and blue, pass rgb=True.")
+    elif found.content is not Content.SIGNAL and not image.is_merged:
         what = "All pixels are equal" if found.content is Content.FLAT else "Only noise was found"
         plan.add(f"{what}, so there is nothing to bring out: left as it is.", "window")
         plan.changes_nothing = True
-        return plan
-    if hot := found.hot:
-        reason = f"A hot pixel reaches {_number(hot.brightest)}, far above the rest: clipped."
-        plan.set(reason, percentiles=(0, round(100 - hot.percent, 2)))
-
-    is_free = not (limits.curves_only or options.mask or options.outside == "keep")
-    if is_free and not options.by_channel:
-        _flatten(plan, found)
-    _equalize(plan, found, limits)
-    if is_free and asked.mask is None and not (limits.is_composite or found.is_small):
-        _add_local_contrast(plan, found)
+    else:
+        _enhance(plan, found, image, settings)
     return plan
 
 
-def _flatten(plan: Plan, found: Findings) -> None:
+def _enhance(plan: Plan, found: Findings, image: Examination, settings: AutoSettings) -> None:
+    kind, strength, options = (
+        KINDS.get(str(settings.kind), UNKNOWN),
+        settings.strength,
+        plan.asked.options,
+    )
+    plan.reasons.append(_describe_kind(found, settings))
+    if found.hot:
+        brightest = _format_number(found.hot.brightest)
+        plan.reasons.append(f"A hot pixel reaches {brightest}, far above the rest: clipped.")
+    if found.content is Content.NOISE:
+        strength = 1  # at which `nahe` keeps an empty channel dark
+
+    is_apart = options.by_channel
+    if settings.kind == "fluorescence" and found.color is Color.SEPARABLE:
+        is_apart = True
+        plan.asked = replace(plan.asked, options=replace(options, color="channels"))
+        plan.reasons.append("Red, green and blue are treated as separate stains.")
+    is_merged = image.is_merged or is_apart
+    if is_merged:
+        kind = kind._replace(min_slope=max(kind.min_slope, MERGED_MIN_SLOPE))
+        plan.reasons.append("Channels add up where they overlap, so each is treated gently.")
+    may_be_spatial = not (image.curves_only or options.mask or options.outside == "keep")
+    if may_be_spatial and not is_apart:
+        _flatten(plan, found, kind, strength, image.is_stack)
+
+    if found.color is Color.GREY or is_apart:
+        ends = _choose_percentiles(found, min(strength, 1))
+        if strength:
+            _equalize(plan, kind, found.grain, strength, percentiles=ends)
+        else:
+            plan.add("A plain linear stretch.", "window", percentiles=ends)
+    else:
+        # Stretching the luminance would take dark stains to black, and their hues with them.
+        reason = "Red, green and blue are stretched alike, which keeps the hue."
+        plan.add(reason, "window", color="channels", percentiles=_choose_percentiles(found, 0))
+        if found.color is not Color.NATURAL:
+            amount = _scale_amount(KINDS["fluorescence"].amount, 0, strength)
+            plan.add(LIFT.reason, LIFT.method, amount, color="channels", **LIFT.parameters)
+            return
+        _equalize(plan, kind, found.grain, strength, saturated=None)
+    if not is_merged:
+        _finish(plan, found, image, kind, strength, may_be_spatial)
+
+
+def _describe_kind(found: Findings, settings: AutoSettings) -> str:
+    if settings.kind:
+        source = f"from {settings.kind_source}" if settings.kind_source else "as you chose"
+        return f"The kind is {settings.kind}, {source}."
+    hint = "For a bolder one, choose a kind, such as fluorescence, xray or ct."
+    if found.has_soft_tissue:
+        hint = "If this is a CT, choose the kind ct to spread out its soft tissue."
+    elif found.color is Color.SEPARABLE:
+        hint = "If red, green and blue are separate stains, choose the kind fluorescence."
+    return f"No kind is known, so the treatment is cautious. {hint}"
+
+
+def _choose_percentiles(found: Findings, widening: float) -> tuple[float, float] | None:
+    """Return a working range without outliers: a plain stretch's at 0, and all the rest at 1."""
+    low = high = STRETCH_PERCENTILES[0] * (1 - widening)
+    if found.hot:
+        high = max(high, found.hot.percent)
+    for padding in found.paddings:
+        low, high = low + padding.rim[0], high + padding.rim[1]
+    return (round(low, 4), round(100 - high, 4)) if low or high else None
+
+
+def _flatten(plan: Plan, found: Findings, kind: Kind, strength: float, is_stack: bool) -> None:
     shading = found.shading
-    if shading is None or (shading.frame and plan.asked.options.ignore):
+    if not shading or kind.flattens == "never" or (shading.frame and plan.asked.options.ignore):
         return
-    if shading.frame:
-        reason = f"Values up to {_number(shading.frame[1])} are a dark frame: ignored."
-        plan.set(reason, ignore=shading.frame)
+    if is_stack and not found.is_steady:
+        plan.reasons.append("The background is not flattened, lest the planes be evened out.")
+    elif shading.is_certain or kind.flattens == "if likely":
+        if shading.frame:
+            top = _format_number(shading.frame[1])
+            plan.ignore(f"Values up to {top} are a dark frame: ignored.", shading.frame)
+        reason = f"The lighting is uneven: it is {'taken out' if strength >= 1 else 'reduced'}."
+        how = {"objects": shading.objects, "shading": shading.shading}
+        plan.add(reason, "flatten", min(strength, 1), saturated=None, **how)
+    else:
+        name = "fluorescence" if shading.objects == "bright" else "brightfield"
+        plan.reasons.append(f"If the lighting is uneven, the kind {name} takes that out.")
+
+
+def _equalize(plan: Plan, kind: Kind, grain: float, strength: float, **arguments: Any) -> None:
+    """Add `nahe`: blended with a straight line below a strength of 1, and freer above it."""
+    boldness = max(strength - 1, 0)
+    steepest = min(kind.max_slope, max(MAX_GRAIN / max(grain, 1e-9), ALLOWED_SLOPE))
     plan.add(
-        "The lighting is uneven: it is taken out.",
-        "flatten",
-        size=shading.size,
-        objects=shading.objects,
-        shading=shading.shading,
-        saturated=None,
+        "Contrast is moved to the values that carry structure, as far as the noise allows.",
+        "nahe",
+        min(strength, 1),
+        min_slope=round(kind.min_slope * BOLD_MIN_SLOPE**boldness, 3),
+        max_slope=round(steepest * BOLD_MAX_SLOPE**boldness, 1),
+        max_noise=round(MAX_NOISE * BOLD_NOISE**boldness, 4),
+        exponent=round(kind.exponent + (1 - kind.exponent) * boldness, 3),
+        **arguments,
     )
 
 
-def _equalize(plan: Plan, found: Findings, limits: Limits) -> None:
-    color = Color.GREY if plan.asked.options.by_channel else found.color
-    if color in (Color.NATURAL, Color.TINTED):
-        # Stretching the luma would take dark stains to black, and their hues with them.
-        reason = "Red, green and blue are stretched alike, which keeps colours apart."
-        plan.add(reason, "window", color="channels", percentiles=COLOR_PERCENTILES)
-        if found.is_dark and found.content is not Content.SUBJECT:
-            plan.add("Faint structure is brought out.", "nahe", saturated=None)
-    elif color is Color.STAINS:
-        reason = "Red, green and blue look like separate stains: each gets a gentle curve."
-        plan.add(reason, "nahe", color="channels", min_slope=GENTLE_MIN_SLOPE)
-    elif limits.is_composite:
-        reason = "Faint structure is brought out gently, since channels add up where they overlap."
-        plan.add(reason * found.has_signal, "nahe", min_slope=COMPOSITE_MIN_SLOPE)
-    elif found.content is Content.TISSUE:
-        calm = [slope for slope in TISSUE_SLOPES if slope * found.noise <= MAX_TISSUE_NOISE]
-        plan.add(
-            "Much of the picture lies in a narrow band of values, as soft tissue does in CT: "
-            "that band is spread out.",
-            "nahe",
-            max_slope=max(calm, default=TISSUE_SLOPES[0]),
-            min_slope=0.2,
-            max_noise=0.05,
-            exponent=1,
-        )
-    elif plan.steps and found.shading and found.shading.objects == "dark":
-        plan.add(
-            "The range is filled gently, so that dark objects keep their detail.",
-            "nahe",
-            min_slope=GENTLE_MIN_SLOPE,
-        )
-    elif found.content is Content.ON_LIT_BACKGROUND:
-        reason = "The objects are brought out, and their even background is kept calm."
-        plan.add(reason, "nahe", min_slope=GENTLE_MIN_SLOPE, max_noise=MAX_LIT_NOISE)
-    elif found.content is Content.FAINT_OBJECTS:
-        plan.add("Faint objects are brought out, as far as the noise allows.", "nahe", exponent=1)
-    elif plan.steps or found.content is Content.SUBJECT:
-        plan.add("Faint structure is brought out, as far as the noise allows.", "nahe")
-    elif found.content is Content.SPECIMEN:
-        plan.add("The range is filled gently.", "nahe", **NEARLY_STRAIGHT)
-    elif found.is_clean:
-        reason = "Faint structure is brought out a little, so that bright objects keep their shape."
-        plan.add(reason, "nahe", min_slope=FLANK_MIN_SLOPE, exponent=1)
-    else:
-        reason = "The range is filled with nearly a straight line: more would show the noise."
-        in_a_stack = {"saturated": STACK_SATURATED} if found.frames[1:] else {}
-        plan.add(reason, "nahe", **NEARLY_STRAIGHT, **in_a_stack)
+def _finish(
+    plan: Plan,
+    found: Findings,
+    image: Examination,
+    kind: Kind,
+    strength: float,
+    may_be_spatial: bool,
+) -> None:
+    method, parameters, reason = kind.finish
+    if not Request.checked(method).is_curve:
+        sides = [image.shape[axis] for axis in plane_axes(image.shape, image.asked.options)]
+        # A spatial step fits each plane alone, which would even out the planes of a stack.
+        if (
+            not may_be_spatial
+            or image.is_stack
+            or plan.asked.mask is not None
+            or min(sides) < SMALL_SIDE
+        ):
+            return
+    plan.add(reason, method, _scale_amount(kind.amount, found.grain, strength), **parameters)
 
 
-def _add_local_contrast(plan: Plan, found: Findings) -> None:
-    if found.content is Content.TISSUE and found.noise < MAX_TISSUE_NOISE_FOR_LOCAL:
-        reason = "Some local contrast is added, for what lies outside that band."
-        plan.add(reason, "clahe", clip_limit=2, amount=MEDIUM_LOCAL_AMOUNT)
-    elif found.content is Content.SUBJECT:
-        amount = LOCAL_AMOUNT
-        if found.is_noisy and found.color is not Color.TINTED:
-            amount = MEDIUM_LOCAL_AMOUNT if found.color is Color.GREY else SMALL_LOCAL_AMOUNT
-        plan.add("Structure fills the field: some local contrast is added.", "clahe", amount=amount)
-    elif found.content is Content.SPECIMEN:
-        reason = "The structure has little noise: some local contrast is added."
-        plan.add(reason, "clahe", clip_limit=2, amount=MEDIUM_LOCAL_AMOUNT)
-    elif plan.steps[-1].name == "window":
-        plan.add("A little local contrast is added.", "clahe", amount=SMALL_LOCAL_AMOUNT)
+def _scale_amount(usual: float, grain: float, strength: float) -> float:
+    """Return the amount of a finishing step. It raises noise too, so a grainy picture gets less."""
+    calm = usual / (1 + (grain / MAX_GRAIN) ** 2)
+    if strength <= 1:
+        return calm * strength
+    return calm + (min(usual + BOLD_AMOUNT, 1) - calm) * (strength - 1)
 
 
-def _number(value: float) -> str:
+def _format_number(value: float) -> str:
     text = f"{value:.0f}" if float(value).is_integer() and abs(value) < 1e15 else f"{value:.4g}"
-    return text.replace("-", "−", text.startswith("-"))
+    return "−" + text[1:] if text.startswith("-") else text

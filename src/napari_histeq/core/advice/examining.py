@@ -1,194 +1,184 @@
-"""All that Auto finds in a channel, and what several channels or images have in common."""
+"""The slow half of Auto: measuring an image once, whatever its kind and the strength."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.advice import findings as find
-from napari_histeq.core.advice import lighting
-from napari_histeq.core.advice.sample import MAX_PLANE_PIXELS, ChannelSample, sample_channels
-from napari_histeq.core.counting.survey import NothingToCountError, Survey
-from napari_histeq.core.image.pyramids import Pyramid
+from napari_histeq.core.advice import lighting, measures
+from napari_histeq.core.advice.outliers import HotPixels, Padding, find_hot_pixels, remove_padding
+from napari_histeq.core.advice.sample import (
+    MAX_PLANE_PIXELS,
+    ChannelSample,
+    has_planes,
+    open_checked,
+    sample_channels,
+)
+from napari_histeq.core.counting.survey import NothingToCountError
 from napari_histeq.core.image.sampling import plane_axes
 from napari_histeq.core.noise.profile import NoiseProfile
 from napari_histeq.core.pipeline.request import Request
-from napari_histeq.core.spec.options import Options
-from napari_histeq.core.util.arrays import Array
+from napari_histeq.core.util.arrays import Array, Shape
 
-MIN_SIDE = 16
 # One spot of so many standard deviations is signal, however large the empty field.
 SPOT = 8
-# As shares of a plain stretch's range.
-MAX_CLEAN_NOISE, MAX_LOW_NOISE, MAX_DARK_MEDIAN = 0.006, 0.02, 0.25
-MAX_SPECIMEN_GRAIN, MIN_SPECIMEN_COVERAGE = 0.015, 0.3
-# An empty field that is lit, as in bright-field: this even, with this share of the pixels near it.
-MAX_UNEVENNESS, NEAR_THE_FIELD, MIN_FIELD_SHARE = 0.05, 0.1, 0.5
-
-Vote = TypeVar("Vote", bound=Hashable)
 
 
 class Content(Enum):
-    """What kind of picture a channel holds."""
+    """Whether a channel holds anything to bring out."""
 
+    SIGNAL = auto()
     TOO_SMALL = auto()
     FLAT = auto()
     NOISE = auto()
     """A detector's, with nothing in it."""
     PATTERN = auto()
     """As fine and even as noise, but without its tails."""
-    OBJECTS = auto()
-    """On a dark background."""
-    FAINT_OBJECTS = auto()
-    """On a dark, clean background, and apart from the bright ones."""
-    ON_LIT_BACKGROUND = auto()
-    """Objects on an empty, lit one, as in bright-field or phase contrast."""
-    SPECIMEN = auto()
-    """Structure with little grain covers much of a dark field, as in an MR slice."""
-    SUBJECT = auto()
-    """Structure fills the field, as in a radiograph or a section."""
-    TISSUE = auto()
-    """A narrow range of values between air and bone, as in CT."""
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """What Auto chooses by. It holds next to no pixels."""
+    """What was measured in one channel. It holds next to no pixels."""
 
     content: Content
-    padding: find.Padding | None = None
-    hot: find.HotPixels | None = None
-    shading: lighting.Shading | None = None
-    color: find.Color = find.Color.GREY
-    is_dark: bool = False
-    is_small: bool = False
-    noise: float = 0
-    """Of the tissue, or else the background, as a share of a plain stretch's range."""
+    paddings: Sequence[Padding] = ()
+    hot: HotPixels | None = None
+    color: measures.Color = measures.Color.GREY
     grain: float = 0
-    """The noise of dim structure, likewise."""
+    """The noise within the specimen, as a share of a plain stretch's range."""
+    has_soft_tissue: bool = False
+    shading: lighting.Shading | None = None
+    is_steady: bool = True
+    """Whether all planes have the same background."""
     frames: Sequence[Array] = field(default=(), repr=False)
     """Coarse copies of some planes, in their order."""
 
-    @property
-    def has_signal(self) -> bool:
-        return self.content not in (Content.FLAT, Content.NOISE, Content.PATTERN)
+
+@dataclass(frozen=True, eq=False)
+class Examination:
+    """All that Auto needs to know of an image, or of a set, to choose for any kind and strength."""
+
+    asked: Request
+    """The user's options and mask, which every step keeps."""
+    channels: Sequence[Findings]
+    dtype: str
+    shape: Shape
+    keeps_dtype: bool
+    """Whether the user gave the option `dtype`, even as None."""
+    curves_only: bool
+    is_merged: bool
+    """Whether several channels are shown on top of one another."""
+    fades: bool
+    shares_shading: bool
 
     @property
-    def is_clean(self) -> bool:
-        """Whether dim structure can be lifted without its noise showing."""
-        return self.noise < MAX_CLEAN_NOISE and self.grain < MAX_LOW_NOISE
-
-    @property
-    def is_noisy(self) -> bool:
-        return self.noise > MAX_LOW_NOISE
-
-
-def open_checked(image: Any, request: Request) -> Pyramid:
-    """Options that do not fit the image fail here, as they would when it is enhanced."""
-    options = request.options
-    pyramid = Pyramid(image, replace(options, mask=None), request.mask)
-    finest = pyramid.resolutions[0]
-    request.split_axes(finest.shape)
-    if options.value_range:
-        Survey(finest, Options(options.value_range)).level_range  # noqa: B018
-    return pyramid
+    def is_stack(self) -> bool:
+        """Tell whether it has several planes that the user wants treated alike."""
+        ndim, options = len(self.shape), self.asked.options
+        apart = {*self.asked.independent_axes(ndim), options.get_channel_axis(ndim)}
+        apart |= _find_spatial_axes(self.shape, self.asked)
+        return any(length > 1 for axis, length in enumerate(self.shape) if axis not in apart)
 
 
-def has_planes(pyramid: Pyramid, options: Options) -> bool:
-    shape = pyramid.resolutions[0].shape
-    return sum(shape[axis] >= MIN_SIDE for axis in plane_axes(shape, options)) == 2
-
-
-def examine(pyramid: Pyramid, options: Options) -> list[Findings]:
-    """One for each channel; a single one if the image is too small to tell."""
-    finest = pyramid.resolutions[0]
-    found = [Findings(Content.TOO_SMALL)]
+def examine_image(image: Any, asked: Request, keeps_dtype: bool) -> Examination:
+    """Measure a bounded sample of each channel."""
+    pyramid, options = open_checked(image, asked), asked.options
+    pixels = pyramid.resolutions[0]
+    shape = pixels.shape
     if has_planes(pyramid, options):
-        found = [_examine(sample) for sample in sample_channels(pyramid, options)]
-    is_unseen = all(x.content in (Content.TOO_SMALL, Content.FLAT) for x in found)
-    if is_unseen and finest.size <= MAX_PLANE_PIXELS and np.all(finest.load().uncounted):
+        channels = [_examine_channel(sample) for sample in sample_channels(pyramid, options)]
+    else:
+        axis = options.get_channel_axis(len(shape))
+        channels = [Findings(Content.TOO_SMALL)] * (1 if axis is None else shape[axis])
+    is_unseen = all(x.content in (Content.TOO_SMALL, Content.FLAT) for x in channels)
+    if is_unseen and pixels.size <= MAX_PLANE_PIXELS and np.all(pixels.load().uncounted):
         raise NothingToCountError
-    return found
-
-
-def _examine(sample: ChannelSample) -> Findings:
-    padding = None if sample.pixels.ignore else find.find_padding(sample.values)
-    if padding:
-        sample = sample.ignoring((padding.value, padding.value))
-    if not sample.values.size or sample.values[0] == sample.values[-1]:
-        is_sure = sample.overview.values.size == sample.pixels.size
-        return Findings(Content.FLAT if is_sure else Content.OBJECTS, padding)
-    if sample.is_extreme:  # it cannot be examined, so the commonest kind is assumed
-        return Findings(Content.FAINT_OBJECTS, padding)
-    found = Findings(
-        Content.OBJECTS,
-        padding,
-        find.find_hot_pixels(sample),
-        color=find.find_color(sample),
-        is_small=sample.is_small,
-        frames=lighting.coarse_planes(sample),
+    # No spatial method can fit rows or columns alone.
+    splits_planes = _find_spatial_axes(shape, asked) & set(asked.independent_axes(len(shape)))
+    # The slices of a body differ by their anatomy, and not by their light.
+    series = [x.frames for x in channels if not x.has_soft_tissue]
+    return Examination(
+        asked,
+        channels,
+        pixels.dtype.name,
+        shape,
+        keeps_dtype,
+        curves_only=bool(splits_planes),
+        is_merged=len(channels) > 1 and any(x.content is Content.SIGNAL for x in channels),
+        fades=any(map(lighting.is_fading, series)),
+        shares_shading=any(map(lighting.share_their_shading, series)),
     )
+
+
+def _find_spatial_axes(shape: Shape, asked: Request) -> set[int]:
+    given = (axis % len(shape) for axis in asked.options.spatial_axes or ())
+    return {*plane_axes(shape, asked.options), *given}
+
+
+def _examine_channel(sample: ChannelSample) -> Findings:
+    sample, paddings = remove_padding(sample)
+    if not sample.values.size or sample.values[0] == sample.values[-1]:
+        is_all_seen = sample.overview.values.size == sample.pixels.size
+        return Findings(Content.FLAT if is_all_seen else Content.SIGNAL, paddings)
+    if sample.is_extreme:
+        return Findings(Content.SIGNAL, paddings)
+    hot = find_hot_pixels(sample)
+    planes, _, is_counted = sample.overview
+    frames = [*map(lighting.average_cells, planes, is_counted)] if sample.planes else []
+    frames = [cells for cells in frames if np.isfinite(cells).all()]
+    content = _classify_content(sample, hot)
+    found = Findings(content, paddings, hot, measures.classify_color(sample), frames=frames)
+    if content is not Content.SIGNAL:
+        return found
+    black, white = sample.black_and_white
+    return replace(
+        found,
+        grain=measures.measure_grain(sample),
+        has_soft_tissue=found.color is measures.Color.GREY and measures.has_soft_tissue(sample),
+        shading=lighting.find_shading(sample),
+        is_steady=len(planes) == 1 or lighting.is_steady(frames, white - black),
+    )
+
+
+def _classify_content(sample: ChannelSample, hot: HotPixels | None) -> Content:
     profile = NoiseProfile.of(*sample.detail)
     if profile is None:
-        return found
-    ends = sample.percentiles(0.01, 99.99 - (found.hot.percent if found.hot else 0))
-    has_spots = not found.hot and sample.peak.value > profile.background + SPOT * profile.noise
-    if profile.is_only_noise(*ends) and not has_spots:
-        content = Content.NOISE if profile.is_empty_field(*ends) else Content.PATTERN
-        return replace(found, content=content)
-    black, white = sample.black_and_white
-    is_dark = sample.percentiles(50)[0] - black < MAX_DARK_MEDIAN * (white - black)
-    found = replace(found, is_dark=is_dark, noise=profile.noise / (white - black))
-    if found.color is find.Color.GREY and (noise := find.find_tissue_noise(sample)) is not None:
-        return replace(found, content=Content.TISSUE, noise=noise)
-    found, layout = replace(found, grain=find.find_grain(sample)), lighting.Layout.of(sample)
-    if layout is None or layout.is_featureless:
-        return found
-    is_lit = _is_lit_background(sample, profile)
-    if shading := lighting.find_shading(layout, is_lit):
-        return replace(found, shading=shading)
-    if is_lit:
-        # Its noise alone keeps a noisy background calm.
-        return found if found.is_noisy else replace(found, content=Content.ON_LIT_BACKGROUND)
-    if lighting.has_broad_subject(layout, found.is_noisy):
-        return replace(found, content=Content.SUBJECT)
-    is_fine = found.grain < MAX_SPECIMEN_GRAIN and found.color is find.Color.GREY
-    if is_fine and layout.coverage > MIN_SPECIMEN_COVERAGE:
-        return replace(found, content=Content.SPECIMEN)
-    if found.is_clean and lighting.has_faint_objects(layout):
-        return replace(found, content=Content.FAINT_OBJECTS)
-    return found
+        return Content.SIGNAL
+    ends = sample.percentiles(0.01, 99.99 - (hot.percent if hot else 0))
+    has_spots = not hot and sample.peak.value > profile.background + SPOT * profile.noise
+    if has_spots or not profile.is_only_noise(*ends):
+        return Content.SIGNAL
+    return Content.NOISE if profile.is_empty_field(*ends) else Content.PATTERN
 
 
-def _is_lit_background(sample: ChannelSample, profile: NoiseProfile) -> bool:
-    """Whether most of the picture is an even, lit background."""
-    black, white = sample.black_and_white
-    span, level = white - black, profile.background
-    reach = NEAR_THE_FIELD * span + profile.noise
-    near = np.mean(np.abs(sample.values.astype(np.float64) - level) < reach)
-    # In a dark frame, a subject of low contrast would look as even.
-    is_lit = sample.percentiles(10)[0] - black > NEAR_THE_FIELD * span
-    return bool(is_lit and profile.unevenness < MAX_UNEVENNESS * span and near > MIN_FIELD_SHARE)
-
-
-def in_common(every: Sequence[Findings]) -> Findings:
-    """What one treatment for all must go by. Those with no signal have no say, if others have."""
-    voters = [x for x in every if x.has_signal] or every
-    paddings = [x.padding for x in voters if x.padding]
-    is_padded = len({x.value for x in paddings}) == 1 and 2 * len(paddings) > len(voters)
+def pool_findings(every: Sequence[Findings]) -> Findings:
+    """Combine the findings of images that get one treatment. Those with signal decide."""
+    voters = [x for x in every if x.content is Content.SIGNAL] or every
+    ignored = Counter(tuple(own.values for own in x.paddings) for x in voters).most_common(1)[0][0]
     return Findings(
-        _commonest(x.content for x in voters),
-        paddings[0] if is_padded else None,
+        voters[0].content,
+        next(x.paddings for x in voters if tuple(own.values for own in x.paddings) == ignored),
         max((x.hot for x in every if x.hot), key=lambda x: (x.percent, x.brightest), default=None),
-        color=_commonest(x.color for x in voters),
-        is_dark=_commonest(x.is_dark for x in voters),
-        noise=float(np.median([x.noise for x in voters])),
-        grain=float(np.median([x.grain for x in voters])),
+        Counter(x.color for x in voters).most_common(1)[0][0],
+        float(np.median([x.grain for x in voters])),
+        all(x.has_soft_tissue for x in voters),
     )
 
 
-def _commonest(votes: Iterable[Vote]) -> Vote:
-    return Counter(votes).most_common(1)[0][0]
+def pool_examinations(members: Sequence[Examination]) -> Examination:
+    """Combine the examinations of a set of images, which is to get the same curves."""
+    by_channel = list(zip(*(member.channels for member in members), strict=False))
+    series = [[x.frames[len(x.frames) // 2] for x in own if x.frames] for own in by_channel]
+    series = [frames for frames in series if len({x.shape for x in frames}) == 1]
+    first = members[0]
+    return replace(
+        first,
+        channels=[pool_findings(own) for own in by_channel],
+        curves_only=True,
+        is_merged=any(member.is_merged for member in members),
+        fades=first.fades or any(map(lighting.is_fading, series)),
+        shares_shading=first.shares_shading or any(map(lighting.share_their_shading, series)),
+    )

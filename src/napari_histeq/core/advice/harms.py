@@ -4,9 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.advice.examining import has_planes, open_checked
-from napari_histeq.core.advice.findings import find_padding, find_tissue_noise
-from napari_histeq.core.advice.sample import ChannelSample, sample_channels
+from napari_histeq.core.advice.measures import has_soft_tissue
+from napari_histeq.core.advice.outliers import remove_padding
+from napari_histeq.core.advice.sample import (
+    ChannelSample,
+    has_planes,
+    open_checked,
+    sample_channels,
+)
 from napari_histeq.core.image.pyramids import Pyramid
 from napari_histeq.core.image.sampling import SampledPlanes
 from napari_histeq.core.noise.bands import ValidPixels, local_energy
@@ -31,20 +36,21 @@ MAX_GRAIN, MAX_GRAIN_RATIO = 0.045, 2
 def find_harms(
     original: Any, result: Any, result_range: Interval, request: Request
 ) -> tuple[str, ...]:
-    """Keys of `HARMS`, judged on a sample. A `value_range` stands in for the stretch."""
+    """Return the keys of `HARMS` that a sample shows. A `value_range` replaces the stretch."""
     pyramid = open_checked(original, request)
     if not has_planes(pyramid, request.options):
         return ()
     pair = Pyramid.of_pixels(pyramid.resolutions[0].beside(result))
     found = set[str]()
     for sample in sample_channels(pair, request.options):
-        found |= _harms_in(sample, result_range, request.options.value_range)
+        found |= _judge_channel(sample, result_range, request.options.value_range)
     return tuple(harm for harm in HARMS if harm in found)
 
 
-def _harms_in(sample: ChannelSample, result_range: Interval, window: Interval | None) -> set[str]:
-    if not sample.pixels.ignore and (padding := find_padding(sample.values)):
-        sample = sample.ignoring((padding.value, padding.value))
+def _judge_channel(
+    sample: ChannelSample, result_range: Interval, window: Interval | None
+) -> set[str]:
+    sample, _ = remove_padding(sample)
     if not sample.values.size or sample.values[0] == sample.values[-1] or sample.is_extreme:
         return set()
     results = [patch.result() for patch in sample.patches]
@@ -52,7 +58,7 @@ def _harms_in(sample: ChannelSample, result_range: Interval, window: Interval | 
     is_judged = before.is_counted & after.has_data
     plain = _shown(before.values, window or sample.black_and_white, is_judged)
     harms = _compare(plain, _shown(after.values, result_range, is_judged), is_judged)
-    if "burnt" in harms and not window and find_tissue_noise(sample) is not None:
+    if "burnt" in harms and not window and has_soft_tissue(sample):
         harms.remove("burnt")  # soft tissue is shown at the cost of the bone, on purpose
     return harms
 
@@ -94,7 +100,7 @@ def _compare(plain: Array, result: Array, is_judged: Array) -> set[str]:
 
 
 def _lift(plain: Array, result: Array, darkest: Array, quiet: Array) -> float:
-    """How far the empty background rises, whether it is noisy or exactly even."""
+    """Measure how far the empty background rises, whether it is noisy or exactly even."""
     rise = result - plain
     dark = quiet & (plain < DARK)
     is_mostly_dark = 2 * dark.sum() > quiet.sum()

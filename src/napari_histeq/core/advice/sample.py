@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_histeq.core.counting.parts import split_channels
+from napari_histeq.core.counting.survey import Survey
 from napari_histeq.core.image.pixels import Block, Pixels
 from napari_histeq.core.image.pyramids import Pyramid
 from napari_histeq.core.image.sampling import (
@@ -17,13 +18,16 @@ from napari_histeq.core.image.sampling import (
     spread_patches,
     take_sample,
 )
+from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array, Interval, Region, Shape
 from napari_histeq.core.util.threads import cached_property
 
 PATCH_PIXELS, OVERVIEW_PIXELS, MIDDLE_PLANE_PIXELS = 2**18, 2**16, 2**19
-MIN_PLANES, MAX_PLANES, SMALL_SIDE = 3, 8, 128
+MIN_PLANES, MAX_PLANES = 3, 8
+# Below these sides, a picture is too small to measure at all, or for local contrast.
+MIN_SIDE, SMALL_SIDE = 16, 128
 # A larger lazy plane is read from a coarser resolution, or only in patches.
 MAX_PLANE_PIXELS = 2**24
 # The percentiles of a plain stretch: Fiji's 0.35% saturated.
@@ -48,70 +52,91 @@ class ChannelSample:
     """Evenly spaced along the first axis of a stack; none if they are too large to read."""
     patches: list[Block]
 
-    def ignoring(self, values: Interval) -> "ChannelSample":
+    def without(self, values: Interval) -> "ChannelSample":
+        """Return the sample with these values left out too."""
         planes, patches = (
-            [replace(block, ignore=values) for block in blocks]
+            [replace(block, ignore=values, hidden=block.no_data) for block in blocks]
             for blocks in (self.planes, self.patches)
         )
         return replace(self, planes=planes, patches=patches)
 
     @property
     def is_small(self) -> bool:
-        """Whether it has too few pixels for local contrast, and too few to tell subtler things."""
+        """Tell whether it has too few pixels to show a frame or a peak of tissue."""
         return min(self.pixels.shape[axis] for axis in self.axes) < SMALL_SIDE
 
     @property
     def is_extreme(self) -> bool:
-        """Whether its values are beyond exact, or safe, arithmetic in float64."""
+        """Tell whether its values are beyond exact, or safe, arithmetic in float64."""
         largest = max(map(abs, self.percentiles(0, 100)))
         return max(map(abs, self.black_and_white)) > 2**52 or largest > 1e100
 
     @cached_property
     def detail(self) -> SampledPlanes:
+        """Return the patches, which have the image's own noise."""
         return SampledPlanes.of(self.patches, self.axes)
 
     @cached_property
     def thinned(self) -> list[Block]:
-        """Every n-th pixel of the planes, or failing those, of the patches."""
+        """Return every n-th pixel of the planes, or failing those, of the patches."""
         return [
             _thinned(block, self.axes, OVERVIEW_PIXELS) for block in self.planes or self.patches
         ]
 
     @cached_property
     def overview(self) -> SampledPlanes:
+        """Return the thinned planes, which show the whole field."""
         return SampledPlanes.of(self.thinned, self.axes)
 
     @cached_property
     def values(self) -> Array:
-        """The counted values of the overview, sorted."""
+        """Return the counted values of the overview, sorted."""
         return np.sort(self.overview.values[self.overview.is_counted])
 
     @cached_property
     def middle_plane(self) -> SampledPlanes:
-        """With two axes, and more pixels than in the overview."""
+        """Return the middle plane in 2D, with more pixels than it has in the overview."""
         plane = _thinned(self.planes[len(self.planes) // 2], self.axes, MIDDLE_PLANE_PIXELS)
         return SampledPlanes(*(x[0] for x in SampledPlanes.of([plane], self.axes)))
 
     @cached_property
     def peak(self) -> Peak:
-        """The brightest pixel of all that was read at full resolution."""
+        """Find the brightest pixel of all that was read at full resolution."""
         whole = [x for x in self.planes if x.whole == self.pixels.whole]
         scanned = whole if whole and whole[0].size <= MAX_PLANE_PIXELS else self.patches
         return max(_peak(block, self.axes, self.values[0]) for block in scanned)
 
     def percentiles(self, *percents: float) -> list[float]:
+        """Return the counted values at these percentiles."""
         last = len(self.values) - 1
         return [self.values[round(last * percent / 100)].item() for percent in percents]
 
     @cached_property
     def black_and_white(self) -> Interval:
-        """Those of a plain stretch."""
+        """Return the values that a plain stretch takes to black and to white."""
         black, white = self.percentiles(*STRETCH_PERCENTILES)
         return (black, white) if black < white else (self.values[0].item(), self.values[-1].item())
 
 
+def open_checked(image: Any, request: Request) -> Pyramid:
+    """Open an image. Options that do not fit it fail here, as they would when it is enhanced."""
+    options = request.options
+    pyramid = Pyramid(image, replace(options, mask=None), request.mask)
+    finest = pyramid.resolutions[0]
+    request.split_axes(finest.shape)
+    if options.value_range:
+        Survey(finest, Options(options.value_range)).level_range  # noqa: B018
+    return pyramid
+
+
+def has_planes(pyramid: Pyramid, options: Options) -> bool:
+    """Tell whether an image has two axes that are long enough to sample."""
+    shape = pyramid.resolutions[0].shape
+    return sum(shape[axis] >= MIN_SIDE for axis in plane_axes(shape, options)) == 2
+
+
 def sample_channels(pyramid: Pyramid, options: Options) -> Iterator[ChannelSample]:
-    """One at a time, so that memory does not grow with their number. The image must have planes."""
+    """Sample one channel at a time, so that memory does not grow with their number."""
     shape = pyramid.resolutions[0].shape
     axes, channel_axis = plane_axes(shape, options), options.get_channel_axis(len(shape))
     each = [split_channels(resolution, channel_axis).each for resolution in pyramid.resolutions]
@@ -143,7 +168,7 @@ def _area(pixels: Pixels, axes: Shape) -> int:
 
 
 def _plane_regions(pixels: Pixels, axes: Shape) -> list[Region]:
-    """From the first to the last index of a stack's first axis, in the middle of any others."""
+    """Pick planes evenly along a stack's first axis, in the middle of any others."""
     others = [axis for axis, length in enumerate(pixels.shape) if length > 1 and axis not in axes]
     if not others:
         return [pixels.region]
@@ -168,7 +193,7 @@ def _peak(block: Block, axes: Shape, low: float) -> Peak:
 
 
 def _thinned(block: Block, axes: Shape, pixels: int) -> Block:
-    """Its shape and regions are stale: use only its arrays."""
+    """Keep about so many pixels of a block. Only its arrays change, and not its regions."""
     step = math.ceil(math.sqrt(_area(block, axes) / pixels))
     steps = [min(step, n // 2) if axis in axes else 1 for axis, n in enumerate(block.shape)]
     index = tuple(slice(own // 2, None, own) for own in steps)

@@ -1,0 +1,104 @@
+"""How Auto treats each kind of image, and the two things that a user can tell it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Literal, NamedTuple
+
+from napari_histeq.core.spec.parameters import Choice, Number, is_sequence
+
+
+class Finish(NamedTuple):
+    """A step that follows `nahe`, with the reason that the user reads."""
+
+    method: str
+    parameters: Mapping[str, float]
+    reason: str
+
+
+LOCAL = Finish("clahe", {"clip_limit": 3}, "Local contrast is added.")
+LIFT = Finish("asinh", {"softness": 0.1}, "Dim values are brightened.")
+
+
+class Kind(NamedTuple):
+    """The treatment of one kind of image, at a strength of 1."""
+
+    title: str
+    min_slope: float
+    """The share of a plain stretch's contrast that all values keep, the brightest too."""
+    max_slope: float
+    """The most contrast that any value gets, as a multiple of a plain stretch's."""
+    exponent: float
+    """Higher gives more of the range to the commonest values."""
+    finish: Finish
+    amount: float
+    """How much of the finishing step is blended in."""
+    flattens: Literal["never", "if certain", "if likely"]
+    """When a smooth change of brightness is taken for uneven lighting, and removed."""
+
+
+KINDS: Mapping[str, Kind] = MappingProxyType(
+    {
+        "fluorescence": Kind("Fluorescence", 0.65, 3, 0.75, LIFT, 0.2, "if likely"),
+        "brightfield": Kind("Bright-field, phase or stains", 0.75, 2, 0.5, LOCAL, 0.3, "if likely"),
+        "electron": Kind("Electron microscopy", 0.75, 2, 0.5, LOCAL, 0.4, "if certain"),
+        "xray": Kind("X-ray", 0.7, 2, 0.5, LOCAL, 0.55, "never"),
+        "ct": Kind("CT", 0.2, 30, 1, LOCAL, 0.15, "never"),
+        "mr": Kind("MR", 0.75, 2, 0.5, LOCAL, 0.35, "never"),
+        "pet": Kind("PET or SPECT", 0.7, 2.5, 0.75, LIFT, 0.1, "never"),
+        "ultrasound": Kind("Ultrasound", 0.8, 2, 0.5, LOCAL, 0.2, "never"),
+        "photo": Kind("Photograph or fundus", 0.8, 2, 0.5, LOCAL, 0.4, "if certain"),
+    }
+)
+UNKNOWN = Kind("Unknown", 0.65, 2.5, 0.5, LOCAL, 0, "if certain")
+
+KIND = Choice("kind", None, "What kind of image it is.", tuple(KINDS))
+STRENGTH = Number(
+    "strength",
+    1.0,
+    "How much Auto does: 0 is a plain stretch, and 2 shows the faintest things, with their grain.",
+    usual=(0.0, 2.0),
+    at_least=0,
+    at_most=2,
+    step=0.05,
+)
+
+
+@dataclass(frozen=True)
+class AutoSettings:
+    """What Auto is told. `kind` and `kind_source` are one value, or one for each channel."""
+
+    kind: str | tuple[str | None, ...] | None = None
+    """A key of `KINDS`; None or "" if it is unknown."""
+    strength: float = 1.0
+    kind_source: str | tuple[str | None, ...] | None = ""
+    """Where the kind was read, as a phrase that follows "from"; empty if the user chose it."""
+
+    def __post_init__(self) -> None:
+        for name in ("kind", "kind_source"):
+            if is_sequence(value := getattr(self, name)):
+                object.__setattr__(self, name, tuple(value))
+        for kind in self.kind if isinstance(self.kind, tuple) else [self.kind]:
+            if kind not in (None, ""):
+                KIND.check(kind)
+        object.__setattr__(self, "strength", STRENGTH.check(self.strength))
+
+    def split(self, count: int) -> list["AutoSettings"]:
+        """Return the settings of each of `count` channels, with a single kind in each."""
+        kinds = _spread("kind", self.kind, count)
+        sources = _spread("kind_source", self.kind_source, count)
+        return [
+            AutoSettings(kind, self.strength, source)
+            for kind, source in zip(kinds, sources, strict=True)
+        ]
+
+
+def _spread(name: str, value: str | tuple[str | None, ...] | None, count: int) -> list[str | None]:
+    if not isinstance(value, tuple):
+        return [value] * count
+    if len(value) != count:
+        raise ValueError(
+            f"{name} must be one value, or a list with one for each channel, which is {count} "
+            f"here (see channel_axis); got {list(value)!r}"
+        )
+    return list(value)
