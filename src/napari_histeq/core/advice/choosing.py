@@ -6,21 +6,28 @@ They are always the same, and any may be left out: flatten, stretch the colours,
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from napari_histeq.core.advice.examining import Content, Examination, Findings
+from napari_histeq.core.advice.findings import Color
 from napari_histeq.core.advice.kinds import KINDS, LIFT, UNKNOWN, AutoSettings, Kind
-from napari_histeq.core.advice.measures import Color
+from napari_histeq.core.advice.lighting import Shading
 from napari_histeq.core.advice.sample import SMALL_SIDE, STRETCH_PERCENTILES
 from napari_histeq.core.image.sampling import plane_axes
 from napari_histeq.core.pipeline.request import Request
 
 # Shares of the range at a strength of 1: the most noise in the background, and in the specimen.
-MAX_NOISE, MAX_GRAIN = 0.015, 0.06
+MAX_NOISE, MAX_GRAIN = 0.015, 0.065
 # Even a grainy picture may be this steep, so that the strength always acts.
 ALLOWED_SLOPE = 1.5
 # Merged channels add up to white, so their bright halves must stay where a stretch has them.
-MERGED_MIN_SLOPE = 0.82
-# From a strength of 1 to 2, slopes and noise change by these factors, and the finish by this sum.
-BOLD_MIN_SLOPE, BOLD_MAX_SLOPE, BOLD_NOISE, BOLD_AMOUNT = 0.6, 3, 4, 0.4
+MERGED_MIN_SLOPE = 0.8
+# From a strength of 1 to 2, these three change by a factor, and the next two by a sum.
+BOLD_MIN_SLOPE, BOLD_MAX_SLOPE, BOLD_NOISE = 0.6, 2.5, 4
+BOLD_EXPONENT, BOLD_AMOUNT = 0.25, 0.35
+# The saturated pixels of a stack gather in the few planes that are in focus, so it gets fewer.
+STACK_SATURATED = 0.2
+VIVID_LIFT = 0.3
 
 
 @dataclass
@@ -46,13 +53,6 @@ class Plan:
         if reason:
             self.reasons.append(reason)
 
-    def equals(self, other: "Plan") -> bool:
-        """Tell whether another plan has the same steps."""
-        mine, theirs = (
-            [(x.name, x.parameters, x.options) for x in own.steps] for own in (self, other)
-        )
-        return mine == theirs
-
     def ignore(self, reason: str, values: tuple[float, float]) -> None:
         """Leave some values out of all later steps."""
         if self.asked.options.ignore:  # a step ignores one interval, and passes that on
@@ -67,9 +67,7 @@ def plan_channel(
     """Choose the steps for a channel. `settings` has a single kind."""
     plan, options, strength = Plan(asked), asked.options, settings.strength
     has_range = bool(options.value_range or options.percentiles)
-    # The farthest goes first: left in, it would leave the next step too few levels.
-    paddings = sorted(found.paddings, key=lambda x: -abs(x.value))
-    for padding in paddings[:1] if has_range else paddings:
+    for padding in found.paddings[:1] if has_range else found.paddings:
         low, high = map(_format_number, padding.values)
         what = f"{low} is" if low == high else f"Values from {low} to {high} are"
         share = f"{padding.share:.0%}" if padding.share >= 0.01 else "under 1%"
@@ -79,8 +77,6 @@ def plan_channel(
         plan.reasons.append("The range that you chose is kept.")
         # A kind's row is made for the whole range: CT's would narrow a window once more.
         _equalize(plan, UNKNOWN, 0, strength, saturated=None)
-        if not plan.steps:
-            plan.add("", "window")
     elif found.content is Content.TOO_SMALL:
         reason = "The image is too small to tell structure from noise: a plain stretch."
         plan.add(reason, "stretch", saturated=0.35)
@@ -96,48 +92,46 @@ def plan_channel(
 
 
 def _enhance(plan: Plan, found: Findings, image: Examination, settings: AutoSettings) -> None:
-    kind, strength, options = (
-        KINDS.get(str(settings.kind), UNKNOWN),
-        settings.strength,
-        plan.asked.options,
-    )
+    kind, options = KINDS.get(str(settings.kind), UNKNOWN), plan.asked.options
+    # `nahe` keeps an empty channel dark only if it is neither blended nor bold.
+    strength = 1 if found.content is Content.NOISE else settings.strength
     plan.reasons.append(_describe_kind(found, settings))
     if found.hot:
         brightest = _format_number(found.hot.brightest)
         plan.reasons.append(f"A hot pixel reaches {brightest}, far above the rest: clipped.")
-    if found.content is Content.NOISE:
-        strength = 1  # at which `nahe` keeps an empty channel dark
-
-    is_apart = options.by_channel
-    if settings.kind == "fluorescence" and found.color is Color.SEPARABLE:
-        is_apart = True
-        plan.asked = replace(plan.asked, options=replace(options, color="channels"))
-        plan.reasons.append("Red, green and blue are treated as separate stains.")
-    is_merged = image.is_merged or is_apart
-    if is_merged:
-        kind = kind._replace(min_slope=max(kind.min_slope, MERGED_MIN_SLOPE))
+    if image.is_merged:
         plan.reasons.append("Channels add up where they overlap, so each is treated gently.")
-    may_be_spatial = not (image.curves_only or options.mask or options.outside == "keep")
-    if may_be_spatial and not is_apart:
-        _flatten(plan, found, kind, strength, image.is_stack)
+    ends = _choose_percentiles(found, min(strength, 1))
+    gentle = kind._replace(min_slope=max(kind.min_slope, MERGED_MIN_SLOPE))
+    if options.by_channel or (settings.kind == "fluorescence" and found.color is Color.SEPARABLE):
+        plan.reasons.append("Red, green and blue are treated as separate stains.")
+        _equalize(
+            plan, gentle, 0, strength, percentiles=ends, color="channels", max_noise=MAX_NOISE
+        )
+        return
 
-    if found.color is Color.GREY or is_apart:
-        ends = _choose_percentiles(found, min(strength, 1))
-        if strength:
-            _equalize(plan, kind, found.grain, strength, percentiles=ends)
-        else:
-            plan.add("A plain linear stretch.", "window", percentiles=ends)
+    if found.shading and kind.flattens != "never" and not image.curves_only:
+        _flatten(plan, found.shading, kind, strength, found.is_steady or not image.is_stack)
+    if found.color is Color.GREY:
+        own = {"saturated": STACK_SATURATED} if image.is_stack else {}
+        _equalize(
+            plan,
+            gentle if image.is_merged else kind,
+            found.grain,
+            strength,
+            percentiles=ends,
+            **own,
+        )
     else:
         # Stretching the luminance would take dark stains to black, and their hues with them.
         reason = "Red, green and blue are stretched alike, which keeps the hue."
         plan.add(reason, "window", color="channels", percentiles=_choose_percentiles(found, 0))
         if found.color is not Color.NATURAL:
-            amount = _scale_amount(KINDS["fluorescence"].amount, 0, strength)
-            plan.add(LIFT.reason, LIFT.method, amount, color="channels", **LIFT.parameters)
+            plan.add(LIFT.reason, LIFT.method, VIVID_LIFT * strength, color="channels")
             return
         _equalize(plan, kind, found.grain, strength, saturated=None)
-    if not is_merged:
-        _finish(plan, found, image, kind, strength, may_be_spatial)
+    if not image.is_merged:
+        _finish(plan, kind, found.grain, strength, image)
 
 
 def _describe_kind(found: Findings, settings: AutoSettings) -> str:
@@ -162,18 +156,15 @@ def _choose_percentiles(found: Findings, widening: float) -> tuple[float, float]
     return (round(low, 4), round(100 - high, 4)) if low or high else None
 
 
-def _flatten(plan: Plan, found: Findings, kind: Kind, strength: float, is_stack: bool) -> None:
-    shading = found.shading
-    if not shading or kind.flattens == "never" or (shading.frame and plan.asked.options.ignore):
-        return
-    if is_stack and not found.is_steady:
-        plan.reasons.append("The background is not flattened, lest the planes be evened out.")
+def _flatten(plan: Plan, shading: Shading, kind: Kind, strength: float, is_steady: bool) -> None:
+    if not is_steady:
+        plan.reasons.append("The background is not flattened: that would even out the planes.")
     elif shading.is_certain or kind.flattens == "if likely":
         if shading.frame:
             top = _format_number(shading.frame[1])
             plan.ignore(f"Values up to {top} are a dark frame: ignored.", shading.frame)
         reason = f"The lighting is uneven: it is {'taken out' if strength >= 1 else 'reduced'}."
-        how = {"objects": shading.objects, "shading": shading.shading}
+        how = {"objects": shading.objects, "shading": shading.shading, "size": shading.size}
         plan.add(reason, "flatten", min(strength, 1), saturated=None, **how)
     else:
         name = "fluorescence" if shading.objects == "bright" else "brightfield"
@@ -182,48 +173,34 @@ def _flatten(plan: Plan, found: Findings, kind: Kind, strength: float, is_stack:
 
 def _equalize(plan: Plan, kind: Kind, grain: float, strength: float, **arguments: Any) -> None:
     """Add `nahe`: blended with a straight line below a strength of 1, and freer above it."""
+    if not round(strength, 3):
+        ends = arguments.get("percentiles")
+        plan.add("The strength is 0: a straight line.", "window", percentiles=ends)
+        return
     boldness = max(strength - 1, 0)
     steepest = min(kind.max_slope, max(MAX_GRAIN / max(grain, 1e-9), ALLOWED_SLOPE))
-    plan.add(
-        "Contrast is moved to the values that carry structure, as far as the noise allows.",
-        "nahe",
-        min(strength, 1),
-        min_slope=round(kind.min_slope * BOLD_MIN_SLOPE**boldness, 3),
-        max_slope=round(steepest * BOLD_MAX_SLOPE**boldness, 1),
-        max_noise=round(MAX_NOISE * BOLD_NOISE**boldness, 4),
-        exponent=round(kind.exponent + (1 - kind.exponent) * boldness, 3),
-        **arguments,
-    )
+    parameters = {
+        "min_slope": round(kind.min_slope * BOLD_MIN_SLOPE**boldness, 3),
+        "max_slope": round(steepest * BOLD_MAX_SLOPE**boldness, 1),
+        "max_noise": round(MAX_NOISE * BOLD_NOISE**boldness, 4),
+        "exponent": round(kind.exponent + BOLD_EXPONENT * boldness, 3),
+    }
+    reason = "Contrast is moved to the values that carry structure, as far as the noise allows."
+    plan.add(reason, "nahe", min(strength, 1), **parameters | arguments)
 
 
-def _finish(
-    plan: Plan,
-    found: Findings,
-    image: Examination,
-    kind: Kind,
-    strength: float,
-    may_be_spatial: bool,
-) -> None:
-    method, parameters, reason = kind.finish
-    if not Request.checked(method).is_curve:
-        sides = [image.shape[axis] for axis in plane_axes(image.shape, image.asked.options)]
-        # A spatial step fits each plane alone, which would even out the planes of a stack.
-        if (
-            not may_be_spatial
-            or image.is_stack
-            or plan.asked.mask is not None
-            or min(sides) < SMALL_SIDE
-        ):
-            return
-    plan.add(reason, method, _scale_amount(kind.amount, found.grain, strength), **parameters)
-
-
-def _scale_amount(usual: float, grain: float, strength: float) -> float:
-    """Return the amount of a finishing step. It raises noise too, so a grainy picture gets less."""
-    calm = usual / (1 + (grain / MAX_GRAIN) ** 2)
-    if strength <= 1:
-        return calm * strength
-    return calm + (min(usual + BOLD_AMOUNT, 1) - calm) * (strength - 1)
+def _finish(plan: Plan, kind: Kind, grain: float, strength: float, image: Examination) -> None:
+    """Add the kind's finishing step. It raises noise too, so a grainy picture gets less of it."""
+    sides = [image.shape[axis] for axis in plane_axes(image.shape, image.asked.options)]
+    # A spatial step fits each plane alone, which would even out the planes of a stack.
+    needs_curve = image.curves_only or image.is_stack or plan.asked.mask is not None
+    if (needs_curve or min(sides) < SMALL_SIDE) and not Request.checked(
+        kind.finish.method
+    ).is_curve:
+        return
+    usual = kind.amount / (1 + grain / (2 * MAX_GRAIN))
+    amount = np.interp(strength, (0, 1, 2), (0, usual, min(kind.amount + BOLD_AMOUNT, 1)))
+    plan.add(kind.finish.reason, kind.finish.method, float(amount))
 
 
 def _format_number(value: float) -> str:

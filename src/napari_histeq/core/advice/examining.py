@@ -8,15 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.advice import lighting, measures
-from napari_histeq.core.advice.outliers import HotPixels, Padding, find_hot_pixels, remove_padding
-from napari_histeq.core.advice.sample import (
-    MAX_PLANE_PIXELS,
-    ChannelSample,
-    has_planes,
-    open_checked,
-    sample_channels,
-)
+from napari_histeq.core.advice import findings, lighting, sample
 from napari_histeq.core.counting.survey import NothingToCountError
 from napari_histeq.core.image.sampling import plane_axes
 from napari_histeq.core.noise.profile import NoiseProfile
@@ -44,9 +36,9 @@ class Findings:
     """What was measured in one channel. It holds next to no pixels."""
 
     content: Content
-    paddings: Sequence[Padding] = ()
-    hot: HotPixels | None = None
-    color: measures.Color = measures.Color.GREY
+    paddings: Sequence[findings.Padding] = ()
+    hot: findings.HotPixels | None = None
+    color: findings.Color = findings.Color.GREY
     grain: float = 0
     """The noise within the specimen, as a share of a plain stretch's range."""
     has_soft_tissue: bool = False
@@ -69,35 +61,29 @@ class Examination:
     keeps_dtype: bool
     """Whether the user gave the option `dtype`, even as None."""
     curves_only: bool
+    is_stack: bool
+    """Whether it has several planes that must stay comparable."""
     is_merged: bool
     """Whether several channels are shown on top of one another."""
     fades: bool
     shares_shading: bool
 
-    @property
-    def is_stack(self) -> bool:
-        """Tell whether it has several planes that the user wants treated alike."""
-        ndim, options = len(self.shape), self.asked.options
-        apart = {*self.asked.independent_axes(ndim), options.get_channel_axis(ndim)}
-        apart |= _find_spatial_axes(self.shape, self.asked)
-        return any(length > 1 for axis, length in enumerate(self.shape) if axis not in apart)
-
 
 def examine_image(image: Any, asked: Request, keeps_dtype: bool) -> Examination:
     """Measure a bounded sample of each channel."""
-    pyramid, options = open_checked(image, asked), asked.options
+    pyramid, options = sample.open_checked(image, asked), asked.options
     pixels = pyramid.resolutions[0]
     shape = pixels.shape
-    if has_planes(pyramid, options):
-        channels = [_examine_channel(sample) for sample in sample_channels(pyramid, options)]
+    if sample.has_planes(pyramid, options):
+        channels = [_examine_channel(x) for x in sample.sample_channels(pyramid, options)]
     else:
         axis = options.get_channel_axis(len(shape))
         channels = [Findings(Content.TOO_SMALL)] * (1 if axis is None else shape[axis])
     is_unseen = all(x.content in (Content.TOO_SMALL, Content.FLAT) for x in channels)
-    if is_unseen and pixels.size <= MAX_PLANE_PIXELS and np.all(pixels.load().uncounted):
+    if is_unseen and pixels.size <= sample.MAX_PLANE_PIXELS and np.all(pixels.load().uncounted):
         raise NothingToCountError
-    # No spatial method can fit rows or columns alone.
-    splits_planes = _find_spatial_axes(shape, asked) & set(asked.independent_axes(len(shape)))
+    spatial = {*plane_axes(shape, options), *(x % len(shape) for x in options.spatial_axes or ())}
+    alone = set(asked.split_axes(shape))
     # The slices of a body differ by their anatomy, and not by their light.
     series = [x.frames for x in channels if not x.has_soft_tissue]
     return Examination(
@@ -106,49 +92,46 @@ def examine_image(image: Any, asked: Request, keeps_dtype: bool) -> Examination:
         pixels.dtype.name,
         shape,
         keeps_dtype,
-        curves_only=bool(splits_planes),
+        # No spatial method can fit rows or columns alone, or keep to an automatic mask.
+        curves_only=bool(spatial & alone or options.mask or options.outside == "keep"),
+        is_stack=any(n > 1 for axis, n in enumerate(shape) if axis not in spatial | alone),
         is_merged=len(channels) > 1 and any(x.content is Content.SIGNAL for x in channels),
         fades=any(map(lighting.is_fading, series)),
         shares_shading=any(map(lighting.share_their_shading, series)),
     )
 
 
-def _find_spatial_axes(shape: Shape, asked: Request) -> set[int]:
-    given = (axis % len(shape) for axis in asked.options.spatial_axes or ())
-    return {*plane_axes(shape, asked.options), *given}
-
-
-def _examine_channel(sample: ChannelSample) -> Findings:
-    sample, paddings = remove_padding(sample)
-    if not sample.values.size or sample.values[0] == sample.values[-1]:
-        is_all_seen = sample.overview.values.size == sample.pixels.size
+def _examine_channel(channel: sample.ChannelSample) -> Findings:
+    channel, paddings = findings.remove_padding(channel)
+    if not channel.values.size or channel.values[0] == channel.values[-1]:
+        is_all_seen = channel.overview.values.size == channel.pixels.size
         return Findings(Content.FLAT if is_all_seen else Content.SIGNAL, paddings)
-    if sample.is_extreme:
+    if channel.is_extreme:
         return Findings(Content.SIGNAL, paddings)
-    hot = find_hot_pixels(sample)
-    planes, _, is_counted = sample.overview
-    frames = [*map(lighting.average_cells, planes, is_counted)] if sample.planes else []
+    hot = findings.find_hot_pixels(channel)
+    planes, _, is_counted = channel.overview
+    frames = [*map(lighting.average_cells, planes, is_counted)] if channel.planes else []
     frames = [cells for cells in frames if np.isfinite(cells).all()]
-    content = _classify_content(sample, hot)
-    found = Findings(content, paddings, hot, measures.classify_color(sample), frames=frames)
+    content = _classify_content(channel, hot)
+    found = Findings(content, paddings, hot, findings.classify_color(channel), frames=frames)
     if content is not Content.SIGNAL:
         return found
-    black, white = sample.black_and_white
+    black, white = channel.black_and_white
     return replace(
         found,
-        grain=measures.measure_grain(sample),
-        has_soft_tissue=found.color is measures.Color.GREY and measures.has_soft_tissue(sample),
-        shading=lighting.find_shading(sample),
+        grain=findings.measure_grain(channel),
+        has_soft_tissue=found.color is findings.Color.GREY and findings.has_soft_tissue(channel),
+        shading=lighting.find_shading(channel),
         is_steady=len(planes) == 1 or lighting.is_steady(frames, white - black),
     )
 
 
-def _classify_content(sample: ChannelSample, hot: HotPixels | None) -> Content:
-    profile = NoiseProfile.of(*sample.detail)
+def _classify_content(channel: sample.ChannelSample, hot: findings.HotPixels | None) -> Content:
+    profile = NoiseProfile.of(*channel.detail)
     if profile is None:
         return Content.SIGNAL
-    ends = sample.percentiles(0.01, 99.99 - (hot.percent if hot else 0))
-    has_spots = not hot and sample.peak.value > profile.background + SPOT * profile.noise
+    ends = channel.percentiles(0.01, 99.99 - (hot.percent if hot else 0))
+    has_spots = not hot and channel.peak[0] > profile.background + SPOT * profile.noise
     if has_spots or not profile.is_only_noise(*ends):
         return Content.SIGNAL
     return Content.NOISE if profile.is_empty_field(*ends) else Content.PATTERN
@@ -161,7 +144,7 @@ def pool_findings(every: Sequence[Findings]) -> Findings:
     return Findings(
         voters[0].content,
         next(x.paddings for x in voters if tuple(own.values for own in x.paddings) == ignored),
-        max((x.hot for x in every if x.hot), key=lambda x: (x.percent, x.brightest), default=None),
+        max((x.hot for x in every if x.hot), default=None),
         Counter(x.color for x in voters).most_common(1)[0][0],
         float(np.median([x.grain for x in voters])),
         all(x.has_soft_tissue for x in voters),

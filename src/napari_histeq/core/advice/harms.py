@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.advice.measures import has_soft_tissue
-from napari_histeq.core.advice.outliers import remove_padding
+from napari_histeq.core.advice.findings import has_soft_tissue, remove_padding
 from napari_histeq.core.advice.sample import (
     ChannelSample,
     has_planes,
@@ -43,13 +42,11 @@ def find_harms(
     pair = Pyramid.of_pixels(pyramid.resolutions[0].beside(result))
     found = set[str]()
     for sample in sample_channels(pair, request.options):
-        found |= _judge_channel(sample, result_range, request.options.value_range)
+        found |= _judge(sample, result_range, request.options.value_range)
     return tuple(harm for harm in HARMS if harm in found)
 
 
-def _judge_channel(
-    sample: ChannelSample, result_range: Interval, window: Interval | None
-) -> set[str]:
+def _judge(sample: ChannelSample, result_range: Interval, window: Interval | None) -> set[str]:
     sample, _ = remove_padding(sample)
     if not sample.values.size or sample.values[0] == sample.values[-1] or sample.is_extreme:
         return set()

@@ -2,22 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 from typing import Literal, NamedTuple
 
 from napari_histeq.core.spec.parameters import Choice, Number, is_sequence
 
 
 class Finish(NamedTuple):
-    """A step that follows `nahe`, with the reason that the user reads."""
+    """A method that follows `nahe`, at its defaults, with the reason that the user reads."""
 
     method: str
-    parameters: Mapping[str, float]
     reason: str
 
 
-LOCAL = Finish("clahe", {"clip_limit": 3}, "Local contrast is added.")
-LIFT = Finish("asinh", {"softness": 0.1}, "Dim values are brightened.")
+LOCAL = Finish("clahe", "Local contrast is added.")
+LIFT = Finish("asinh", "Dim values are brightened.")
 
 
 class Kind(NamedTuple):
@@ -37,19 +35,17 @@ class Kind(NamedTuple):
     """When a smooth change of brightness is taken for uneven lighting, and removed."""
 
 
-KINDS: Mapping[str, Kind] = MappingProxyType(
-    {
-        "fluorescence": Kind("Fluorescence", 0.65, 3, 0.75, LIFT, 0.2, "if likely"),
-        "brightfield": Kind("Bright-field, phase or stains", 0.75, 2, 0.5, LOCAL, 0.3, "if likely"),
-        "electron": Kind("Electron microscopy", 0.75, 2, 0.5, LOCAL, 0.4, "if certain"),
-        "xray": Kind("X-ray", 0.7, 2, 0.5, LOCAL, 0.55, "never"),
-        "ct": Kind("CT", 0.2, 30, 1, LOCAL, 0.15, "never"),
-        "mr": Kind("MR", 0.75, 2, 0.5, LOCAL, 0.35, "never"),
-        "pet": Kind("PET or SPECT", 0.7, 2.5, 0.75, LIFT, 0.1, "never"),
-        "ultrasound": Kind("Ultrasound", 0.8, 2, 0.5, LOCAL, 0.2, "never"),
-        "photo": Kind("Photograph or fundus", 0.8, 2, 0.5, LOCAL, 0.4, "if certain"),
-    }
-)
+KINDS: Mapping[str, Kind] = {
+    "fluorescence": Kind("Fluorescence", 0.65, 3, 0.75, LOCAL, 0.25, "if likely"),
+    "brightfield": Kind("Bright-field, phase or stains", 0.8, 1.6, 0.5, LOCAL, 0.35, "if likely"),
+    "electron": Kind("Electron microscopy", 0.8, 1.6, 0.5, LOCAL, 0.45, "if certain"),
+    "xray": Kind("X-ray", 0.75, 1.6, 0.5, LOCAL, 0.6, "never"),
+    "ct": Kind("CT", 0.2, 30, 1, LOCAL, 0.1, "never"),
+    "mr": Kind("MR", 0.75, 1.8, 0.5, LOCAL, 0.45, "never"),
+    "pet": Kind("PET or SPECT", 0.75, 2.2, 0.75, LIFT, 0.05, "never"),
+    "ultrasound": Kind("Ultrasound", 0.8, 1.6, 0.5, LOCAL, 0.25, "never"),
+    "photo": Kind("Photograph or fundus", 0.85, 1.4, 0.5, LOCAL, 0.4, "if certain"),
+}
 UNKNOWN = Kind("Unknown", 0.65, 2.5, 0.5, LOCAL, 0, "if certain")
 
 KIND = Choice("kind", None, "What kind of image it is.", tuple(KINDS))
@@ -85,20 +81,12 @@ class AutoSettings:
 
     def split(self, count: int) -> list["AutoSettings"]:
         """Return the settings of each of `count` channels, with a single kind in each."""
-        kinds = _spread("kind", self.kind, count)
-        sources = _spread("kind_source", self.kind_source, count)
-        return [
-            AutoSettings(kind, self.strength, source)
-            for kind, source in zip(kinds, sources, strict=True)
-        ]
-
-
-def _spread(name: str, value: str | tuple[str | None, ...] | None, count: int) -> list[str | None]:
-    if not isinstance(value, tuple):
-        return [value] * count
-    if len(value) != count:
-        raise ValueError(
-            f"{name} must be one value, or a list with one for each channel, which is {count} "
-            f"here (see channel_axis); got {list(value)!r}"
-        )
-    return list(value)
+        kinds = self.kind if isinstance(self.kind, tuple) else (self.kind,) * count
+        source = self.kind_source
+        sources = source if isinstance(source, tuple) else (source,) * count
+        if len(kinds) != count:
+            raise ValueError(
+                f"kind must be one name, or a list with one for each channel, which is {count} "
+                f"here (see channel_axis); got {list(kinds)!r}"
+            )
+        return [AutoSettings(x, self.strength, own) for x, own in zip(kinds, sources, strict=True)]

@@ -4,12 +4,11 @@ All of it works on cells: the means of a plane over a coarse grid.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from napari_histeq.core.advice.measures import correlate
+from napari_histeq.core.advice.findings import correlate
 from napari_histeq.core.advice.sample import STRETCH_PERCENTILES, ChannelSample
 from napari_histeq.core.methods.shading_background import SIZES_ACROSS_THE_IMAGE, lower_envelope
 from napari_histeq.core.util.arrays import Array, Interval
@@ -22,46 +21,26 @@ MAX_STEP = 0.35
 MIN_SPAN, MIN_BUMP, MIN_BUMP_OVER_NOISE = 0.15, 0.012, 4
 # Dividing by lighting that falls below this share of its peak would mostly amplify noise.
 MIN_LIGHT_TO_DIVIDE = 0.05
-# A frame is darker than this, the field just inside it is this bright, and it is this large.
-FRAME_LEVEL, MIN_RIM_LEVEL, MIN_FIELD, MIN_FRAME_IGNORED = 0.1, 0.25, 0.25, 0.8
+# A frame is darker than this share of the range, and leaves at least this share of the picture.
+FRAME_LEVEL, MIN_FIELD = 0.1, 0.25
 MIN_FIELDS, MIN_SHARED_SHADING, MIN_AGREEMENT, MAX_LIKENESS = 8, 0.1, 0.8, 0.3
-MIN_FADING, MIN_FADING_FRAMES, MIN_FRAME_CORRELATION = 0.15, 5, 0.5
-MAX_DRIFT = 0.01
+MIN_FADING, MIN_FADING_FRAMES, MIN_FRAME_CORRELATION, MAX_DRIFT = 0.15, 5, 0.5, 0.01
+# The least share of bare background, and the most roughness, for a background to be lighting.
+# The barer it is, the less regular it needs to be. A body can be "likely", but not "certain".
+CERTAIN, LIKELY = ((0.4, 0.13), (0.9, 0.3)), ((0.5, 0.2), (0.75, 0.4))
+# Lighting spans at least this share of the contrast of what lies on it.
+MIN_STRENGTH = 0.2
 
 
-@dataclass(frozen=True)
-class Shading:
+class Shading(NamedTuple):
     """What may be uneven lighting, and the parameters with which `flatten` would take it out."""
 
     objects: str
     shading: str
+    size: int | None
     is_certain: bool
-    """Whether it is so regular and so bare that it cannot be the shape of a specimen."""
-    frame: Interval | None = None
+    frame: Interval | None
     """Values that occur only in a dark frame around the field, such as the wall of a well."""
-
-
-class _Background(NamedTuple):
-    """Measures of the background under bright objects; for dark ones, that of the negative."""
-
-    strength: float
-    """Its span, over the contrast of what lies on it."""
-    bare: float
-    """The share of the field in which nothing lies on it."""
-    roughness: float
-    """The share of its variation that no quadratic explains."""
-
-    def meets(self, limits: Sequence["_Background"]) -> bool:
-        """Tell whether it is as strong, as bare and as regular as one of the limits."""
-        return any(
-            self.strength >= x.strength and self.bare >= x.bare and self.roughness <= x.roughness
-            for x in limits
-        )
-
-
-# The more of the background is bare, the less regular the lighting needs to be.
-CERTAIN = _Background(0.2, 0.4, 0.15), _Background(0.6, 0.8, 0.3)
-LIKELY = *CERTAIN, _Background(0.5, 0.6, 0.2), _Background(1.5, 0.6, 0.5)
 
 
 def find_shading(sample: ChannelSample) -> Shading | None:
@@ -78,29 +57,35 @@ def find_shading(sample: ChannelSample) -> Shading | None:
     cells = average_cells(plane, is_counted)
     if _is_featureless(plane, cells):
         return None
-    if (inside := _find_field_in_frame(cells)) is not None:
-        background = _measure_background(np.where(inside, -cells, np.nan))
-        frame = _find_frame_values(sample, inside, black + FRAME_LEVEL * (white - black))
-        if frame and background.meets(LIKELY):
-            return Shading("dark", "divide", background.meets(CERTAIN[1:]), frame)
-        return None
-    backgrounds = _measure_background(cells), _measure_background(-cells)
-    under_bright, under_dark = (x.meets(LIKELY) for x in backgrounds)
-    if not (under_bright or under_dark):
+    frame = None
+    if (inside := _find_field_in_frame(plane, cells)) is not None and not sample.pixels.rgb:
+        cells = np.where(inside, cells, np.nan)
+        frame = min(sample.values[0].item(), 0), values[plane <= FRAME_LEVEL].max().item()
+    measured = {"bright": _measure_background(cells), "dark": _measure_background(-cells)}
+    likely = {name: x for name, x in measured.items() if _meets(x, CERTAIN + LIKELY)}
+    if not likely:
         return None
     detail = _subtract_surroundings(cells, 9)
     skew = np.nanmean(detail**3) / max(np.nanmean(detail**2), 1e-18) ** 1.5
     # A dome's own top leans the detail a little to the bright side.
-    objects = "dark" if skew < 0 or (skew < 1 and under_dark) else "bright"
+    objects = "dark" if skew < 0 or (skew < 1 and "dark" in likely) else "bright"
     dimmest, brightest = black + np.nanquantile(cells, (0.02, 0.9)) * (white - black)
     shading = "divide" if dimmest > MIN_LIGHT_TO_DIVIDE * brightest > 0 else "subtract"
-    return Shading(objects, shading, any(x.meets(CERTAIN) for x in backgrounds))
+    (bare, roughness), size = measured[objects], None
+    if bare >= CERTAIN[1][0] and roughness > CERTAIN[0][1]:
+        # Irregular lighting takes a finer estimate, and a bare field has no wide objects to lose.
+        size = max(sample.pixels.shape[axis] for axis in sample.axes) // 12
+    return Shading(objects, shading, size, any(_meets(x, CERTAIN) for x in likely.values()), frame)
 
 
-def _measure_background(cells: Array) -> _Background:
+def _meets(measured: Interval, limits: Sequence[Interval]) -> bool:
+    return any(measured[0] >= bare and measured[1] <= roughness for bare, roughness in limits)
+
+
+def _measure_background(cells: Array) -> Interval:
+    """Return how much of the background is bare, and how much of it no quadratic explains."""
     from scipy import ndimage  # slow to import
 
-    no_lighting = _Background(0, 0, 1)
     width, is_known = max(cells.shape) // SIZES_ACROSS_THE_IMAGE, ~np.isnan(cells)
     # An opening removes the objects and, unlike the smooth envelope, keeps edges.
     opened = ndimage.grey_opening(np.where(is_known, cells, np.nanmax(cells)), width + 1)
@@ -108,21 +93,18 @@ def _measure_background(cells: Array) -> _Background:
     height = max(np.nanmax(opened) - np.nanmin(opened), 1e-9)
     steps = np.append(opened[2:] - opened[:-2], opened[:, 2:] - opened[:, :-2])
     if np.quantile(np.abs(np.nan_to_num(steps)), 0.99) / height > MAX_STEP:
-        return no_lighting
+        return 0, 1
     light = lower_envelope(cells, [width] * 2)[is_known]
     span = float(np.ptp(np.quantile(light, (0.02, 0.98))))
-    if span < MIN_SPAN:
-        return no_lighting
     rest = cells[is_known] - light
     low, high = np.quantile(rest, (0.05, 0.99))
+    if span < max(MIN_SPAN, MIN_STRENGTH * (high - low)):
+        return 0, 1
     y, x = np.array(np.nonzero(is_known)) / max(cells.shape)
     terms = np.stack([y**i * x**j for i in range(3) for j in range(3 - i)], axis=-1)
     unexplained = light - terms @ np.linalg.lstsq(terms, light)[0]
-    return _Background(
-        span / max(high - low, 1e-9),
-        float(np.mean(np.abs(rest - low) < BARE_TOLERANCE * span)),
-        float(np.std(unexplained) / max(np.std(light), 1e-9)),
-    )
+    bare = np.mean(np.abs(rest - low) < BARE_TOLERANCE * span)
+    return float(bare), float(np.std(unexplained) / np.std(light))
 
 
 def _is_featureless(plane: Array, cells: Array) -> bool:
@@ -132,30 +114,18 @@ def _is_featureless(plane: Array, cells: Array) -> bool:
     return bool(np.quantile(bumps, 0.995) < max(MIN_BUMP, MIN_BUMP_OVER_NOISE * noise))
 
 
-def _find_field_in_frame(cells: Array) -> Array | None:
-    """Return the cells well within a dark frame that has a sharp edge, if there is one."""
+def _find_field_in_frame(plane: Array, cells: Array) -> Array | None:
+    """Return the cells well within a dark frame, if there is one."""
     from scipy import ndimage  # slow to import
 
     corners = cells[:: len(cells) - 1, :: cells.shape[1] - 1]
-    if np.count_nonzero(corners < FRAME_LEVEL) < 3:
+    field = ndimage.binary_fill_holes(cells > FRAME_LEVEL)
+    inside = ndimage.binary_erosion(field, np.ones((3, 3)), border_value=1)
+    if np.count_nonzero(corners < FRAME_LEVEL) < 3 or inside.mean() < MIN_FIELD:
         return None
-    inside = ndimage.binary_erosion(ndimage.binary_fill_holes(cells > FRAME_LEVEL), border_value=1)
-    rim = inside & ~ndimage.binary_erosion(inside, border_value=1)
-    is_sharp = rim.any() and np.nanmedian(cells[rim]) > MIN_RIM_LEVEL
-    return inside if is_sharp and inside.mean() > MIN_FIELD else None
-
-
-def _find_frame_values(sample: ChannelSample, inside: Array, level: float) -> Interval | None:
-    """Return values that cover the frame and no pixel inside it: a recipe cannot hold a region."""
-    values, _, is_counted = sample.middle_plane
-    if sample.pixels.rgb or sample.is_small or not is_counted.all():
-        return None
-    darkest_inside = _split_cells(values).min(axis=(1, 3))[inside].min()
-    frame = values[values <= level]
-    own = frame[frame < darkest_inside]
-    if own.size <= MIN_FRAME_IGNORED * frame.size:
-        return None
-    return min(sample.values[0].item(), 0), own.max().item()
+    # A recipe can ignore values but no region, so all of the field must be clearly brighter.
+    darkest = _split_cells(plane).min(axis=(1, 3))[inside].min()
+    return inside if darkest > 1.5 * FRAME_LEVEL else None
 
 
 def _subtract_surroundings(cells: Array, width: int) -> Array:
@@ -181,10 +151,8 @@ def average_cells(plane: Array, is_counted: Array) -> Array:
 
 def is_steady(frames: Sequence[Array], span: float) -> bool:
     """Tell whether all frames have one background, to within a small share of `span`."""
-    if not frames:
-        return False
     offsets = [np.median(frame - frames[0]) for frame in frames]
-    return bool(np.ptp(offsets) < MAX_DRIFT * span) and not is_fading(frames)
+    return bool(offsets and np.ptp(offsets) < MAX_DRIFT * span) and not is_fading(frames)
 
 
 def is_fading(frames: Sequence[Array]) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -34,14 +34,6 @@ MAX_PLANE_PIXELS = 2**24
 STRETCH_PERCENTILES = (0.175, 99.825)
 
 
-class Peak(NamedTuple):
-    """The brightest pixel."""
-
-    value: float
-    neighbour: float
-    """The second brightest of its eight, since hot pixels may come in pairs."""
-
-
 @dataclass(frozen=True, eq=False)
 class ChannelSample:
     """What Auto sees of a channel."""
@@ -61,11 +53,6 @@ class ChannelSample:
         return replace(self, planes=planes, patches=patches)
 
     @property
-    def is_small(self) -> bool:
-        """Tell whether it has too few pixels to show a frame or a peak of tissue."""
-        return min(self.pixels.shape[axis] for axis in self.axes) < SMALL_SIDE
-
-    @property
     def is_extreme(self) -> bool:
         """Tell whether its values are beyond exact, or safe, arithmetic in float64."""
         largest = max(map(abs, self.percentiles(0, 100)))
@@ -77,16 +64,10 @@ class ChannelSample:
         return SampledPlanes.of(self.patches, self.axes)
 
     @cached_property
-    def thinned(self) -> list[Block]:
-        """Return every n-th pixel of the planes, or failing those, of the patches."""
-        return [
-            _thinned(block, self.axes, OVERVIEW_PIXELS) for block in self.planes or self.patches
-        ]
-
-    @cached_property
     def overview(self) -> SampledPlanes:
-        """Return the thinned planes, which show the whole field."""
-        return SampledPlanes.of(self.thinned, self.axes)
+        """Return every n-th pixel of the planes, or failing those, of the patches."""
+        blocks = self.planes or self.patches
+        return SampledPlanes.of([_thin(x, self.axes, OVERVIEW_PIXELS) for x in blocks], self.axes)
 
     @cached_property
     def values(self) -> Array:
@@ -96,12 +77,12 @@ class ChannelSample:
     @cached_property
     def middle_plane(self) -> SampledPlanes:
         """Return the middle plane in 2D, with more pixels than it has in the overview."""
-        plane = _thinned(self.planes[len(self.planes) // 2], self.axes, MIDDLE_PLANE_PIXELS)
+        plane = _thin(self.planes[len(self.planes) // 2], self.axes, MIDDLE_PLANE_PIXELS)
         return SampledPlanes(*(x[0] for x in SampledPlanes.of([plane], self.axes)))
 
     @cached_property
-    def peak(self) -> Peak:
-        """Find the brightest pixel of all that was read at full resolution."""
+    def peak(self) -> Interval:
+        """Find the brightest value, and its second brightest neighbour: hot pixels may be pairs."""
         whole = [x for x in self.planes if x.whole == self.pixels.whole]
         scanned = whole if whole and whole[0].size <= MAX_PLANE_PIXELS else self.patches
         return max(_peak(block, self.axes, self.values[0]) for block in scanned)
@@ -184,15 +165,15 @@ def _plane_regions(pixels: Pixels, axes: Shape) -> list[Region]:
     return regions
 
 
-def _peak(block: Block, axes: Shape, low: float) -> Peak:
+def _peak(block: Block, axes: Shape, low: float) -> Interval:
     grey = block.grey if block.uncounted is None else np.where(block.uncounted, low, block.grey)
     planes = as_planes(grey, axes)
     plane, y, x = np.unravel_index(planes.argmax(), planes.shape)
     around = np.sort(planes[plane, max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2], axis=None)
-    return Peak(around[-1].item(), around[-3].item())
+    return around[-1].item(), around[-3].item()
 
 
-def _thinned(block: Block, axes: Shape, pixels: int) -> Block:
+def _thin(block: Block, axes: Shape, pixels: int) -> Block:
     """Keep about so many pixels of a block. Only its arrays change, and not its regions."""
     step = math.ceil(math.sqrt(_area(block, axes) / pixels))
     steps = [min(step, n // 2) if axis in axes else 1 for axis, n in enumerate(block.shape)]

@@ -6,16 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from napari_histeq.core.advice import examining
 from napari_histeq.core.advice.choosing import Plan, plan_channel
-from napari_histeq.core.advice.examining import (
-    Content,
-    Examination,
-    examine_image,
-    pool_examinations,
-    pool_findings,
-)
+from napari_histeq.core.advice.examining import Content, Examination
+from napari_histeq.core.advice.findings import Padding, remove_padding
 from napari_histeq.core.advice.kinds import AutoSettings
-from napari_histeq.core.advice.outliers import Padding, remove_padding
 from napari_histeq.core.advice.sample import has_planes, open_checked, sample_channels
 from napari_histeq.core.pipeline.request import Request
 from napari_histeq.core.pipeline.treatment import ByChannel, Treatment, chained
@@ -44,50 +39,30 @@ def examine(image: Any, options: Mapping[str, Any]) -> Examination:
             f"suggest chooses the method and its parameters, so it takes no {name!r}; "
             f"the options are kind, strength, {', '.join(OPTION_NAMES)}"
         )
-    return examine_image(image, Request.checked("window", **options), "dtype" in options)
-
-
-def examine_channels(
-    subjects: Sequence[tuple[Any, Request]], keeps_dtype: bool, curves_only: bool = False
-) -> list[Examination]:
-    """Measure images that are shown merged, each with its own options and mask."""
-    each = [examine_image(image, asked, keeps_dtype) for image, asked in subjects]
-    return [
-        replace(x, curves_only=x.curves_only or curves_only, is_merged=x.is_merged or len(each) > 1)
-        for x in each
-    ]
-
-
-def examine_set(images: Iterable[Any], options: Mapping[str, Any]) -> Examination:
-    """Measure images that are to share their curves. One image is held at a time."""
-    members = [examine(image, options) for image in images]
-    if not members:
-        raise ValueError("there are no images to suggest for; give at least one")
-    return pool_examinations(members)
+    return examining.examine_image(image, Request.checked("window", **options), "dtype" in options)
 
 
 def choose(examination: Examination, settings: AutoSettings = USUAL) -> Suggestion:
     """Choose the steps for an examined image. This reads no pixels, so a slider can follow."""
     each = settings.split(len(examination.channels))
     # Channels share their outliers and grain, so that one recipe usually serves them all.
-    pooled = pool_findings(examination.channels)
+    pooled = examining.pool_findings(examination.channels)
     findings = [
         replace(pooled, content=x.content, shading=x.shading, is_steady=x.is_steady)
         for x in examination.channels
     ]
-
-    def plan_all(asked: Request) -> list[Plan]:
-        return [
-            plan_channel(x, examination, asked, own) for x, own in zip(findings, each, strict=True)
-        ]
-
     asked, ndim = examination.asked, len(examination.shape)
-    plans = plan_all(asked)
-    treatment = _chain_steps(plans[0], examination)
     axis = asked.options.get_channel_axis(ndim)
-    if axis is not None and any(not x.equals(plans[0]) for x in plans):
-        plans = plan_all(replace(asked, options=asked.options.for_one_channel(axis, ndim)))
-        treatment = ByChannel(tuple(_chain_steps(plan, examination) for plan in plans), axis)
+    cases = {(x.content, x.shading, own.kind) for x, own in zip(findings, each, strict=True)}
+    if axis is not None and len(cases) > 1:
+        asked = replace(asked, options=asked.options.for_one_channel(axis, ndim))
+    plans = [
+        plan_channel(x, examination, asked, own) for x, own in zip(findings, each, strict=True)
+    ]
+    treatments = tuple(_chain_steps(plan, examination) for plan in plans)
+    treatment = (
+        ByChannel(treatments, axis) if axis is not None and len(cases) > 1 else treatments[0]
+    )
 
     reasons = _merge_reasons(plans)
     empty = [k for k, x in enumerate(findings) if x.content is Content.NOISE]
@@ -118,14 +93,23 @@ def suggest_for_channels(
 ) -> list[Suggestion]:
     """Choose for images that are shown merged. Several kinds go to them in their order."""
     each = settings.split(len(subjects)) if len(subjects) > 1 else [settings]
-    return [*map(choose, examine_channels(subjects, keeps_dtype, curves_only), each)]
+    suggestions = []
+    for (image, asked), own in zip(subjects, each, strict=True):
+        found = examining.examine_image(image, asked, keeps_dtype)
+        is_merged = found.is_merged or len(subjects) > 1
+        found = replace(found, curves_only=found.curves_only or curves_only, is_merged=is_merged)
+        suggestions.append(choose(found, own))
+    return suggestions
 
 
 def suggest_for_set(
     images: Iterable[Any], given: Mapping[str, Any], settings: AutoSettings = USUAL
 ) -> Suggestion:
-    """Choose curves only, to be fitted on all images together."""
-    return choose(examine_set(images, given), settings)
+    """Choose curves only, to be fitted on all images together. One image is held at a time."""
+    members = [examine(image, given) for image in images]
+    if not members:
+        raise ValueError("there are no images to suggest for; give at least one")
+    return choose(examining.pool_examinations(members), settings)
 
 
 def detect_padding(image: Any, request: Request) -> Padding | None:
