@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 
+import napari_histeq as nh
 from napari_histeq.io.picture import Channel, Picture
 from support.dicom import write_slice
 from support.files import only, pictures
@@ -72,3 +73,28 @@ def test_a_placeholder_or_a_repeated_name_identifies_no_channel():
     picture = Picture(np.zeros((12, 2, 2)), "CYX", channels=list(map(Channel, real + others)))
     assert picture.channel_names == real + [""] * 8
     assert Picture(PLANES, "CYX").channel_names == [""] * 3
+
+
+@pytest.mark.parametrize(
+    ("flags", "told"),
+    [
+        ("", {"kind": "ct"}),
+        ("--kind none --strength 2", {"strength": 2}),
+        ("--kind MR --strength 0.5", {"kind": "mr", "strength": 0.5}),
+    ],
+)
+def test_auto_is_told_the_files_kind_unless_a_flag_says_otherwise(cli, flags, told):
+    folder = data_file("dicom/ct_no_suffix")
+    cli("suggest", folder, "-o recipe.json", flags)
+    cli("enhance", folder, "-o a.tif --auto", flags)
+    scan = only(folder)
+    expected = nh.suggest(scan.data, ignore=scan.padding, **told)
+    assert nh.Recipe.load("recipe.json") == nh.Recipe.load("a.tif") == expected
+    assert "different recipe" in cli("enhance", folder, "-o a.tif --auto --strength 1.5", status=1)
+
+
+def test_kind_needs_auto_and_strength_stays_the_logarithms(cli, images):
+    assert "goes with --auto" in cli("enhance in -o out --method he --kind ct", status=2)
+    assert "must be one of" in cli("enhance in -o out --auto --kind cat", status=2)
+    cli("enhance in -o out --method log --strength 50")
+    assert nh.Recipe.load("out/a.tif") == nh.Recipe("log", strength=50)

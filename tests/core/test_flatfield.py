@@ -37,9 +37,10 @@ def error_of(flat, light):
 
 def test_by_hand():
     image, flat = np.array([[60, 110], [250, 77]], np.uint8), np.array([[110, 210], [110, 10]])
-    assert flatfield(image, flat, dark=10).tolist() == [[50, 50], [240, 77]]
-    assert flatfield(image, flat, dark=10, amount=0.5).tolist() == [[55, 80], [245, 77]]
-    assert flatfield(image, flat, dark=10, value_range=(0, 200), dtype="uint8")[0, 0] == 64
+    # The three lit pixels got 100, 200 and 100, so their mean is 133⅓.
+    assert flatfield(image, flat, dark=10).tolist() == [[67, 67], [255, 77]]
+    assert flatfield(image, flat, dark=10, amount=0.5).tolist() == [[63, 88], [255, 77]]
+    assert flatfield(image, flat, dark=10, value_range=(0, 200), dtype="uint8")[0, 0] == 85
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "int16", "uint16", "int32", "float32", "float64"])
@@ -59,7 +60,7 @@ def test_a_measured_flat_is_exact_and_clipped_only_by_the_type(wrap, dtype):
 def test_pixels_with_no_data_or_no_light_are_kept():
     image = np.array([[np.nan, -9, 4, 4, 4, 4]] * 2)
     flat = np.array([[2, 2, np.nan, 0, 2, 4]] * 2)
-    assert_array_equal(flatfield(image, flat, ignore=-9)[0], [np.nan, -9, 4, 4, 4, 2])
+    assert_array_equal(flatfield(image, flat, ignore=-9)[0], [np.nan, -9, 4, 4, 5, 2.5])
 
 
 def test_a_pixel_below_dark_does_not_turn_into_padding():
@@ -111,7 +112,7 @@ def test_the_flat_lies_in_the_same_place_on_each_resolution():
         ({}, "needs a flat"),
         ({"flat": np.ones((30, 41))}, r"flat has shape \(30, 41\).*\(30, 40\)"),
         ({"flat": np.ones((1, 40))}, r"flat has shape \(1, 40\)"),
-        ({"flat": np.ones((2, 30, 40))}, r"flat has shape \(2, 30, 40\)"),
+        ({"flat": np.ones((2, 40, 30))}, r"flat has shape \(2, 40, 30\)"),
         ({"flat": np.ones((30, 40)), "dark": np.ones((40, 30))}, r"dark has shape \(40, 30\)"),
         ({"flat": np.ones((30, 40)), "dark": 1}, "no brighter than dark"),
         ({"flat": "flat.tif"}, "flat must be an image, or 'all'"),

@@ -139,7 +139,7 @@ def run(
         procedure = inputs.with_one_flat(asked)
         if save_flat and (example := inputs.find_first(procedure)):
             write_flat(save_flat, procedure.treatment, example.job, overwrite)
-        if shares_curve and procedure.is_auto:
+        if shares_curve and procedure.auto:
             procedure, advice = _advised(asked, procedure, inputs)
             if advice:
                 on_advice(advice)
@@ -202,7 +202,7 @@ class _Work:
             notes = draft.notes + self.procedure.auxiliary.list_notes(picture)
         self.inputs.check_unchanged(job)  # a large input is read while its output is written
         # Without its arrays, which an outcome must not keep in memory.
-        chosen = recipe_from_record(result.record) if self.procedure.is_auto else None
+        chosen = recipe_from_record(result.record) if self.procedure.auto else None
 
         def finish() -> Outcome:
             draft.publish(self.overwrite)

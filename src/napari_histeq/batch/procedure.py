@@ -14,6 +14,7 @@ from napari_histeq.batch.digests import array_digest
 from napari_histeq.batch.file_options import adapt_to_picture, merge_options
 from napari_histeq.core import (
     ARRAY_NAMES,
+    AutoSettings,
     ByChannel,
     Request,
     Suggestion,
@@ -34,6 +35,7 @@ from napari_histeq.core.util.arrays import ImageLike
 from napari_histeq.io import json_files
 from napari_histeq.io.picture import Picture
 from napari_histeq.recipes.curve import Curve, bind_curve_arrays
+from napari_histeq.recipes.kinds import read_kinds
 from napari_histeq.recipes.recipe import (
     Recipe,
     bind_arrays,
@@ -46,6 +48,18 @@ class Auto:
     """Stands in for a recipe, and has one chosen for each file. Auto keeps these options."""
 
     options: Mapping[str, Any] = field(default_factory=dict)
+    kind: str | tuple[str, ...] | None = None
+    """One kind of image, or one for each channel; "" for unknown. None takes it from each file."""
+    strength: float = 1.0
+
+    def __post_init__(self) -> None:
+        AutoSettings(self.kind, self.strength)  # which checks both
+
+    def get_settings(self, picture: Picture) -> AutoSettings:
+        """Return what Auto is told about one picture."""
+        if self.kind is not None:
+            return AutoSettings(self.kind, self.strength)
+        return read_kinds(picture.channels, self.strength)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,17 +83,19 @@ class Procedure:
 
     treatment: Treatment
     auxiliary: AuxiliaryImages
-    is_auto: bool = False
-    """Whether the last step is a placeholder for Auto's choice, which has its options and mask."""
+    auto: Auto | None = None
+    """If it is set, the last step is a placeholder for Auto's choice, which has its options and
+    mask.
+    """
     reasons: tuple[str, ...] = ()
     """Why Auto chose the treatment, if it did so for all files at once."""
 
     @classmethod
     def of(cls, recipe: Recipe | Curve | Auto, auxiliary: AuxiliaryImages) -> Self:
         """Join a recipe to its auxiliary images. A flat adds a first step, unless there is one."""
-        arguments, is_auto = auxiliary.arguments, isinstance(recipe, Auto)
+        arguments, auto = auxiliary.arguments, recipe if isinstance(recipe, Auto) else None
         if arguments.keys() & {"reference", "reference_mask"} and not isinstance(recipe, Recipe):
-            raise ValueError(f"{'Auto' if is_auto else 'a fitted curve'} takes no reference image")
+            raise ValueError(f"{'Auto' if auto else 'a fitted curve'} takes no reference image")
         if isinstance(recipe, Curve):
             return cls(bind_curve_arrays(recipe, **arguments), auxiliary)
         if isinstance(recipe, Auto):
@@ -89,7 +105,7 @@ class Procedure:
                 recipe = _flatfield_before(recipe)
             elif "dark" in arguments:
                 raise ValueError("a dark frame goes with a flat; give that too")
-        return cls(bind_arrays(recipe, **arguments), auxiliary, is_auto)
+        return cls(bind_arrays(recipe, **arguments), auxiliary, auto)
 
     @property
     def has_curves(self) -> bool:
@@ -99,7 +115,7 @@ class Procedure:
     def with_choice(self, choice: Suggestion) -> Self:
         """Put Auto's choice for all files in place of the placeholder."""
         treatment = chained(*self.treatment.steps[:-1], choice.request)
-        return replace(self, treatment=treatment, is_auto=False, reasons=tuple(choice.reasons))
+        return replace(self, treatment=treatment, auto=None, reasons=tuple(choice.reasons))
 
     @cached_property
     def stamp(self) -> dict[str, Any]:
@@ -107,7 +123,10 @@ class Procedure:
         recipe = write_recipe(
             forget_channel_names(self.treatment) if self.has_curves else self.treatment
         )
-        stamp: dict[str, Any] = {"recipe": recipe | {"method": AUTO} if self.is_auto else recipe}
+        if self.auto:
+            told = {"kind": self.auto.kind, "strength": self.auto.strength}
+            recipe |= {"method": AUTO, "parameters": told}
+        stamp: dict[str, Any] = {"recipe": recipe}
         for name in ARRAY_NAMES:
             given = [request.arrays.get(name) for request in self.treatment.requests]
             listed = (x if isinstance(x, list) else [x] for x in given if x is not None)
@@ -145,10 +164,10 @@ class Procedure:
     def choose(self, picture: Picture) -> tuple[Treatment, list[str]]:
         """Return the treatment for one picture, with Auto's reasons for it if there are any."""
         treatment = self.complete(picture)
-        if not self.is_auto:
+        if not self.auto:
             return treatment, list(self.reasons)
         image, options = self.run_before_auto(picture), self.get_auto_options(picture)
-        chosen, reasons = suggest_request(image, options)
+        chosen, reasons = suggest_request(image, options, self.auto.get_settings(picture))
         chosen = name_channels(chosen, picture.channel_names)
         return chained(*treatment.steps[:-1], chosen), reasons
 

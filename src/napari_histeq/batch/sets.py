@@ -94,7 +94,9 @@ class InputSet:
                     step(1)
 
         with formats.opened(first.job.files) as picture, closing(images()) as sample:
-            return suggest_for_set(sample, procedure.get_auto_options(picture))
+            assert procedure.auto
+            settings = procedure.auto.get_settings(picture)
+            return suggest_for_set(sample, procedure.get_auto_options(picture), settings)
 
     def with_one_curve(self, procedure: Procedure) -> Procedure:
         """Fit a procedure's curves to all inputs together."""

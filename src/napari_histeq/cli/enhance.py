@@ -15,9 +15,10 @@ from napari_histeq.batch.overview import overview
 from napari_histeq.cli.flags import (
     PATH,
     last_values,
-    parse_arguments,
+    parse_auto,
     take_auxiliary,
     to_flag,
+    with_kind,
     with_options,
     with_parameters,
 )
@@ -37,6 +38,7 @@ from napari_histeq.recipes.recipe import Recipe
 @click.option(
     "--auto", is_flag=True, help="Choose a treatment for each file; with --one-curve, one for all."
 )
+@with_kind
 @click.option(
     "--method",
     "methods",
@@ -68,6 +70,7 @@ def enhance(
     inputs: tuple[Path, ...],
     output: Path,
     auto: bool,
+    kind: str | None,
     methods: tuple[str, ...],
     recipe: Path | None,
     curve: Path | None,
@@ -89,7 +92,7 @@ def enhance(
     """
     with plain_errors():
         auxiliary = take_auxiliary(given)
-        chosen = _chosen(auto, methods, recipe, curve, given)
+        chosen = _chosen(auto, kind, methods, recipe, curve, given)
         # An earlier output may serve as the recipe, but is then an input like any other.
         read = recipe, curve, *chain(*get_paths(auxiliary).values())
         if sheet:
@@ -136,6 +139,7 @@ def enhance(
 
 def _chosen(
     auto: bool,
+    kind: str | None,
     methods: tuple[str, ...],
     recipe: Path | None,
     curve: Path | None,
@@ -144,7 +148,9 @@ def _chosen(
     if sum(map(bool, (auto, methods, recipe, curve))) != 1:
         raise ValueError("give exactly one of --method, --recipe and --curve, or --auto")
     if auto:
-        return engine.Auto(parse_arguments([], last_values(given)))
+        return parse_auto(kind, given)
+    if kind is not None:
+        raise ValueError("--kind goes with --auto")
     if methods:
         return recipe_from_flags(methods, given)
     if extra := list(map(to_flag, last_values(given))):

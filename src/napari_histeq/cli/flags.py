@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 import click
 
-from napari_histeq.core import METHODS
+from napari_histeq.batch.procedure import Auto
+from napari_histeq.core import KINDS, METHODS, STRENGTH
 from napari_histeq.core.spec.catalogue import Method
 from napari_histeq.core.spec.options import (
     AMOUNT,
@@ -89,6 +90,8 @@ def _explain_parameter(name: str) -> str:
     by_help = defaultdict(list)
     for owner in PARAMETER_FLAGS[name]:
         by_help[METHODS[owner].parameters[name].help].append(owner)
+    if name == STRENGTH.name:
+        by_help[STRENGTH.help].append("--auto")
     return " ".join(f"[{', '.join(owners)}] {text}" for text, owners in by_help.items())
 
 
@@ -182,3 +185,23 @@ def _numbers(name: str, text: str) -> str | float | list[float]:
 def as_typed(value: object) -> str:
     """Spell a value as it would be typed after its flag."""
     return value if isinstance(value, str) else json.dumps(value)
+
+
+with_kind = click.option(
+    "--kind",
+    metavar="KIND,...",
+    help=f"Tell Auto what it is looking at, or one kind for each channel: {', '.join(KINDS)}. "
+    "By default the file says; 'none' takes the cautious way.",
+)
+
+
+def parse_auto(kind: str | None, given: dict[str, Any]) -> Auto:
+    """Make Auto's settings from --kind, and from --strength and the options among `given`."""
+    texts = last_values(given)
+    strength = STRENGTH.parse(texts.pop("strength", str(STRENGTH.default)))
+    options = parse_arguments([], texts)
+    if kind is None:
+        return Auto(options, None, strength)
+    names = [name.strip().lower() for name in kind.split(",")]
+    kinds = tuple("" if name == "none" else name for name in names)
+    return Auto(options, kinds if len(kinds) > 1 else kinds[0], strength)

@@ -16,13 +16,14 @@ from napari_histeq.batch.procedure import Auto, Procedure
 from napari_histeq.cli.flags import (
     PATH,
     GroupedCommand,
-    last_values,
-    parse_arguments,
+    parse_auto,
     take_auxiliary,
+    with_kind,
     with_options,
 )
 from napari_histeq.cli.steps import recipe_as_flags
 from napari_histeq.cli.terminal import plain_errors, progress_bars, say
+from napari_histeq.core import STRENGTH
 from napari_histeq.io import formats, json_files
 from napari_histeq.io.failures import naming_failures
 from napari_histeq.io.guard import check_outputs
@@ -34,15 +35,19 @@ from napari_histeq.recipes.recipe import Recipe, make_recipe, to_document
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
 @click.option("-o", "--output", "--save", type=PATH, help="Save the recipe to this JSON file.")
 @click.option("--overwrite", is_flag=True, help="Replace an existing recipe; never an input.")
+@with_kind
+@click.option("--strength", metavar="0..2", multiple=True, help=STRENGTH.help)
 @with_options
-def suggest(inputs: tuple[Path, ...], output: Path | None, overwrite: bool, **given: Any) -> None:
+def suggest(
+    inputs: tuple[Path, ...], output: Path | None, overwrite: bool, kind: str | None, **given: Any
+) -> None:
     """Say which treatment suits an image, and why.
 
     For several images, or a folder of them, it is one treatment that keeps them comparable.
     """
     with plain_errors():
         auxiliary = take_auxiliary(given)
-        auto = Auto(parse_arguments([], last_values(given)))
+        auto = parse_auto(kind, given)
         jobs = find_images(inputs, frames=frames_among_inputs(auxiliary))
         read = [file for job in jobs for file in (*job.files, *job.files.companions)]
         read += chain(*get_paths(auxiliary).values())

@@ -1,6 +1,7 @@
 """Arrays in, arrays out. Other packages use the names here, and those in `spec` and `util`."""
 
 from napari_histeq.core.advice.harms import HARMS, find_harms
+from napari_histeq.core.advice.kinds import KINDS, STRENGTH, AutoSettings
 from napari_histeq.core.advice.suggesting import (
     Suggestion,
     detect_padding,
@@ -59,9 +60,12 @@ __all__ = [
     "AIMS",
     "ARRAY_NAMES",
     "HARMS",
+    "KINDS",
     "METHODS",
     "METRICS",
+    "STRENGTH",
     "Aim",
+    "AutoSettings",
     "Bars",
     "ByChannel",
     "Chain",
