@@ -1,17 +1,28 @@
 """`suggest`, by judges that know the truth, and on every kind of image."""
 
+import io
+import time
+
 import dask.array as da
 import numpy as np
 import pytest
+import skimage.data
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
+from PIL import Image
 from scipy import ndimage
+from skimage.color import rgb2lab
 
 import napari_histeq as nh
 from napari_histeq.core import (
+    KINDS,
+    AutoSettings,
+    ImageSet,
     Request,
+    choose,
+    examine,
     fit_image,
     share_curves,
     suggest_for_channels,
@@ -52,7 +63,7 @@ def test_one_threshold_finds_shaded_objects():
 
 def test_a_ct_loses_its_padding_and_shows_the_brain():
     image, (clean, brain) = padded_head()[0], head()
-    recipe = nh.suggest(image, dtype="float32")
+    recipe = nh.suggest(image, "ct", dtype="float32")
     share = np.mean(image == -3024)
     assert recipe.reasons[0] == f"−3024 is padding, {share:.0%} of the pixels: ignored."
     shown = recipe(image)
@@ -67,7 +78,7 @@ def test_the_real_ct():
 def test_a_head_in_air_is_not_taken_for_lighting():
     files = sorted(data_file("dicom/ct_tilted_gantry").iterdir())
     with formats.opened(files) as scan:
-        recipe = nh.suggest(scan.data, ignore=scan.padding, dtype="float32")
+        recipe = nh.suggest(scan.data, "ct", ignore=scan.padding, dtype="float32")
         brain = recipe(scan.data)[(scan.data > 10) & (scan.data < 50)]
     assert not said(recipe, "lighting")
     assert np.ptp(np.percentile(brain, (10, 90))) > 0.15
@@ -236,14 +247,14 @@ def methods(recipe):
     return [step.method for step in recipe.steps]
 
 
-@pytest.mark.parametrize("with_cells", [0, 7, 11])
-def test_every_channel_counts_and_the_empty_ones_stay_dark(with_cells):
+@pytest.mark.parametrize(("with_cells", "strength"), [(0, 1), (7, 0.3), (11, 2)])
+def test_every_channel_counts_and_the_empty_ones_stay_dark(with_cells, strength):
     light = np.full((12, 128, 128), 100.0)
     light[with_cells] += 600 * discs(count=8, side=128)
     image = RNG(0).poisson(light).astype(np.uint16)
-    recipe = nh.suggest(image, channel_axis=0, dtype="float32")
+    recipe = nh.suggest(image, strength=strength, channel_axis=0, dtype="float32")
     empty = [k for k in range(12) if k != with_cells]
-    assert said(recipe, f"Only noise was found in channels {str(empty)[1:-1]}: kept dark.")
+    assert said(recipe, f"Channels {str(empty)[1:-1]}: Only noise was found: kept dark.")
     assert recipe(image)[empty].mean() < 0.06
     assert recipe(image)[light > 100].mean() > 0.7
 
@@ -253,16 +264,18 @@ def test_layers_are_treated_as_channels_each_with_its_own_options():
     asked = Request.checked("window"), Request.checked("window", value_range=(200, 900))
     subjects = [(cells(), asked[0]), (noise, asked[0]), (cells(2), asked[1])]
     first, empty, windowed = suggest_for_channels(subjects, keeps_dtype=False)
-    assert first.request.parameters == empty.request.parameters
-    assert said(empty, "Only noise was found in this channel")
+    assert not said(first, "Only noise")
+    assert said(empty, "Only noise was found: kept dark")
     assert fit_image(noise, empty.request).result().mean() < 0.06 * 65535
     assert windowed.request.options.value_range == (200, 900)
 
 
 def test_a_fit_on_a_view_gets_curves_only():
     subjects = [(padded_head()[0], Request.checked("window"))]
-    assert not suggest_for_channels(subjects, False)[0].request.is_curve
-    assert suggest_for_channels(subjects, False, curves_only=True)[0].request.is_curve
+    assert not suggest_for_channels(subjects, False, settings=AutoSettings("ct"))[
+        0
+    ].request.is_curve
+    assert suggest_for_channels(subjects, False, True, AutoSettings("ct"))[0].request.is_curve
 
 
 def test_only_the_channel_that_is_shaded_is_flattened():
@@ -276,10 +289,30 @@ def test_only_the_channel_that_is_shaded_is_flattened():
     assert np.median(result[..., 0]) < 0.03
 
 
-@pytest.mark.parametrize("as_rgb", [False, True])
-def test_a_composite_is_hardly_whiter_than_with_a_stretch(as_rgb):
+def merge_as_layers(image, kind):
+    layers = [(plane, Request.checked("window", dtype="float32")) for plane in image.T]
+    chosen = suggest_for_channels(layers, True, settings=AutoSettings(kind))
+    results = [fit_image(x, own.request).result() for x, own in zip(image.T, chosen, strict=True)]
+    return np.array(results).T
+
+
+@pytest.mark.parametrize(
+    ("show", "kind"),
+    [
+        (lambda x, kind: shown(x, kind=kind, channel_axis=-1), None),
+        (lambda x, kind: shown(x, kind=kind, channel_axis=-1), "fluorescence"),
+        (lambda x, kind: shown(x, kind=kind, rgb=True), "fluorescence"),
+        (merge_as_layers, None),
+        (merge_as_layers, "fluorescence"),
+    ],
+)
+def test_a_composite_is_hardly_whiter_than_with_a_stretch(show, kind):
     image = np.moveaxis(real("microscopy/three_channels"), 0, -1)
-    result = shown(image, **{"rgb": True} if as_rgb else {"channel_axis": -1})
+    result = show(image, kind)
+    whiter = np.mean(result.min(axis=-1) > 0.5) - np.mean(
+        stretched(image, channel_axis=-1).min(axis=-1) > 0.5
+    )
+    assert whiter < 0.01
     plain = stretched(image, channel_axis=-1)
     assert np.mean(result.min(axis=-1) > 0.7) < np.mean(plain.min(axis=-1) > 0.7) + 0.005
     assert np.mean(result.max(axis=-1) > 0.98) <= np.mean(plain.max(axis=-1) > 0.98)
@@ -326,11 +359,10 @@ def test_a_vignette_inside_a_dark_frame_is_taken_out():
     assert result[radius > 1].max() < 0.05
 
 
-@pytest.mark.parametrize("name", ["pictures/brightfield_well", "microscopy/polyp_vignetted"])
-def test_real_vignettes_in_a_frame(name):
-    recipe = nh.suggest(real(name))
-    assert said(recipe, "dark frame")
-    assert recipe.steps[0].arguments["objects"] == "dark"
+@pytest.mark.parametrize("kind", [None, "brightfield"])
+@pytest.mark.parametrize("name", ["microscopy/polyp_vignetted", "more_pictures/xray_coronary"])
+def test_a_frame_is_not_ignored_by_values_that_the_specimen_has_too(name, kind):
+    assert all("ignore" not in step.arguments for step in nh.suggest(real(name), kind).steps)
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
@@ -360,7 +392,7 @@ def test_the_fields_of_a_plate_get_one_recipe():
 )
 def test_grey_and_white_matter_differ_about_as_in_a_brain_window(name, water):
     image = real(name)
-    units, result = image - water, shown(image)
+    units, result = image - water, shown(image, kind="ct")
     white, grey = (np.median(result[np.abs(units - at) <= 1]) for at in (28, 38))
     assert grey - white > 0.8 * 10 / 80
 
@@ -371,8 +403,7 @@ def test_a_set_gets_one_curve_from_images_that_are_opened_in_turn():
     suggestion = suggest_for_set(iter(images), {})
     assert said(suggestion, "hot pixel reaches 60000")
     assert (suggestion.fades, suggestion.shares_shading) == (False, False)
-    members = [lambda look, x=x: look(x, suggestion.request) for x in images]
-    shared = share_curves(suggestion.request, members)
+    shared = share_curves(ImageSet.from_list([(x, suggestion.request) for x in images]))
     results = [fit_image(image, shared).result() for image in images]
     assert len({x[image == 208][0] for x, image in zip(results, images, strict=True)}) == 1
     assert results[2].mean() < 0.03 * 65535
@@ -460,38 +491,226 @@ def test_one_bead_in_a_large_field_is_more_than_noise():
 
 
 def test_rows_that_are_fitted_alone_get_no_spatial_step():
-    assert methods(nh.suggest(padded_head()[0], independent_axes=0)) == ["nahe"]
+    assert methods(nh.suggest(padded_head()[0], "ct", independent_axes=0)) == ["nahe"]
 
 
-def test_the_mottle_of_an_empty_lit_background_is_not_raised():
-    image = ndimage.gaussian_filter(RNG(0).normal(0, 20, (400, 400)), 4) + 100
-    image[40:80, 40:80] -= 80
-    image[40:80, 120:160] += 120
-    plain = (image[200:] - 20) / 200
-    assert shown(image)[200:].std() < 1.2 * plain.std()
+def test_the_kind_is_named_with_its_source():
+    pair = np.stack([cells(1), cells(2)])
+    assert said(nh.suggest(cells(), "mr"), "The kind is mr, as you chose.")
+    told = AutoSettings(("fluorescence", ""), kind_source=("the channel's name 'DAPI'", ""))
+    reasons = choose(examine(pair, {"channel_axis": 0}), told).reasons
+    assert "Channel 0: The kind is fluorescence, from the channel's name 'DAPI'." in reasons
+    assert any(reason.startswith("Channel 1: No kind is known") for reason in reasons)
+
+
+def test_each_channel_gets_its_own_kind():
+    pair = np.stack([padded_head()[0]] * 2)
+    mixed = shown(pair, kind=["ct", "photo"], channel_axis=0)
+    for index, kind in enumerate(["ct", "photo"]):
+        np.testing.assert_array_equal(mixed[index], shown(pair, kind=kind, channel_axis=0)[index])
+    assert np.abs(mixed[0] - mixed[1]).max() > 0.01
 
 
 @pytest.mark.parametrize(
-    "name", ["fluor_microtubules", "fluor_membranes", "mr_breast", "scintigram", "ultrasound_echo"]
+    ("told", "error", "words"),
+    [
+        ({"kind": "MRI"}, ValueError, "'fluorescence'.*got 'MRI'"),
+        ({"kind": 3}, TypeError, "got 3"),
+        ({"kind": ["ct", "mr"]}, ValueError, "one for each channel, which is 1"),
+        ({"strength": 2.5}, ValueError, "≤ 2; got 2.5"),
+        ({"strength": "more"}, TypeError, "got 'more'"),
+    ],
 )
-def test_a_dark_field_with_visible_noise_stays_near_a_plain_stretch(name):
-    image = real(f"pictures/{name}")
-    assert np.abs(shown(image) - stretched(image)).max() < 0.1
+def test_a_bad_kind_or_strength_is_named(told, error, words):
+    with pytest.raises(error, match=words):
+        nh.suggest(cells(), **told)
 
 
-def test_only_clean_structure_on_much_of_the_field_gets_local_contrast():
-    texture = ndimage.gaussian_filter(RNG(0).normal(size=(256, 256)), 3)
-    light = (texture / texture.std() + 1).clip(0, 3) ** 2 * (
-        np.hypot(*np.indices((256, 256))) < 300
+def test_without_a_kind_the_reasons_name_one_that_would_do_more():
+    assert said(nh.suggest(padded_head()[0]), "choose the kind ct")
+    assert said(nh.suggest(stains(), rgb=True), "choose the kind fluorescence")
+
+
+@pytest.mark.parametrize("kind", [None, *KINDS])
+@pytest.mark.parametrize("scene", ["cells under a ramp", "dim photograph"])
+def test_the_strength_leads_smoothly_away_from_a_stretch(scene, kind):
+    image = SCENES[scene]()[0]
+    results = np.array([shown(image, kind=kind, strength=x) for x in np.linspace(0, 2, 21)])
+    np.testing.assert_allclose(results[0], stretched(image), atol=0.005)
+    assert np.abs(np.diff(results, axis=0)).mean(axis=(1, 2)).max() < 0.04
+    for less, more in [(0, 5), (5, 10), (10, 20)]:
+        assert np.abs(results[more] - results[less]).max() > 0.02
+
+
+@pytest.mark.parametrize("planes", [1, 3])
+def test_at_full_strength_the_faintest_cells_are_plain(planes):
+    faint = discs(1, 12) & ~ndimage.binary_dilation(discs(2, 12), iterations=3)
+    light = 20 + 150 * faint + 3000 * discs(2, 12)
+    image = RNG(0).poisson(light, (planes, *light.shape))
+    assert stretched(image)[:, faint].mean() < 0.06
+    result = shown(image, kind="fluorescence", strength=2)
+    assert result[:, faint].mean() > np.median(result) + 0.2
+
+
+def test_choosing_reads_no_pixels_and_is_fast_enough_for_a_slider():
+    image = padded_head()[0]
+    examination, expected = (
+        examine(image, {"dtype": "float32"}),
+        shown(image, kind="ct", strength=1.5),
     )
-    assert methods(nh.suggest(RNG(1).poisson(5000 * light + 20))) == ["nahe", "clahe"]
-    assert methods(nh.suggest(RNG(1).poisson(5 * light + 2))) == ["nahe"]
+    kept, start = image.copy(), time.process_time()
+    image[:] = 0
+    suggestions = [choose(examination, AutoSettings("ct", 1.5)) for _ in range(100)]
+    assert time.process_time() - start < 1
+    np.testing.assert_array_equal(fit_image(kept, suggestions[0].request).result(), expected)
 
 
-def test_bright_objects_do_not_swell_where_there_are_no_faint_ones():
-    y, x = np.indices((256, 256)) % 64 - 32
-    image = RNG(0).poisson(20_000 * np.exp(-(y**2 + x**2) / 100) + 100)
-    # Under a slope of 0.85, half height falls to 0.41 at most: ln 0.41 / ln 0.5 times the area.
-    largest = 1.29 * (stretched(image) > 0.5).sum()
-    assert (shown(image) > 0.5).sum() < largest
-    assert (nh.enhance(image, "nahe", dtype="float32") > 0.5).sum() > largest
+@pytest.mark.parametrize("strength", [0, 0.5, 1, 2])
+@pytest.mark.parametrize("kind", [None, *KINDS])
+def test_a_set_gets_curves_at_any_strength(kind, strength):
+    images = fields(ramp((128, 128)), range(2))
+    assert suggest_for_set(images, {}, AutoSettings(kind, strength)).request.is_curve
+
+
+@pytest.mark.parametrize("kind", [None, "ct"])
+@pytest.mark.parametrize("strength", [0, 1, 2])
+def test_within_the_brain_window_grey_and_white_matter_show(kind, strength):
+    clean, brain = head()
+    result = shown(padded_head()[0], kind=kind, strength=strength, value_range="brain")
+    white, grey = result[brain & (clean < 26)].mean(), result[brain & (clean > 38)].mean()
+    assert 0.1 < white < grey - 0.15 < 0.75
+
+
+def hue_turn(before, after):
+    one, other = (rgb2lab(x)[..., 1:] @ [1, 1j] for x in (before, after))
+    weights = np.minimum(abs(one), abs(other))
+    return np.degrees(np.average(np.abs(np.angle(other * one.conj())), weights=weights))
+
+
+@pytest.mark.parametrize("kind", [None, "photo"])
+@pytest.mark.parametrize("border", [0, 150])
+def test_a_fundus_keeps_its_hue(kind, border):
+    image = skimage.data.retina()[::4, ::4].copy()
+    image[..., 2] = (image[..., 0] > 20) * np.linspace(10, 50, len(image))
+    image = np.pad(image, ((border, border), (border, border), (0, 0)))
+    assert hue_turn(image, shown(image, kind=kind, rgb=True)) < 12
+
+
+def stains(red=40):
+    light = np.stack([red * discs(1, 12), 200 * discs(2, 12), 0 * discs()], axis=-1)
+    return RNG(0).poisson(30 * ndimage.gaussian_filter(light, (1, 1, 0)) + 20).astype(np.uint16)
+
+
+@pytest.mark.parametrize("strength", [1, 2])
+def test_stains_go_apart_only_as_fluorescence_and_an_empty_one_stays_dark(strength):
+    is_red = ndimage.binary_erosion(discs(1, 12), iterations=2)
+    apart, alike = (
+        shown(stains(), kind=x, strength=strength, rgb=True) for x in ("fluorescence", None)
+    )
+    assert apart[is_red, 0].mean() > 0.8 > 0.5 > alike[is_red, 0].mean()
+    assert max(apart[..., 2].mean(), alike[..., 2].mean()) < 0.06
+
+
+@pytest.mark.parametrize("kind", [None, "fluorescence"])
+@pytest.mark.parametrize("is_compressed", [False, True])
+def test_one_green_stain_gets_no_red(kind, is_compressed):
+    image = np.zeros((320, 320, 3), np.uint8)
+    image[..., 1] = 200 * stretched(cells())
+    if is_compressed:
+        Image.fromarray(image).save(file := io.BytesIO(), "JPEG", quality=85)
+        image = np.asarray(Image.open(file))
+    result, is_lit = shown(image, kind=kind, rgb=True), image[..., 1] > 60
+    share = [x[is_lit, 0].mean() / x[is_lit, 1].mean() for x in (image, result)]
+    assert share[1] < share[0] + 0.05
+
+
+@pytest.mark.parametrize("kind", [None, "fluorescence", "brightfield"])
+@pytest.mark.parametrize("strength", [0.5, 1, 2])
+@pytest.mark.parametrize("levels", [np.linspace(1000, 700, 6), [900, 900, 1000, 900, 900, 900]])
+def test_what_differs_between_frames_is_never_evened_out(kind, strength, levels):
+    light = [(level + 500 * discs()) * ramp((256, 256)) for level in levels]
+    result = shown(RNG(0).poisson(light), kind=kind, strength=strength).mean(axis=(1, 2))
+    assert np.corrcoef(result, levels)[0, 1] > 0.98
+    assert np.ptp(result) > 0.03
+
+
+def test_a_real_fading_series_still_fades():
+    image = real("pictures/fluor_time_lapse_fading")
+    assert (np.diff(shown(image, kind="fluorescence").mean(axis=(1, 2))) < 0).all()
+
+
+@pytest.mark.parametrize("kind", [None, "xray"])
+@pytest.mark.parametrize("name", ["xray_scout", "xray_coronary", "xray_mammogram_spot"])
+def test_a_body_is_not_flattened(name, kind):
+    image = real(f"more_pictures/{name}")
+    recipe = nh.suggest(image, kind, dtype="float32")
+    assert "flatten" not in methods(recipe)
+    outlines = [ndimage.gaussian_filter(x, 20).ravel() for x in (stretched(image), recipe(image))]
+    assert np.corrcoef(*outlines)[0, 1] > 0.9
+
+
+def test_soft_tissue_is_spread_out_for_the_kind_ct_alone():
+    image = real("more_pictures/ct_spine")
+    is_fat, is_muscle = np.abs(image + 90) < 20, np.abs(image - 50) < 20
+    results = shown(image, kind="ct"), shown(image), stretched(image, ignore=-3024)
+    told, cautious, plain = (x[is_muscle].mean() - x[is_fat].mean() for x in results)
+    assert told > 3 * plain > cautious
+
+
+def with_soft_fill(image, fill):
+    """Return the image with a wedge of fill, whose edge is blended over three pixels."""
+    y, x = np.indices(image.shape)
+    weight = ((x + 0.4 * y - 110) / 3).clip(0, 1)
+    return np.rint(weight * image + (1 - weight) * fill).astype(image.dtype), weight == 1
+
+
+def with_flags(image, *flags):
+    flagged = image.copy()
+    for index, flag in enumerate(flags):
+        flagged[:, 30 * index : 30 * index + 8] = flag
+    return flagged, flagged == image
+
+
+def with_one_flag(image, flag):
+    flagged = image.copy()
+    flagged[7, 9] = flag
+    return flagged, flagged == image
+
+
+FLOAT = np.finfo(np.float32)
+
+
+@pytest.mark.parametrize("strength", [0, 1])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x: with_soft_fill(x, 0),
+        lambda x: with_soft_fill(x, 60000),
+        lambda x: with_flags(x, 65535, 65534),
+        lambda x: with_flags(x, 65535, 65534, 65533),
+        lambda x: with_flags(x, 0, 65535),
+        lambda x: with_flags(x.astype(np.int32), -1, -2),
+        lambda x: with_flags(x.astype(np.float32), FLOAT.min),
+        lambda x: with_flags(x.astype(np.float32), FLOAT.max, -9999),
+        lambda x: with_flags(x.astype(np.float64), np.finfo(np.float64).min),
+        lambda x: with_one_flag(x.astype(np.float32), FLOAT.min),
+        lambda x: with_one_flag(x.astype(np.float32), FLOAT.max),
+    ],
+)
+def test_pixels_that_are_not_the_specimen_set_neither_black_nor_white(spoil, strength):
+    image = camera_shots(spots(1, 60, spread=0.3)[0] + 5, offset=600)[0]
+    spoilt, is_specimen = spoil(image)
+    result, expected = (shown(x, strength=strength)[is_specimen] for x in (spoilt, image))
+    assert np.abs(result - expected).mean() < 0.02
+
+
+def test_soft_objects_on_black_have_no_padding():
+    assert not said(nh.suggest(np.rint(spots(1)[0]).astype(np.uint16)), "padding")
+
+
+@pytest.mark.parametrize("kind", [None, "fluorescence", "xray"])
+@pytest.mark.parametrize("scene", ["crowded cells", "cells under a ramp", "dim photograph"])
+def test_trimming_hardly_moves_the_result(scene, kind):
+    image = SCENES[scene]()[0]
+    inner = (slice(len(image) // 40, -len(image) // 40),) * 2
+    assert np.abs(shown(image[inner], kind=kind) - shown(image, kind=kind)[inner]).mean() < 0.03

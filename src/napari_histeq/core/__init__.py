@@ -1,10 +1,13 @@
 """Arrays in, arrays out. Other packages use the names here, and those in `spec` and `util`."""
 
+from napari_histeq.core.advice.examining import Examination
 from napari_histeq.core.advice.harms import HARMS, find_harms
 from napari_histeq.core.advice.kinds import KINDS, STRENGTH, AutoSettings
 from napari_histeq.core.advice.suggesting import (
     Suggestion,
+    choose,
     detect_padding,
+    examine,
     suggest_for_channels,
     suggest_for_set,
     suggest_request,
@@ -71,6 +74,7 @@ __all__ = [
     "Chain",
     "CountedImage",
     "Distribution",
+    "Examination",
     "Fit",
     "Fitted",
     "FittedCurve",
@@ -85,12 +89,14 @@ __all__ = [
     "arrange_channels",
     "as_array",
     "chained",
+    "choose",
     "combine_channels",
     "compute_lazy",
     "describe_layout",
     "detect_padding",
     "distribution",
     "distribution_table",
+    "examine",
     "find_harms",
     "find_method",
     "find_metrics",

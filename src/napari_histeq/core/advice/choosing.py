@@ -1,7 +1,4 @@
-"""The fast half of Auto: the steps for one channel, from its findings, kind and strength.
-
-They are always the same, and any may be left out: flatten, stretch the colours, `nahe`, finish.
-"""
+"""The fast half of Auto: the steps for one channel, from its findings, kind and strength."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,24 +7,20 @@ import numpy as np
 
 from napari_histeq.core.advice.examining import Content, Examination, Findings
 from napari_histeq.core.advice.findings import Color
-from napari_histeq.core.advice.kinds import KINDS, LIFT, UNKNOWN, AutoSettings, Kind
-from napari_histeq.core.advice.lighting import Shading
-from napari_histeq.core.advice.sample import SMALL_SIDE, STRETCH_PERCENTILES
-from napari_histeq.core.image.sampling import plane_axes
+from napari_histeq.core.advice.kinds import FINISHES, KINDS, UNKNOWN, AutoSettings, Kind
+from napari_histeq.core.advice.sample import STRETCH_PERCENTILES
 from napari_histeq.core.pipeline.treatment import Request
+from napari_histeq.core.util.arrays import Interval
 
-# Shares of the range at a strength of 1: the most noise in the background, and in the specimen.
-MAX_NOISE, MAX_GRAIN = 0.015, 0.065
-# Even a grainy picture may be this steep, so that the strength always acts.
-ALLOWED_SLOPE = 1.5
-# Merged channels add up to white, so their bright halves must stay where a stretch has them.
-MERGED_MIN_SLOPE = 0.8
+# The specimen's grain is not raised beyond this share of the range, but this slope is allowed.
+MAX_GRAIN, ALLOWED_SLOPE = 0.022, 2
+# Colours and merged channels add up to white, so their bright halves must stay nearly in place.
+COLOR_MIN_SLOPE = 0.8
 # From a strength of 1 to 2, these three change by a factor, and the next two by a sum.
 BOLD_MIN_SLOPE, BOLD_MAX_SLOPE, BOLD_NOISE = 0.6, 2.5, 4
 BOLD_EXPONENT, BOLD_AMOUNT = 0.25, 0.35
 # The saturated pixels of a stack gather in the few planes that are in focus, so it gets fewer.
-STACK_SATURATED = 0.2
-VIVID_LIFT = 0.3
+SATURATED, STACK_SATURATED = 0.3, 0.2
 
 
 @dataclass
@@ -53,7 +46,7 @@ class Plan:
         if reason:
             self.reasons.append(reason)
 
-    def ignore(self, reason: str, values: tuple[float, float]) -> None:
+    def ignore(self, reason: str, values: Interval) -> None:
         """Leave some values out of all later steps."""
         if self.asked.options.ignore:  # a step ignores one interval, and passes that on
             self.add("", "window")
@@ -75,16 +68,18 @@ def plan_channel(
 
     if has_range:
         plan.reasons.append("The range that you chose is kept.")
-        # A kind's row is made for the whole range: CT's would narrow a window once more.
-        _equalize(plan, UNKNOWN, 0, strength, saturated=None)
+        _equalize(plan, UNKNOWN, strength, saturated=None)  # CT's row would narrow it once more
     elif found.content is Content.TOO_SMALL:
         reason = "The image is too small to tell structure from noise: a plain stretch."
         plan.add(reason, "stretch", saturated=0.35)
         if not options.rgb and len(image.shape) > 2 and image.shape[-1] in (3, 4):
             plan.reasons.append("If its last axis is red, green and blue, pass rgb=True.")
+    elif found.content is Content.NOISE and image.is_merged:
+        ends = _choose_percentiles(found, 1)
+        plan.add("Only noise was found: kept dark.", "nahe", percentiles=ends)
     elif found.content is not Content.SIGNAL and not image.is_merged:
-        what = "All pixels are equal" if found.content is Content.FLAT else "Only noise was found"
-        plan.add(f"{what}, so there is nothing to bring out: left as it is.", "window")
+        what = "Only noise" if found.content is Content.NOISE else "No structure"
+        plan.add(f"{what} was found, so there is nothing to bring out: left as it is.", "window")
         plan.changes_nothing = True
     else:
         _enhance(plan, found, image, settings)
@@ -92,46 +87,53 @@ def plan_channel(
 
 
 def _enhance(plan: Plan, found: Findings, image: Examination, settings: AutoSettings) -> None:
-    kind, options = KINDS.get(str(settings.kind), UNKNOWN), plan.asked.options
-    # `nahe` keeps an empty channel dark only if it is neither blended nor bold.
-    strength = 1 if found.content is Content.NOISE else settings.strength
+    """Add the steps in their fixed order: flatten, stretch the colours, `nahe`, finish."""
     plan.reasons.append(_describe_kind(found, settings))
     if found.hot:
         brightest = _format_number(found.hot.brightest)
         plan.reasons.append(f"A hot pixel reaches {brightest}, far above the rest: clipped.")
-    if image.is_merged:
-        plan.reasons.append("Channels add up where they overlap, so each is treated gently.")
+    kind = _restrain(KINDS.get(str(settings.kind), UNKNOWN), found, image.is_merged)
+    strength = settings.strength
     ends = _choose_percentiles(found, min(strength, 1))
-    gentle = kind._replace(min_slope=max(kind.min_slope, MERGED_MIN_SLOPE))
-    if options.by_channel or (settings.kind == "fluorescence" and found.color is Color.SEPARABLE):
+    is_stained = settings.kind == "fluorescence" and found.color is Color.SEPARABLE
+    if is_stained or plan.asked.options.by_channel:
         plan.reasons.append("Red, green and blue are treated as separate stains.")
+        # One of them may be empty, and a bolder `max_noise` would turn that grey.
         _equalize(
-            plan, gentle, 0, strength, percentiles=ends, color="channels", max_noise=MAX_NOISE
+            plan, kind, strength, percentiles=ends, color="channels", max_noise=kind.max_noise
         )
         return
 
-    if found.shading and kind.flattens != "never" and not image.curves_only:
-        _flatten(plan, found.shading, kind, strength, found.is_steady or not image.is_stack)
+    if kind.flattens != "never" and not image.curves_only:
+        _flatten(plan, found, kind, strength, image.is_stack)
     if found.color is Color.GREY:
-        own = {"saturated": STACK_SATURATED} if image.is_stack else {}
-        _equalize(
-            plan,
-            gentle if image.is_merged else kind,
-            found.grain,
-            strength,
-            percentiles=ends,
-            **own,
-        )
+        saturated = STACK_SATURATED if image.is_stack else SATURATED
+        _equalize(plan, kind, strength, percentiles=ends, saturated=saturated)
+        plan.add(FINISHES["asinh"], "asinh", kind.lift * max(strength - 1, 0))
     else:
         # Stretching the luminance would take dark stains to black, and their hues with them.
         reason = "Red, green and blue are stretched alike, which keeps the hue."
         plan.add(reason, "window", color="channels", percentiles=_choose_percentiles(found, 0))
-        if found.color is not Color.NATURAL:
-            plan.add(LIFT.reason, LIFT.method, VIVID_LIFT * strength, color="channels")
+        if found.color is not Color.NATURAL and settings.kind != "photo":
+            lift = KINDS["fluorescence"].lift * (strength / 2) ** 2
+            plan.add(FINISHES["asinh"], "asinh", lift, color="channels")
             return
-        _equalize(plan, kind, found.grain, strength, saturated=None)
-    if not image.is_merged:
-        _finish(plan, kind, found.grain, strength, image)
+        _equalize(plan, kind, strength, saturated=None)
+
+    may_be_local = image.suits_local_contrast and not image.curves_only
+    if not image.is_merged and (may_be_local or Request.checked(kind.finish).is_curve):
+        # The finish raises noise too, so a grainy picture gets less, unless the user insists.
+        usual = kind.amount / (1 + found.grain / (3 * MAX_GRAIN))
+        amount = np.interp(strength, (0, 1, 2), (0, usual, min(kind.amount + BOLD_AMOUNT, 1)))
+        plan.add(FINISHES[kind.finish], kind.finish, float(amount))
+
+
+def _restrain(kind: Kind, found: Findings, is_merged: bool) -> Kind:
+    """Narrow a kind's slopes where they would show too much grain, or turn colours white."""
+    if is_merged or found.color is not Color.GREY:
+        kind = kind._replace(min_slope=max(kind.min_slope, COLOR_MIN_SLOPE))
+    calm_slope = MAX_GRAIN / max(found.grain, 1e-9)
+    return kind._replace(max_slope=min(kind.max_slope, max(calm_slope, ALLOWED_SLOPE)))
 
 
 def _describe_kind(found: Findings, settings: AutoSettings) -> str:
@@ -146,20 +148,21 @@ def _describe_kind(found: Findings, settings: AutoSettings) -> str:
     return f"No kind is known, so the treatment is cautious. {hint}"
 
 
-def _choose_percentiles(found: Findings, widening: float) -> tuple[float, float] | None:
+def _choose_percentiles(found: Findings, widening: float) -> Interval | None:
     """Return a working range without outliers: a plain stretch's at 0, and all the rest at 1."""
-    low = high = STRETCH_PERCENTILES[0] * (1 - widening)
-    if found.hot:
-        high = max(high, found.hot.percent)
+    tail = STRETCH_PERCENTILES[0] * (1 - widening)
+    low, high = tail, max(tail, found.hot.percent if found.hot else 0)
     for padding in found.paddings:
         low, high = low + padding.rim[0], high + padding.rim[1]
     return (round(low, 4), round(100 - high, 4)) if low or high else None
 
 
-def _flatten(plan: Plan, shading: Shading, kind: Kind, strength: float, is_steady: bool) -> None:
-    if not is_steady:
+def _flatten(plan: Plan, found: Findings, kind: Kind, strength: float, is_stack: bool) -> None:
+    if not (shading := found.shading):
+        return
+    if is_stack and not found.is_steady:
         plan.reasons.append("The background is not flattened: that would even out the planes.")
-    elif shading.is_certain or kind.flattens == "if likely":
+    elif shading.is_certain or kind.flattens in ("if likely", f"under {shading.objects}"):
         if shading.frame:
             top = _format_number(shading.frame[1])
             plan.ignore(f"Values up to {top} are a dark frame: ignored.", shading.frame)
@@ -171,36 +174,22 @@ def _flatten(plan: Plan, shading: Shading, kind: Kind, strength: float, is_stead
         plan.reasons.append(f"If the lighting is uneven, the kind {name} takes that out.")
 
 
-def _equalize(plan: Plan, kind: Kind, grain: float, strength: float, **arguments: Any) -> None:
+def _equalize(plan: Plan, kind: Kind, strength: float, **arguments: Any) -> None:
     """Add `nahe`: blended with a straight line below a strength of 1, and freer above it."""
     if not round(strength, 3):
-        ends = arguments.get("percentiles")
-        plan.add("The strength is 0: a straight line.", "window", percentiles=ends)
+        plan.add(
+            "The curve is a straight line.", "window", percentiles=arguments.get("percentiles")
+        )
         return
     boldness = max(strength - 1, 0)
-    steepest = min(kind.max_slope, max(MAX_GRAIN / max(grain, 1e-9), ALLOWED_SLOPE))
     parameters = {
         "min_slope": round(kind.min_slope * BOLD_MIN_SLOPE**boldness, 3),
-        "max_slope": round(steepest * BOLD_MAX_SLOPE**boldness, 1),
-        "max_noise": round(MAX_NOISE * BOLD_NOISE**boldness, 4),
+        "max_slope": round(kind.max_slope * BOLD_MAX_SLOPE**boldness, 1),
+        "max_noise": round(kind.max_noise * BOLD_NOISE**boldness, 4),
         "exponent": round(kind.exponent + BOLD_EXPONENT * boldness, 3),
     }
     reason = "Contrast is moved to the values that carry structure, as far as the noise allows."
     plan.add(reason, "nahe", min(strength, 1), **parameters | arguments)
-
-
-def _finish(plan: Plan, kind: Kind, grain: float, strength: float, image: Examination) -> None:
-    """Add the kind's finishing step. It raises noise too, so a grainy picture gets less of it."""
-    sides = [image.shape[axis] for axis in plane_axes(image.shape, image.asked.options)]
-    # A spatial step fits each plane alone, which would even out the planes of a stack.
-    needs_curve = image.curves_only or image.is_stack or plan.asked.mask is not None
-    if (needs_curve or min(sides) < SMALL_SIDE) and not Request.checked(
-        kind.finish.method
-    ).is_curve:
-        return
-    usual = kind.amount / (1 + grain / (2 * MAX_GRAIN))
-    amount = np.interp(strength, (0, 1, 2), (0, usual, min(kind.amount + BOLD_AMOUNT, 1)))
-    plan.add(kind.finish.reason, kind.finish.method, float(amount))
 
 
 def _format_number(value: float) -> str:

@@ -24,11 +24,9 @@ class Content(Enum):
 
     SIGNAL = auto()
     TOO_SMALL = auto()
-    FLAT = auto()
+    EVEN = auto()
+    """One value, or a pattern as fine as noise but without its tails."""
     NOISE = auto()
-    """A detector's, with nothing in it."""
-    PATTERN = auto()
-    """As fine and even as noise, but without its tails."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +42,6 @@ class Findings:
     has_soft_tissue: bool = False
     shading: lighting.Shading | None = None
     is_steady: bool = True
-    """Whether all planes have the same background."""
     frames: Sequence[Array] = field(default=(), repr=False)
     """Coarse copies of some planes, in their order."""
 
@@ -56,13 +53,12 @@ class Examination:
     asked: Request
     """The user's options and mask, which every step keeps."""
     channels: Sequence[Findings]
-    dtype: str
     shape: Shape
-    keeps_dtype: bool
-    """Whether the user gave the option `dtype`, even as None."""
+    result_dtype: str | None
     curves_only: bool
     is_stack: bool
     """Whether it has several planes that must stay comparable."""
+    suits_local_contrast: bool
     is_merged: bool
     """Whether several channels are shown on top of one another."""
     fades: bool
@@ -70,7 +66,7 @@ class Examination:
 
 
 def examine_image(image: Any, asked: Request, keeps_dtype: bool) -> Examination:
-    """Measure a bounded sample of each channel."""
+    """Measure a bounded sample of each channel. `keeps_dtype` says that the user gave `dtype`."""
     pyramid, options = sample.open_checked(image, asked), asked.options
     pixels = pyramid.resolutions[0]
     shape = pixels.shape
@@ -79,22 +75,27 @@ def examine_image(image: Any, asked: Request, keeps_dtype: bool) -> Examination:
     else:
         axis = options.get_channel_axis(len(shape))
         channels = [Findings(Content.TOO_SMALL)] * (1 if axis is None else shape[axis])
-    is_unseen = all(x.content in (Content.TOO_SMALL, Content.FLAT) for x in channels)
+    is_unseen = all(x.content in (Content.TOO_SMALL, Content.EVEN) for x in channels)
     if is_unseen and pixels.size <= sample.MAX_PLANE_PIXELS and np.all(pixels.load().uncounted):
         raise NothingToCountError
     spatial = {*plane_axes(shape, options), *(x % len(shape) for x in options.spatial_axes or ())}
     alone = set(asked.split_axes(shape))
+    is_stack = any(n > 1 for axis, n in enumerate(shape) if axis not in spatial | alone)
+    is_large = all(shape[axis] >= sample.SMALL_SIDE for axis in plane_axes(shape, options))
+    fills_type = pixels.dtype.name in ("uint8", "uint16") and not keeps_dtype
     # The slices of a body differ by their anatomy, and not by their light.
     series = [x.frames for x in channels if not x.has_soft_tissue]
     return Examination(
         asked,
         channels,
-        pixels.dtype.name,
         shape,
-        keeps_dtype,
+        # A result in a narrow part of its type would look dim in any other program.
+        pixels.dtype.name if fills_type else options.dtype,
         # No spatial method can fit rows or columns alone, or keep to an automatic mask.
         curves_only=bool(spatial & alone or options.mask or options.outside == "keep"),
-        is_stack=any(n > 1 for axis, n in enumerate(shape) if axis not in spatial | alone),
+        is_stack=is_stack,
+        # Local contrast is fitted to each plane alone, which would even out those of a stack.
+        suits_local_contrast=is_large and not is_stack and asked.mask is None,
         is_merged=len(channels) > 1 and any(x.content is Content.SIGNAL for x in channels),
         fades=any(map(lighting.is_fading, series)),
         shares_shading=any(map(lighting.share_their_shading, series)),
@@ -105,7 +106,7 @@ def _examine_channel(channel: sample.ChannelSample) -> Findings:
     channel, paddings = findings.remove_padding(channel)
     if not channel.values.size or channel.values[0] == channel.values[-1]:
         is_all_seen = channel.overview.values.size == channel.pixels.size
-        return Findings(Content.FLAT if is_all_seen else Content.SIGNAL, paddings)
+        return Findings(Content.EVEN if is_all_seen else Content.SIGNAL, paddings)
     if channel.is_extreme:
         return Findings(Content.SIGNAL, paddings)
     hot = findings.find_hot_pixels(channel)
@@ -121,8 +122,8 @@ def _examine_channel(channel: sample.ChannelSample) -> Findings:
         found,
         grain=findings.measure_grain(channel),
         has_soft_tissue=found.color is findings.Color.GREY and findings.has_soft_tissue(channel),
-        shading=lighting.find_shading(channel),
-        is_steady=len(planes) == 1 or lighting.is_steady(frames, white - black),
+        shading=lighting.find_shading(channel) if channel.planes else None,
+        is_steady=lighting.is_steady(frames, white - black),
     )
 
 
@@ -134,7 +135,7 @@ def _classify_content(channel: sample.ChannelSample, hot: findings.HotPixels | N
     has_spots = not hot and channel.peak[0] > profile.background + SPOT * profile.noise
     if has_spots or not profile.is_only_noise(*ends):
         return Content.SIGNAL
-    return Content.NOISE if profile.is_empty_field(*ends) else Content.PATTERN
+    return Content.NOISE if profile.is_empty_field(*ends) else Content.EVEN
 
 
 def pool_findings(every: Sequence[Findings]) -> Findings:

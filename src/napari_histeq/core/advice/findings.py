@@ -15,6 +15,7 @@ from napari_histeq.core.util.arrays import Array, Interval
 MIN_SHARE, RARE, MAX_SHARES = 0.001, 0.01, (0.9, 0.5, 0.5, 0.5)
 # Padding lies this share of the specimen's range away; or less, if that is far for its noise.
 WIDE_GAP, MIN_GAP, GAP_IN_FLANKS, GAP_IN_STEPS, MIN_SPECIMEN_LEVELS = 0.2, 0.01, 5, 3, 8
+FLOAT_LIMITS = float(np.finfo(np.float32).max), float(np.finfo(np.float64).max)
 # Interpolation blends padding with the specimen, up to so many pixels from its edge.
 RIM_WIDTH, MAX_RIM_SHARE = 4, 0.06
 # A hot pixel exceeds all objects by this share of their range. Optics would spread real light.
@@ -61,7 +62,7 @@ class Color(Enum):
 
 
 def remove_padding(sample: ChannelSample) -> tuple[ChannelSample, list[Padding]]:
-    """Return the sample without its padding, and that padding, the farthest first."""
+    """Return the sample without its padding, and that padding, in the order in which it went."""
     found: list[Padding] = []
     while not sample.pixels.ignore and sample.values.size and len(found) < 2:
         padding = _find_padding(sample, is_low=True) or _find_padding(sample, is_low=False)
@@ -69,6 +70,11 @@ def remove_padding(sample: ChannelSample) -> tuple[ChannelSample, list[Padding]]
             break
         found.append(padding)
         sample = sample.without(padding.values)
+    # One pixel at a float type's limit would take the whole range, and the sample may lack it.
+    limits = {x for plane in sample.planes for x in plane.grey_extent if abs(x) in FLOAT_LIMITS}
+    if limits and not found and not sample.pixels.ignore:
+        value = min(limits)
+        return sample.without((value, value)), [Padding(value, (value, value), 0, (0, 0))]
     return sample, found
 
 
@@ -140,14 +146,14 @@ def find_hot_pixels(sample: ChannelSample) -> HotPixels | None:
 
 
 def measure_grain(sample: ChannelSample) -> float:
-    """Return the typical noise within the specimen, as a share of a plain stretch's range."""
+    """Return the noise in the specimen's calmer parts, as a share of a plain stretch's range."""
     (black, white), (values, _, is_counted) = sample.black_and_white, sample.detail
     rows = np.where(is_counted[:, ::4], values[:, ::4], np.float64(np.nan))
     rows = (rows - black) / (white - black)
     # Next neighbours are skipped, since they share their noise after a reconstruction.
     middle, around = rows[..., 2:-2], (rows[..., :-4] + rows[..., 4:]) / 2
     residuals = np.abs(middle - around)[middle + around > 2 * LIT]
-    return float(np.median(residuals)) if residuals.size else 0.0
+    return quantile(residuals, 0.25) if residuals.size else 0.0
 
 
 def has_soft_tissue(sample: ChannelSample) -> bool:

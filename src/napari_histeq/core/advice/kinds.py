@@ -6,16 +6,8 @@ from typing import Literal, NamedTuple
 
 from napari_histeq.core.spec.parameters import Choice, Number, is_sequence
 
-
-class Finish(NamedTuple):
-    """A method that follows `nahe`, at its defaults, with the reason that the user reads."""
-
-    method: str
-    reason: str
-
-
-LOCAL = Finish("clahe", "Local contrast is added.")
-LIFT = Finish("asinh", "Dim values are brightened.")
+# The methods that may follow `nahe`, at their defaults, each with the reason that the user reads.
+FINISHES = {"clahe": "Local contrast is added.", "asinh": "Dim values are brightened."}
 
 
 class Kind(NamedTuple):
@@ -26,28 +18,31 @@ class Kind(NamedTuple):
     """The share of a plain stretch's contrast that all values keep, the brightest too."""
     max_slope: float
     """The most contrast that any value gets, as a multiple of a plain stretch's."""
+    max_noise: float
+    """The most noise that the quietest part may show, as a share of the range."""
     exponent: float
     """Higher gives more of the range to the commonest values."""
-    finish: Finish
+    lift: float
+    """How much of `asinh` brightens dim values at a strength of 2. Up to 1, none does."""
+    finish: str
     amount: float
     """How much of the finishing step is blended in."""
-    flattens: Literal["never", "if certain", "if likely"]
-    """When a smooth change of brightness is taken for uneven lighting, and removed."""
+    flattens: Literal["never", "if certain", "under bright", "if likely"]
+    """When uneven lighting is removed. "under bright" is "if likely", for bright objects only."""
 
 
 KINDS: Mapping[str, Kind] = {
-    "fluorescence": Kind("Fluorescence", 0.65, 3, 0.75, LOCAL, 0.25, "if likely"),
-    "brightfield": Kind("Bright-field, phase or stains", 0.8, 1.6, 0.5, LOCAL, 0.35, "if likely"),
-    "electron": Kind("Electron microscopy", 0.8, 1.6, 0.5, LOCAL, 0.45, "if certain"),
-    "xray": Kind("X-ray", 0.75, 1.6, 0.5, LOCAL, 0.6, "never"),
-    "ct": Kind("CT", 0.2, 30, 1, LOCAL, 0.1, "never"),
-    "mr": Kind("MR", 0.75, 1.8, 0.5, LOCAL, 0.45, "never"),
-    "pet": Kind("PET or SPECT", 0.75, 2.2, 0.75, LIFT, 0.05, "never"),
-    "ultrasound": Kind("Ultrasound", 0.8, 1.6, 0.5, LOCAL, 0.25, "never"),
-    "photo": Kind("Photograph or fundus", 0.85, 1.4, 0.5, LOCAL, 0.4, "if certain"),
+    "fluorescence": Kind("Fluorescence", 0.65, 3, 0.015, 0.75, 0.6, "clahe", 0.25, "under bright"),
+    "brightfield": Kind("Bright-field, phase", 0.8, 1.6, 0.015, 0.5, 0, "clahe", 0.35, "if likely"),
+    "electron": Kind("Electron microscopy", 0.8, 1.6, 0.015, 0.5, 0, "clahe", 0.45, "if certain"),
+    "xray": Kind("X-ray", 0.8, 1.5, 0.015, 0.5, 0, "clahe", 0.55, "never"),
+    "ct": Kind("CT", 0.35, 30, 0.05, 1, 0, "clahe", 0.15, "never"),
+    "mr": Kind("MR", 0.75, 1.8, 0.015, 0.5, 0, "clahe", 0.45, "never"),
+    "pet": Kind("PET or SPECT", 0.75, 2.2, 0.015, 0.75, 0, "asinh", 0.05, "never"),
+    "ultrasound": Kind("Ultrasound", 0.8, 1.6, 0.015, 0.5, 0, "clahe", 0.25, "never"),
+    "photo": Kind("Photograph or fundus", 0.85, 1.4, 0.015, 0.5, 0, "clahe", 0.4, "if certain"),
 }
-UNKNOWN = Kind("Unknown", 0.65, 2.5, 0.5, LOCAL, 0, "if certain")
-
+UNKNOWN = Kind("Unknown", 0.65, 2, 0.015, 0.5, 0.3, "clahe", 0, "if certain")
 KIND = Choice("kind", None, "What kind of image it is.", tuple(KINDS))
 STRENGTH = Number(
     "strength",
@@ -56,7 +51,6 @@ STRENGTH = Number(
     usual=(0.0, 2.0),
     at_least=0,
     at_most=2,
-    step=0.05,
 )
 
 

@@ -1,7 +1,4 @@
-"""Finding uneven lighting in a picture, and changes of light along a series.
-
-All of it works on cells: the means of a plane over a coarse grid.
-"""
+"""Finding uneven or fading light, from cells: the means of a plane over a coarse grid."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,7 +15,8 @@ CELLS_ACROSS, MIN_COUNTED = 40, 0.3
 BARE_TOLERANCE = 0.15
 # Lighting has no step of more than this share of its range. A horizon or a body does.
 MAX_STEP = 0.35
-MIN_SPAN, MIN_BUMP, MIN_BUMP_OVER_NOISE = 0.15, 0.012, 4
+# It spans at least these shares of the range and of its objects' contrast, and has objects.
+MIN_SPAN, MIN_STRENGTH, MIN_BUMP, MIN_BUMP_OVER_NOISE = 0.15, 0.2, 0.012, 4
 # Dividing by lighting that falls below this share of its peak would mostly amplify noise.
 MIN_LIGHT_TO_DIVIDE = 0.05
 # A frame is darker than this share of the range, and leaves at least this share of the picture.
@@ -28,8 +26,6 @@ MIN_FADING, MIN_FADING_FRAMES, MIN_FRAME_CORRELATION, MAX_DRIFT = 0.15, 5, 0.5, 
 # The least share of bare background, and the most roughness, for a background to be lighting.
 # The barer it is, the less regular it needs to be. A body can be "likely", but not "certain".
 CERTAIN, LIKELY = ((0.4, 0.13), (0.9, 0.3)), ((0.5, 0.2), (0.75, 0.4))
-# Lighting spans at least this share of the contrast of what lies on it.
-MIN_STRENGTH = 0.2
 
 
 class Shading(NamedTuple):
@@ -45,8 +41,6 @@ class Shading(NamedTuple):
 
 def find_shading(sample: ChannelSample) -> Shading | None:
     """Look for uneven lighting in the middle plane of a sample."""
-    if not sample.planes:
-        return None
     values, _, is_counted = sample.middle_plane
     if min(values.shape) < CELLS_ACROSS or is_counted.mean() < MIN_COUNTED:
         return None
@@ -55,27 +49,28 @@ def find_shading(sample: ChannelSample) -> Shading | None:
         return None
     plane = (values.clip(black, white) - black) / (white - black)
     cells = average_cells(plane, is_counted)
-    if _is_featureless(plane, cells):
-        return None
     frame = None
     if (inside := _find_field_in_frame(plane, cells)) is not None and not sample.pixels.rgb:
         cells = np.where(inside, cells, np.nan)
         frame = min(sample.values[0].item(), 0), values[plane <= FRAME_LEVEL].max().item()
     measured = {"bright": _measure_background(cells), "dark": _measure_background(-cells)}
     likely = {name: x for name, x in measured.items() if _meets(x, CERTAIN + LIKELY)}
-    if not likely:
+    if not likely or _is_featureless(plane, cells):
         return None
     detail = _subtract_surroundings(cells, 9)
     skew = np.nanmean(detail**3) / max(np.nanmean(detail**2), 1e-18) ** 1.5
     # A dome's own top leans the detail a little to the bright side.
     objects = "dark" if skew < 0 or (skew < 1 and "dark" in likely) else "bright"
+    if frame and objects == "bright":  # a specimen on a dark field
+        return None
     dimmest, brightest = black + np.nanquantile(cells, (0.02, 0.9)) * (white - black)
     shading = "divide" if dimmest > MIN_LIGHT_TO_DIVIDE * brightest > 0 else "subtract"
     (bare, roughness), size = measured[objects], None
     if bare >= CERTAIN[1][0] and roughness > CERTAIN[0][1]:
         # Irregular lighting takes a finer estimate, and a bare field has no wide objects to lose.
         size = max(sample.pixels.shape[axis] for axis in sample.axes) // 12
-    return Shading(objects, shading, size, any(_meets(x, CERTAIN) for x in likely.values()), frame)
+    limits = CERTAIN[1:] if frame else CERTAIN  # a collimator puts a body in a frame too
+    return Shading(objects, shading, size, any(_meets(x, limits) for x in likely.values()), frame)
 
 
 def _meets(measured: Interval, limits: Sequence[Interval]) -> bool:

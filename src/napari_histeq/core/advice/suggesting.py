@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_histeq.core.advice import examining
 from napari_histeq.core.advice.choosing import Plan, plan_channel
-from napari_histeq.core.advice.examining import Content, Examination
+from napari_histeq.core.advice.examining import Examination
 from napari_histeq.core.advice.findings import Padding, remove_padding
 from napari_histeq.core.advice.kinds import AutoSettings
 from napari_histeq.core.advice.sample import has_planes, open_checked, sample_channels
@@ -43,32 +43,22 @@ def examine(image: Any, options: Mapping[str, Any]) -> Examination:
 
 def choose(examination: Examination, settings: AutoSettings = USUAL) -> Suggestion:
     """Choose the steps for an examined image. This reads no pixels, so a slider can follow."""
-    each = settings.split(len(examination.channels))
+    asked, channels = examination.asked, examination.channels
+    pairs = list(zip(channels, settings.split(len(channels)), strict=True))
+    axis = None
+    if len({(found.content, found.shading, own.kind) for found, own in pairs}) > 1:
+        axis = asked.options.get_channel_axis(len(examination.shape))
+    if axis is not None:
+        asked = replace(asked, options=asked.options.for_one_channel(axis, len(examination.shape)))
     # Channels share their outliers and grain, so that one recipe usually serves them all.
-    pooled = examining.pool_findings(examination.channels)
-    findings = [
-        replace(pooled, content=x.content, shading=x.shading, is_steady=x.is_steady)
-        for x in examination.channels
-    ]
-    asked, ndim = examination.asked, len(examination.shape)
-    axis = asked.options.get_channel_axis(ndim)
-    cases = {(x.content, x.shading, own.kind) for x, own in zip(findings, each, strict=True)}
-    if axis is not None and len(cases) > 1:
-        asked = replace(asked, options=asked.options.for_one_channel(axis, ndim))
-    plans = [
-        plan_channel(x, examination, asked, own) for x, own in zip(findings, each, strict=True)
-    ]
+    pooled, plans = examining.pool_findings(channels), []
+    for x, own in pairs:
+        found = replace(pooled, content=x.content, shading=x.shading, is_steady=x.is_steady)
+        plans.append(plan_channel(found, examination, asked, own))
     treatments = tuple(_chain_steps(plan, examination) for plan in plans)
-    treatment = (
-        ByChannel(treatments, axis) if axis is not None and len(cases) > 1 else treatments[0]
-    )
+    treatment = treatments[0] if axis is None else ByChannel(treatments, axis)
 
     reasons = _merge_reasons(plans)
-    empty = [k for k, x in enumerate(findings) if x.content is Content.NOISE]
-    has_range = asked.options.value_range or asked.options.percentiles
-    if empty and examination.is_merged and not has_range:
-        which = _name_channels(empty) if len(findings) > 1 else "this channel"
-        reasons.append(f"Only noise was found in {which}: kept dark.")
     if examination.fades and not asked.options.independent_axes:
         reasons.append(FADES)
     if examination.shares_shading:
@@ -124,29 +114,22 @@ def detect_padding(image: Any, request: Request) -> Padding | None:
 
 def _merge_reasons(plans: Sequence[Plan]) -> list[str]:
     """List each reason once, with its channels unless it holds for all."""
-    reasons, longest_first = [], sorted(plans, key=lambda plan: -len(plan.reasons))
-    for reason in dict.fromkeys(x for plan in longest_first for x in plan.reasons):
-        where = [k for k, plan in enumerate(plans) if reason in plan.reasons]
-        is_shared = len(where) == len(plans)
-        reasons.append(reason if is_shared else f"{_name_channels(where).capitalize()}: {reason}")
+    reasons = []
+    for reason in dict.fromkeys(x for plan in plans for x in plan.reasons):
+        where = [str(k) for k, plan in enumerate(plans) if reason in plan.reasons]
+        channels = f"Channels {', '.join(where)}" if len(where) > 1 else f"Channel {where[0]}"
+        reasons.append(reason if len(where) == len(plans) else f"{channels}: {reason}")
     return reasons
 
 
-def _name_channels(indices: Sequence[int]) -> str:
-    noun = "channels" if len(indices) > 1 else "channel"
-    return f"{noun} {', '.join(map(str, indices))}"
-
-
 def _chain_steps(plan: Plan, image: Examination) -> Treatment:
-    """Chain the steps, and set their types: a result in a narrow range would look dim elsewhere."""
+    """Chain the steps, and set the type of each one's result."""
     steps = list(plan.steps)
 
     def change(index: int, **options: Any) -> None:
         steps[index] = replace(steps[index], options=replace(steps[index].options, **options))
 
-    result = plan.asked.options.dtype
-    if image.dtype in ("uint8", "uint16") and not (image.keeps_dtype or plan.changes_nothing):
-        result = image.dtype
+    result = plan.asked.options.dtype if plan.changes_nothing else image.result_dtype
     change(-1, dtype=result)
     for index, step in enumerate(steps[:-1]):
         # Between percentiles, a step leaves a narrow range, which the next would not know of.
