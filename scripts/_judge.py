@@ -1,164 +1,106 @@
-"""The page on Auto, with figures from judges that know the truth."""
+"""The page on Auto, whose table of kinds comes from the code."""
 
-from collections import Counter, defaultdict
-
-import numpy as np
-import tifffile
-from PIL import Image
-from scipy import stats
-
-import napari_histeq as nh
 from _generated import update
-from _markdown import page, paragraph, table
-from napari_histeq.core import HARMS, Request, detect_padding, find_harms
-from support.images import DATA
-from support.judges import clarity_of, contrast_gain, overlap, peers_for
-from support.scenes import SCENES, camera_shots, ramp
+from _markdown import page, table
+from napari_histeq.core import KINDS
+from napari_histeq.core.advice.kinds import UNKNOWN, Kind
 
 INTRODUCTION = """
 The **Auto** button, [`suggest`](api.md#suggest) and `enhance --auto` look at a bounded sample of an
-image and choose an ordinary recipe of one to three steps. Its heart is
-[`nahe`](methods.md#nahe), a curve that fits itself to each image's noise. When in doubt, Auto does
-less. The same image always gets the same answer, but the answers may improve from release to
-release: to repeat a result, save the recipe.
+image and choose an ordinary recipe. Its heart is [`nahe`](methods.md#nahe), a curve that fits
+itself to each image's noise. You can tell Auto the kind of image, and a strength. The same
+image always gets the same answer, but the answers may improve from release to release: to repeat a
+result, save the recipe.
+
+## Kind
+
+Auto does not guess what a picture shows. The kind comes from you, or else from the file: DICOM's
+modality, a microscope channel's description, or an MRC header. The reasons say which. An array in
+Python has no file, so pass `kind`, or a list with one for each channel.
+
+With no kind, Auto does only what suits any picture: it keeps the hue and flattens no anatomy. Where
+a kind might do more, the reasons name it.
+
+This is each kind's treatment at a strength of 1. A slope is contrast, as a multiple of a plain
+stretch's. `brightfield` includes phase contrast and stained sections, `pet` includes SPECT, and
+`photo` includes a fundus.
+"""
+
+DETAILS = """
+A grainy picture gets a lower top slope, and less of the last step. Lighting is "certain" where it
+is regular and much of the background is bare, and "likely" where it is less so.
+
+## Strength
+
+| strength | result |
+| --- | --- |
+| 0 | a plain linear stretch, with 0.35% of the pixels saturated |
+| between 0 and 1 | a blend of that and the usual treatment |
+| 1 | the usual treatment, which keeps the background calm |
+| up to 2 | steeper curves and more local contrast; faint cells are plain, and so is their grain |
+
+## For every kind
 
 | it finds | and then |
 | --- | --- |
-| faint objects among bright ones, on a dark, clean background | `nahe`, which lifts them |
-| only bright objects on that: puncta, a PET heart, a gel | a gentler `nahe`, lest they swell |
-| visible noise, in the background or in dim structure | `nahe` as nearly a straight line |
-| clean structure on much of a dark field: MR, a light sheet | that line, and some `clahe` |
-| objects on an even, lit background: bright-field, phase contrast | a gentler `nahe` |
-| structure that fills the field: a radiograph, a section | adds some `clahe`; less if it is noisy |
-| a narrow band between air and bone, as in CT | a steep `nahe`; unless noisy, a little `clahe` |
-| padding: one value, far from all others | ignores it |
+| padding: up to four values, far from all others | ignores it, and clips its soft rim |
 | hot pixels | clips them |
-| uneven lighting, also inside a dark frame | `flatten` first, on one scale for a whole stack |
-| channels, layers selected together, or an RGB merge of stains | a gentler `nahe` for each |
-| other colour | stretches red, green and blue alike first, so that stains stay apart |
+| a dark frame around a shaded field | ignores it, if no pixel of the field is as dark |
+| a stack or a series | one curve for all planes; `flatten` only if their backgrounds agree |
+| channels, or layers selected together | a gentler curve for each, and no last step |
+| colour | stretches red, green and blue alike first, which keeps the hue |
+| separate stains in RGB, with the kind `fluorescence` | a gentle curve for each colour |
 | nothing but noise | leaves the image as it is; a channel among others is kept dark |
 | a series that fades, or fields that share their lighting | says so, and leaves the choice to you |
 
-Options that you give are kept. With a range, such as a CT window, it fits `nahe` within that. With
-a mask, or on a picture under 128 pixels across, it adds no `clahe`. For uint8 and uint16, the
-result fills its type. A set of images that
+Options that you give are kept. With a range, such as a CT window, Auto fits a cautious `nahe`
+within that, for any kind. With a mask, or on a picture under 128 pixels across, it adds no `clahe`.
+For uint8 and uint16, the result fills its type. A set of images that
 [must stay comparable](choosing.md#when-images-must-be-treated-alike) gets curves only.
 
 ## Limits
 
 - It does not know what you look for. For a lung or a bone, choose that window under **Range**.
-- Contrast for faint things is taken from bright ones, which keep at least 0.6 of theirs, in CT 0.2.
-  If bright spots are your subject, lower **Amount** or raise `min_slope`.
-- On a picture that already uses its range well, it differs little from a plain stretch. So it
-  does on a noisy one: to see more there, at the cost of grain, lower `min_slope`.
-- It can raise haze, mottle and grain, and dull a stain. In a blind, model-labelled comparison with
-  a plain stretch, on the 50 pictures on which it was developed, it was preferred on 27, tied on 18
-  and lost on 5: a stained section, a liver in MR, nucleoli, a phase image and an agar plate.
-- Weak or irregular shading, and shading under crowded objects, are left in.
+- Contrast for faint things is taken from bright ones. If bright spots are your subject, lower the
+  strength. Above 1, merged channels turn white where they overlap.
+- On a picture that already uses its range well, every strength differs little from a stretch.
+- One plane of a series that fades can look duller than a stretch of that plane alone. To fit each
+  plane alone, give `independent_axes`.
+- Weak or irregular shading is left in. So is shading under crowded objects, or inside a frame that
+  is no darker than the specimen.
 - It reads up to 8 planes of a stack, and judges the lighting by the middle one. Of a lazy plane
   beyond 16 million pixels with no pyramid it reads patches, and so sees no shading.
 
-## The judges
+## A blind trial
 
-The peers are at their usual settings, and their CLAHE gets the stretched image, as a careful user
-would give it. `scripts/judge` makes these figures, from the
-[real test images](../CONTRIBUTING.md#real-test-images).
+Real pictures that were set aside while the kinds were tuned are judged once, unlabelled, in colour
+and in random order. Auto is told the kind, and its strength is 1. scikit-image's CLAHE is at its
+defaults, and gets the stretched picture. The verdicts are model-labelled: no person scored them.
+`scripts/judge sheets` draws such a trial for any pictures.
 """
 
-HARM = """**Harm**, on {count} real pictures from microscopes, scanners and cameras: how many have
-each of the [harms that Compare names](choosing.md#the-ranking-in-compare), in the middle plane of
-any channel. Auto does not use that check to choose, but it was developed on these pictures, so
-expect more harm on others. The gain is the local contrast of structure over a stretch's, as a
-geometric mean."""
-
-CLARITY = """**True clarity**, on synthetic scenes and scikit-image's pictures with simulated
-noise. Two exposures of a scene are shown alike. They agree in their
-structure, and differ in their noise. The last column is Spearman's correlation between the judge's
-order of all methods and the order by our `clarity`, which sees one exposure."""
-
-OBJECTS = """**Finding objects.** The overlap (Dice) of what one Otsu threshold finds with people's
-outlines of nuclei, as the mean of {count} crops from the 2018 Data Science Bowl (BBBC038). The ramp
-of lighting is simulated."""
+# Auto's (wins, ties, losses) against each peer. They are a judge's verdicts, so they are typed in.
+VERDICTS: dict[str, tuple[int, int, int]] = {}
 
 
-def _candidates(image):
-    return {"Auto": nh.suggest(image, dtype="float32"), **peers_for(image)}
+def describe_kind(name: str, kind: Kind) -> list[str]:
+    """Return a kind's row of the table."""
+    finish = f"`{kind.finish}`, {kind.amount:.0%}" if kind.amount else "none"
+    lighting = kind.flattens.replace("under bright", "if likely, under bright objects")
+    return [name, f"{kind.min_slope:g} to {kind.max_slope:g}", finish, lighting]
 
 
-def _agreement(one, other):
-    ours = nh.compare(one, metrics=["clarity"], dtype="float32")["clarity"]
-    truth = [clarity_of(nh.Recipe(name, dtype="float32"), one, other) for name in ours.index]
-    return stats.spearmanr(ours, truth).statistic
-
-
-def _clarity_table():
-    rows = {}
-    for name, expose in SCENES.items():
-        pair = expose()
-        shows = _candidates(pair[0])
-        rows[name] = [*(clarity_of(show, *pair) for show in shows.values()), _agreement(*pair)]
-    rows["**mean**"] = np.mean(list(rows.values()), axis=0)
-    return _figures(["scene", *shows, "order"], rows)
-
-
-def _middle_planes(image, axes):
-    """One for each channel; of colour, the mean of red, green and blue."""
-    while axes[0] not in "CY":
-        image, axes = image[len(image) // 2], axes[1:]
-    return image if axes[0] == "C" else [image.mean(axis=-1) if "S" in axes else image]
-
-
-def _shown_planes(path):
-    """Each plane of a picture, with what each candidate makes of it."""
-    with tifffile.TiffFile(path) as file:
-        image, axes = file.asarray(), file.series[0].axes
-    options = {"channel_axis": axes.index("C")} if "C" in axes else {"rgb": "S" in axes}
-    result = nh.suggest(image, dtype="float32", **options)(image)
-    for plane, auto in zip(_middle_planes(image, axes), _middle_planes(result, axes), strict=True):
-        padding = detect_padding(plane, Request.checked("window"))
-        data = plane[plane != padding.value] if padding else plane
-        yield plane, {"Auto": auto} | {name: show(plane) for name, show in peers_for(data).items()}
-
-
-def _harm_section():
-    paths = sorted((DATA / "pictures").glob("*.tif"))
-    counts, gains = defaultdict(Counter), defaultdict(list)
-    for path in paths:
-        found = defaultdict(set)
-        for plane, results in _shown_planes(path):
-            for name, shown in results.items():
-                found[name].update(find_harms(plane, shown, (0, 1), Request.checked("window")))
-                gains[name].append(contrast_gain(results["0.35% saturated"], shown))
-        for name, harms in found.items():
-            counts[name].update([*harms, *["any harm"] * bool(harms)])
-    rows = [[harm, *(own[harm] for own in counts.values())] for harm in ["any harm", *HARMS]]
-    rows.append(["gain", *(f"{stats.gmean(own):.2f}" for own in gains.values())])
-    return paragraph(HARM.format(count=len(paths))), table(["", *counts], rows)
-
-
-def _objects_section():
-    outlines, rows = sorted((DATA / "nuclei").glob("*_mask.png")), defaultdict(list)
-    for seed, path in enumerate(outlines):
-        objects = np.asarray(Image.open(path)) > 0
-        image = np.asarray(Image.open(path.with_name(path.name.replace("_mask", ""))))
-        shaded = camera_shots((2000 * (image / image.max()) + 600) * ramp(image.shape), seed, 0)[0]
-        for name, own in {"as they are": image, "under a ramp": shaded}.items():
-            shows = _candidates(own)
-            rows[name].append([overlap(show(own), objects) for show in shows.values()])
-    means = {name: np.mean(own, axis=0) for name, own in rows.items()}
-    return paragraph(OBJECTS.format(count=len(outlines))), _figures(["nuclei", *shows], means)
-
-
-def _figures(columns, rows):
-    return table(columns, ([name, *(f"{x:.2f}" for x in row)] for name, row in rows.items()))
-
-
-def auto_page() -> str:
-    judged = *_harm_section(), paragraph(CLARITY), _clarity_table(), *_objects_section()
-    return page("Auto", "scripts/judge", INTRODUCTION, *judged)
+def write_page() -> str:
+    """Return the text of the page."""
+    rows = [describe_kind(f"`{name}`", kind) for name, kind in KINDS.items()]
+    rows.append(describe_kind("none", UNKNOWN))
+    kinds = table(["kind", "slopes of `nahe`", "last step", "uneven lighting is taken out"], rows)
+    verdicts = "There is no result for this version of Auto."
+    if VERDICTS:
+        counts = ([peer, *own] for peer, own in VERDICTS.items())
+        verdicts = table(["Auto against", "wins", "ties", "losses"], counts)
+    return page("Auto", "scripts/judge", INTRODUCTION, kinds, DETAILS, verdicts)
 
 
 if __name__ == "__main__":
-    if not (DATA / "pictures").is_dir():
-        raise SystemExit(f"{DATA} has no pictures; set HISTEQ_TEST_DATA to the real test images")
-    update("scripts/judge", {"docs/auto.md": auto_page})
+    update("scripts/judge", {"docs/auto.md": write_page})

@@ -31,7 +31,7 @@ depend on the level, or be correlated. In each cell of the result, what follows 
 structure counts for clarity, and the rest against it. Contrast below 1% of the range counts little.
 They are taken on a sample of at most 2²⁰ pixels, in whole planes or patches.
 
-They are [checked by a judge](auto.md#the-judges) that sees two exposures. They fail here:
+The tests check them against a judge that sees two exposures. They fail here:
 
 - A fine texture that fills the image, or noise that JPEG has smoothed, can pass for the other.
 - Shapes wider than about 16 pixels count only by their edges.

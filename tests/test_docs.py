@@ -81,18 +81,6 @@ def test_the_pages_with_figures_are_current(script, data):
     run(*python(SCRIPTS / script, "--check"), env=environment)
 
 
-def test_the_readme_quotes_what_the_judges_found():
-    judged = (ROOT / "docs" / "auto.md").read_text("utf-8")
-    gain, harm = (
-        re.search(rf"^\| {name} \| (.+) \|$", judged, re.MULTILINE)[1].split(" | ")
-        for name in ("gain", "any harm")
-    )
-    readme = " ".join(prose(ROOT / "README.md").split())
-    assert f"{gain[0]}× over a plain stretch" in readme
-    assert f"our own check harms {int(harm[0]) or 'none'}." in readme
-    assert f"{gain[2]}× and {gain[3]}×, and harms {harm[2]} and {harm[3]}." in readme
-
-
 @pytest.mark.parametrize("page", [*MANUAL, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_relative_links_resolve(page):
     broken = []

@@ -50,13 +50,3 @@ def peers_for(image):
         "scikit-image CLAHE": lambda x: exposure.equalize_adapthist(unit(x)),
         "OpenCV CLAHE": lambda x: opencv.apply(np.rint(255 * unit(x)).astype(np.uint8)) / 255,
     }
-
-
-def contrast_gain(plain, shown):
-    """How many times the local contrast of `plain` is raised, in its more structured third."""
-    before, after = (
-        ndimage.gaussian_gradient_magnitude(x.astype(np.float32), 2) + LEAST_VISIBLE / 10
-        for x in (plain, shown)
-    )
-    structured = before >= np.quantile(before, 2 / 3)
-    return float(np.exp(np.log(after / before)[structured].mean()))
