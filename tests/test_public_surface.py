@@ -34,7 +34,7 @@ CALLS = {
         | {"rgb": False},
     ),
     nh.compare: (IMAGE | {"methods": None}, SHARED | {"dtype": None, "metrics": None}),
-    nh.suggest: (IMAGE, SHARED | {"dtype": "auto"}),
+    nh.suggest: (IMAGE | {"kind": None, "strength": 1}, SHARED | {"dtype": "auto"}),
     CURVE.__call__: (IMAGE, MASK),
     CURVE.inverse: (IMAGE, MASK),
     CURVE.save: (PATH, {}),
@@ -43,6 +43,7 @@ CALLS = {
     RECIPE.__call__: (IMAGE, MASK | {"reference": None, "reference_mask": None}),
     RECIPE.save: (PATH, {}),
     nh.Recipe.load: (PATH, {}),
+    nh.Recipe.per_channel: ({"recipes": REQUIRED, "channel_axis": 0}, {"channel_names": ()}),
     napari_histeq.viewer.layer_mask: (
         {"mask_layer": REQUIRED, "image_layer": REQUIRED, "point": ()},
         {},
@@ -94,8 +95,8 @@ PARAMETERS = {
 
 FLAGS = {
     "enhance": "-o --output --method --recipe --curve --overwrite --one-curve --save-curve --csv "
-    "--auto --recursive",
-    "compare": "--methods --csv --sheet --overwrite",
+    "--auto --recursive --kind",
+    "compare": "--methods --csv --sheet --overwrite --report",
 }
 
 
@@ -148,6 +149,11 @@ def test_the_flags():
     for command, own in FLAGS.items():
         flags = {flag for parameter in main.commands[command].params for flag in parameter.opts}
         assert flags >= {*own.split(), *(f"--{name.replace('_', '-')}" for name in shared)}
+
+
+def test_the_flags_of_suggest():
+    flags = {flag for parameter in main.commands["suggest"].params for flag in parameter.opts}
+    assert flags >= {"-o", "--output", "--save", "--overwrite", "--kind", "--strength"}
 
 
 def test_the_command_ids():

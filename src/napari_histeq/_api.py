@@ -1,17 +1,15 @@
 """The public functions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Never
 
 from numpy.typing import DTypeLike
 
 from napari_histeq.core import (
     AutoSettings,
-    CountedImage,
+    Request,
     find_metrics,
     fit_image,
-    make_requests,
-    measure_fit,
     measure_result,
     require_curves,
     suggest_request,
@@ -29,6 +27,8 @@ from napari_histeq.core.spec.options import (
 from napari_histeq.core.util.arrays import ImageLike
 from napari_histeq.recipes.curve import Curve
 from napari_histeq.recipes.recipe import Recipe, make_recipe
+from napari_histeq.study.data_frames import compare_on_many, compare_on_one
+from napari_histeq.study.entries import make_entries
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -320,8 +320,8 @@ def measure(
 
 
 def compare(
-    image: ImageLike,
-    methods: Iterable[str] | None = None,
+    image: ImageLike | Mapping[str, ImageLike],
+    methods: Iterable[str | Recipe] | None = None,
     *,
     metrics: Iterable[str] | None = None,
     value_range: Pair | str | None = None,
@@ -339,14 +339,15 @@ def compare(
     amount: float = 1.0,
     **parameters: Any,
 ) -> "pd.DataFrame":
-    """Measure several methods on one image, which is counted once.
+    """Measure several methods on one image, or on each of many. An image is counted once.
 
     Parameters
     ----------
-    image : array-like
-        As for `enhance`.
-    methods : list of str, optional
-        By default, all that need no reference.
+    image : array-like, or dict of array-like
+        As for `enhance`, so a list is a pyramid. A dict of images by their names makes a study.
+    methods : list of str or Recipe, optional
+        Keys of `METHODS`, "auto" for the choice of `suggest`, and recipes. By default, all methods
+        that need no reference. A recipe takes those of the options that it does not set itself.
     metrics : list of str, optional
         The columns to compute; by default, all that `measure` gives.
     value_range, percentiles, mask, outside, ignore, independent_axes, channel_axis : optional
@@ -354,12 +355,19 @@ def compare(
     spatial_axes, rgb, color, dtype, quick, amount : optional
         As for `enhance`.
     **parameters
-        Each goes to every compared method that has it.
+        Each goes to every named method that has it. A recipe takes only arrays, such as `flat`.
 
     Returns
     -------
     pandas.DataFrame
-        A row per method, and a column per metric.
+        A row per method, and a column per metric. A study has the index levels `image` and
+        `method`, and for each image a row `original` too.
+
+    Warns
+    -----
+    UserWarning
+        If part of a study fails. An image that fails is left out, and a method that fails on an
+        image has NaN there.
 
     Examples
     --------
@@ -367,9 +375,9 @@ def compare(
     >>> image = np.array([50, 51, 52, 53], dtype=np.uint8)
     >>> compare(image, ["he"], metrics=["ambe"]).to_dict()
     {'ambe': {'he': 76.0}}
+    >>> compare({"dim": image}, ["he"], metrics=["ambe"])["ambe"].to_dict()
+    {('dim', 'original'): 0.0, ('dim', 'he'): 76.0}
     """
-    import pandas as pd  # slow to import
-
     options = drop_defaults(
         value_range=value_range,
         percentiles=percentiles,
@@ -385,9 +393,8 @@ def compare(
         quick=quick,
         amount=amount,
     )
-    requests = make_requests(methods, **options, **parameters)
-    columns = find_metrics(metrics)
-    counted = CountedImage(image, requests[0])
-    rows = [measure_fit(counted.fit(request), columns) for request in requests]
-    index = pd.Index([request.method.name for request in requests], name="method")
-    return pd.DataFrame(rows, index=index, columns=[metric.key for metric in columns])
+    entries = make_entries(methods, parameters)
+    Request.checked("window", **options)  # a bad option is the caller's fault, and no image's
+    if isinstance(image, Mapping):
+        return compare_on_many(image, options, entries, find_metrics(metrics))
+    return compare_on_one(image, options, entries, find_metrics(metrics))

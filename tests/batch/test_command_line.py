@@ -134,7 +134,7 @@ def test_compare_prints_and_writes_its_table_and_sheet(cli, images):
     cli("compare in/a.tif --methods he,gamma --sheet s.svg")
     assert all(f">{x}</text>" in Path("s.svg").read_text() for x in ("original", "he", "gamma"))
     assert "input" in cli("compare s.png --sheet s.png --overwrite", status=2)
-    assert "3 images" in cli("compare in", status=2)
+    assert "3 images" in cli("compare in --sheet all.png", status=2)
 
 
 def test_methods_explains_the_catalogue(cli, method):

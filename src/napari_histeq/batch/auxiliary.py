@@ -12,7 +12,7 @@ from napari_histeq.batch.alignment import (
     match_channel_order,
     move_channel_axis,
 )
-from napari_histeq.core import Request
+from napari_histeq.core import Treatment
 from napari_histeq.io import formats
 from napari_histeq.io.failures import naming_failures
 from napari_histeq.io.picture import Picture
@@ -57,9 +57,14 @@ class AuxiliaryImages:
         """The arrays and the words by name, as a recipe takes them."""
         return {**self.words, **self.arrays}
 
-    def taken_by(self, request: Request) -> Self:
-        """Keep only the images that a request's method accepts."""
-        return replace(self, pictures={k: x for k, x in self.pictures.items() if request.takes(k)})
+    def taken_by(self, treatment: Treatment) -> Self:
+        """Keep only the images that some method of a treatment accepts."""
+        pictures = {
+            name: own
+            for name, own in self.pictures.items()
+            if any(request.takes(name) for request in treatment.requests)
+        }
+        return replace(self, pictures=pictures)
 
     def align_arrays(self, image: Picture, channel_axis: int | None) -> dict[str, object]:
         """Return the arrays by name, with their axes and channels in the order of one input."""

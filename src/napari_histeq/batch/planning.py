@@ -110,15 +110,6 @@ def _stacked(jobs: list[Job]) -> list[Job]:
     ]
 
 
-def only_image(path: Path) -> Source:
-    """Return the one image at a path, or raise `ValueError` if there are several."""
-    jobs = find_images([path])
-    first, *others = [job for job in jobs if not job.failure] or jobs
-    if others:
-        raise ValueError(f"{path} holds {len(others) + 1} images, and this takes one")
-    return first.files
-
-
 def _list_jobs(listing: Listing) -> Iterator[Job]:
     """Make the jobs of one folder. A DICOM series is named after that folder."""
     sources = formats.sources_in(listing.images)

@@ -17,8 +17,9 @@ from napari_histeq.core.image.inputs import are_equal, as_array, compute_lazy, i
 from napari_histeq.core.mapping.curves import FittedCurve
 from napari_histeq.core.mapping.mappings import Search
 from napari_histeq.core.measuring.measure import measure_result
-from napari_histeq.core.measuring.metrics import METRICS, find_metrics, threshold_overlap
+from napari_histeq.core.measuring.metrics import METRICS, Metric, find_metrics, threshold_overlap
 from napari_histeq.core.methods import METHODS, find_method
+from napari_histeq.core.pipeline.compared_image import ComparedImage, add_options
 from napari_histeq.core.pipeline.comparing import make_requests, measure_as_recorded, measure_fit
 from napari_histeq.core.pipeline.composite import Fitted, fit_image, run_unrounded
 from napari_histeq.core.pipeline.curve_documents import read_curves, write_curves
@@ -72,6 +73,7 @@ __all__ = [
     "Bars",
     "ByChannel",
     "Chain",
+    "ComparedImage",
     "CountedImage",
     "Distribution",
     "Examination",
@@ -79,11 +81,13 @@ __all__ = [
     "Fitted",
     "FittedCurve",
     "ImageSet",
+    "Metric",
     "PaletteError",
     "Request",
     "Search",
     "Suggestion",
     "Treatment",
+    "add_options",
     "aim_at_objects",
     "are_equal",
     "arrange_channels",

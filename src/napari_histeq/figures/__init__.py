@@ -1,8 +1,9 @@
-"""Publication figures, built from dataclasses. matplotlib is imported on first use."""
+"""Figures and reports for print. matplotlib is imported only when one is drawn."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 
+from napari_histeq.figures.report import Report
 from napari_histeq.figures.thumbnails import limits_in, thumbnail
 from napari_histeq.figures.views import Curve, Histogram, Plane, Profile, View, blended
 
@@ -18,7 +19,9 @@ __all__ = [
     "contact_sheet",
     "figure",
     "limits_in",
+    "report_pdf",
     "suffix_of",
+    "sweep_graph",
     "thumbnail",
 ]
 
@@ -26,7 +29,7 @@ SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def suffix_of(path: PurePath) -> str:
-    """The path's suffix in lower case. Raises ValueError unless it is PNG, PDF or SVG."""
+    """Return a path's suffix in lower case, or raise `ValueError` unless it is PNG, PDF or SVG."""
     if path.suffix.lower() not in SUFFIXES:
         raise ValueError(f"a figure is a PNG, PDF or SVG file; name it {path.stem}.png")
     return path.suffix.lower()
@@ -53,10 +56,33 @@ def figure(
 
 
 def contact_sheet(views: Sequence[View], suffix: str = ".png", *, group: int = 1) -> bytes:
-    """Render a file of small titled panels, channels merged. Each `group` views stay in one row."""
+    """Render a grid of small titled pictures, each with its channels merged.
+
+    The views come in sets of `group`, such as before and after, and a set is kept in one row.
+    """
     from napari_histeq.figures import layouts
 
     return layouts.contact_sheet(views, suffix, group)
+
+
+def report_pdf(report: Report) -> bytes:
+    """Render the report of a study as a PDF of A4 pages."""
+    from napari_histeq.figures import report_pages
+
+    return report_pages.render(report)
+
+
+def sweep_graph(
+    parameter: str,
+    values: Sequence[object],
+    scores: Mapping[str, Sequence[float]],
+    suffix: str,
+    title: str = "",
+) -> bytes:
+    """Render a graph of each metric in `scores` against the values of one parameter."""
+    from napari_histeq.figures import graphs
+
+    return graphs.render_sweep(parameter, values, scores, suffix, title)
 
 
 def check_glyphs(texts: Iterable[str]) -> list[str]:

@@ -24,12 +24,14 @@ SCALE_BAR_SPACE = 4.5
 
 
 def round_length(view: View) -> Step | None:
-    """The scale bar's length: 1, 2 or 5 times a power of ten. None if the view is uncalibrated."""
+    """Choose a scale bar of 1, 2 or 5 times a power of ten, or None without a pixel size."""
     step = view.pixel_size[1]
     if not is_length(step):
         return None
     longest = Step(abs(step.size) * view.shape[1] * MAX_SCALE_BAR_FRACTION, step.unit)
-    units = ("angstrom",) * (step.unit == "angstrom" and longest.size < 1000) + _SCALE_UNITS
+    units = list(_SCALE_UNITS)
+    if step.unit == "angstrom" and longest.size < 1000:
+        units.insert(0, "angstrom")
     unit = next((x for x in units if size_in(longest, x) >= 1), units[-1])
     size = size_in(longest, unit)
     power = 10.0 ** math.floor(math.log10(size))
@@ -37,6 +39,7 @@ def round_length(view: View) -> Step | None:
 
 
 def is_too_small_for_bar(box: Box) -> bool:
+    """Tell whether an image is so small on the page that its scale bar must go below it."""
     return box.height < 12 or box.width < 18
 
 
@@ -65,13 +68,14 @@ def draw_scale_bar(page: Page, box: Box, view: View, pixels: Array) -> None:
 
 
 def _luma_within(corner: Box, box: Box, pixels: Array) -> Array:
+    """Return the brightness, from 0 to 1, of the pixels in the lower right corner of an image."""
     row = int(len(pixels) * (corner.top - box.top) / box.height)
     column = int(pixels.shape[1] * (corner.left - box.left) / box.width)
     return np.asarray(pixels[row:, max(column, 0) :] @ (0.299, 0.587, 0.114) / 255)
 
 
 def bar_curve(view: View, plane: Plane) -> Curve | None:
-    """The curve that labels the plane's intensity bar; None if no single curve applies."""
+    """Return the curve that labels a plane's intensity bar, or None if no single one applies."""
     if plane.values.ndim > 2 or plane.limits[0] == plane.limits[1]:
         return None
     ends = np.sort(np.array(plane.limits, float))
@@ -96,7 +100,10 @@ def draw_intensity_bar(page: Page, left: float, top: float, width: float, plane:
 
 
 def ticks(curve: Curve, limits: Interval, width: float) -> Iterator[tuple[float, float]]:
-    """Yield (original value, position from 0 to 1): the two ends, then the roundest first."""
+    """Yield the ticks of an intensity bar, each as an original value and a position from 0 to 1.
+
+    The two ends come first, and then the others, from the roundest value on.
+    """
     inputs, outputs = (np.asarray(values, float) for values in curve)
     # If the curve is flat at an end, that end's label is the value where the flat part stops.
     darkest, lightest = np.clip(sorted(limits), outputs[0], outputs[-1])

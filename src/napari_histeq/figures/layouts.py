@@ -1,9 +1,9 @@
-"""Where the parts of a figure go. Lengths are in mm."""
+"""Arranging the panels, plots and caption of a figure. Lengths are in mm."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, product
+from itertools import count, product, repeat
 from string import ascii_lowercase
 
 import numpy as np
@@ -79,6 +79,7 @@ class _Flow:
         return (self.width - GAP * (columns - 1)) / columns
 
     def rows(self, cells: Sequence[_Panel | _Plot], columns: int) -> None:
+        """Draw images and plots in a grid, each below its title."""
         width = self.cell_width(columns)
         for start in range(0, len(cells), columns):
             progress.checkpoint()
@@ -103,7 +104,9 @@ class _Flow:
         if swatch is not None:
             box = Box(left, baseline - 2, 2.4, 2.1)
             self.page.rectangle(box, facecolor=swatch, edgecolor="black", linewidth=0.3)
-        indent = INDENT * (bool(letter) or swatch is not None)
+        indent = 0.0
+        if letter or swatch is not None:
+            indent = INDENT
         lines = wrapped(text, width - indent, MAX_TITLE_LINES)
         for index, line in enumerate(lines):
             self.page.text(left + indent, baseline + index * LINE_HEIGHT, line)
@@ -131,10 +134,12 @@ class _Flow:
         return bottom
 
     def paragraphs(self, text: str) -> None:
+        """Draw text across the whole width of the page."""
         for line in (x for paragraph in text.splitlines() for x in wrapped(paragraph, self.width)):
             self.page.text(MARGIN, self.top + 0.75 * LINE_HEIGHT, line)
             self.top += LINE_HEIGHT
-        self.top += GAP * bool(text)
+        if text:
+            self.top += GAP
 
     def saved(self, suffix: str, dpi: float) -> bytes:
         return self.page.saved(self.width + 2 * MARGIN, self.top - GAP + MARGIN, suffix, dpi)
@@ -147,9 +152,10 @@ def figure(
     caption: str,
     dpi: float | None,
 ) -> bytes:
+    """Lay out and render a figure. `figures.figure` describes the arguments."""
     has_channels = any(len(view.planes) > 1 for view in views)
     is_alone = len(views) + len(histograms) == 1
-    letters = (letter * (not is_alone) for letter in _letters())
+    letters = repeat("") if is_alone else generate_letters()
     panels = [_Panel(view, next(letters)) for view in views]
     plots = [_Plot(_relabelled(histogram, panels), next(letters)) for histogram in histograms]
     with new_page() as page:
@@ -161,7 +167,8 @@ def figure(
                 flow.rows(list(_channel_panels(panel.view)), most if most <= 5 else _columns(most))
         elif views:
             columns = min(_columns(len(views)), 2 if views[0].aspect < 0.4 else 5)
-            columns += len(views) == 1 and not is_alone
+            if len(views) == 1 and not is_alone:  # a plot goes beside the image
+                columns += 1
             spare = -len(views) % columns if columns <= 3 else 0  # empty cells, for plots
             flow.rows([*panels, *plots[:spare]], columns)
             plots = plots[spare:]
@@ -178,16 +185,22 @@ def _relabelled(plot: Histogram | Profile, panels: Sequence[_Panel]) -> Histogra
     return replace(plot, curves={letters.get(name, name): x for name, x in plot.curves.items()})
 
 
-def _letters() -> Iterator[str]:
+def generate_letters() -> Iterator[str]:
+    """Yield the letters of panels: a to z, then aa, ab and so on."""
     return ("".join(x) for length in count(1) for x in product(ascii_lowercase, repeat=length))
 
 
 def _columns(panels: int) -> int:
-    return panels if panels <= 4 else 3 if panels in (5, 6, 9) else 4 if panels <= 16 else 5
+    """Choose how many panels go in a row."""
+    if panels <= 4:
+        return panels
+    if panels in (5, 6, 9):
+        return 3
+    return 4 if panels <= 16 else 5
 
 
 def _channel_panels(view: View) -> Iterator[_Panel]:
-    """A grey panel for each channel, then the merge. Colour and opacity apply only to the merge."""
+    """Yield a grey panel for each channel, and then their merge in colour."""
     if len(view.planes) == 1:
         yield _Panel(replace(view, title=view.planes[0].name))
         return
@@ -200,6 +213,7 @@ def _channel_panels(view: View) -> Iterator[_Panel]:
 
 
 def contact_sheet(views: Sequence[View], suffix: str, group: int) -> bytes:
+    """Lay out and render a contact sheet. `figures.contact_sheet` describes the arguments."""
     columns = group * max(min(math.ceil(math.sqrt(len(views))), 6) // group, 1)
     panels = [_Panel(view, has_scale_bar=at % group == 0) for at, view in enumerate(views)]
     with new_page() as page:

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Polygon, Rectangle
 from matplotlib.textpath import text_to_path
 
 from napari_histeq.core.util.arrays import Array
@@ -64,14 +65,18 @@ def _add_fonts(text: str) -> None:
         matplotlib.rcParams["font.family"] = [*family, *extra]
 
 
-def text_width(text: str, size: float = FONT_SIZE) -> float:
+def text_width(text: str, size: float = FONT_SIZE, is_bold: bool = False) -> float:
+    """Measure a line of text, in mm."""
     _add_fonts(text)
-    font = FontProperties(size=size)
+    font = FontProperties(size=size, weight="bold" if is_bold else "normal")
     return float(text_to_path.get_text_width_height_descent(text, font, False)[0]) * MM_PER_POINT
 
 
 def wrapped(text: str, width: float, max_lines: int | None = None) -> list[str]:
-    """Wrap text to `width`. Beyond `max_lines` the middle is elided, as names differ at the end."""
+    """Break text into lines that fit `width`.
+
+    If it needs more than `max_lines`, its middle is left out, since names often differ at the end.
+    """
     rest = " ".join(printable(text).split())
     lines: list[str] = []
     while rest:
@@ -86,6 +91,7 @@ def wrapped(text: str, width: float, max_lines: int | None = None) -> list[str]:
 
 
 def _fitting_length(text: str, width: float) -> int:
+    """Count the characters from the start of a text that fit `width`; at least one."""
     low, high = 1, min(len(text), int(2 * width))
     if text_width(text[:high]) <= width:
         return max(high, 1)
@@ -110,9 +116,15 @@ class Page:
         self._canvas.text(x, y, text, **style)
 
     def rectangle(self, box: Box, **style: Any) -> None:
+        """Draw a rectangle, by default with no outline."""
         self._canvas.add_artist(Rectangle(box[:2], *box[2:], **{"linewidth": 0, **style}))
 
+    def polygon(self, corners: Array, **style: Any) -> None:
+        """Draw a shape from rows of (x, y), by default with no outline."""
+        self._canvas.add_artist(Polygon(corners, **{"linewidth": 0, **style}))
+
     def image(self, box: Box, pixels: Array) -> None:
+        """Draw RGB pixels so that they fill a box."""
         extent = box.left, box.right, box.bottom, box.top
         self._canvas.imshow(pixels, extent=extent, interpolation="none", aspect="auto")
 
@@ -123,14 +135,23 @@ class Page:
         return axes
 
     def saved(self, width: float, height: float, suffix: str, dpi: float) -> bytes:
+        """Render the page at this size, and return the content of its file."""
+        self._set_size(width, height)
+        content = io.BytesIO()
+        self._figure.savefig(content, format=suffix[1:], dpi=dpi, metadata=_NO_DATE[suffix])
+        return content.getvalue()
+
+    def append_to(self, document: PdfPages, width: float, height: float) -> None:
+        """Render the page at this size, as the next page of a PDF."""
+        self._set_size(width, height)
+        document.savefig(self._figure)  # type: ignore[no-untyped-call]
+
+    def _set_size(self, width: float, height: float) -> None:
         self._figure.set_size_inches(width / MM_PER_INCH, height / MM_PER_INCH)
         self._canvas.set(xlim=(0, width), ylim=(height, 0))
         for axes, box in self._plots:
             corner = box.left / width, 1 - box.bottom / height
             axes.set_position((*corner, box.width / width, box.height / height))
-        content = io.BytesIO()
-        self._figure.savefig(content, format=suffix[1:], dpi=dpi, metadata=_NO_DATE[suffix])
-        return content.getvalue()
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""A histogram with its curves, or a profile along a stack."""
+"""Drawing a histogram with its curves, or the mean of each slice of a stack."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +14,7 @@ SIDE_MARGIN, BOTTOM_MARGIN = 11.5, 8.0
 
 
 def draw_plot(page: Page, box: Box, plot: Histogram | Profile) -> None:
+    """Draw a histogram or a profile so that it fills a box, with its labels."""
     if isinstance(plot, Histogram):
         _draw_histogram(page, box, plot)
         return

@@ -1,4 +1,4 @@
-"""A small view of an image in a file, to keep for a contact sheet."""
+"""Reducing an image to a small picture, for a contact sheet or a report."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -21,10 +21,15 @@ CHANNEL_COLORS = ("green", "magenta", "cyan", "yellow", "red", "blue", "gray", "
 
 
 def thumbnail(picture: Picture, title: str, limits: Sequence[Interval] = ()) -> View:
-    """An RGB thumbnail of the middle plane, in standard orientation, with channels merged.
+    """Make an RGB thumbnail of the middle plane, the usual way up and with its channels merged.
 
     `limits` are contrast limits, for all channels or for each; by default the plane's min and max.
     """
+    return shrink(read_middle_plane(picture, title, limits), MAX_SIDE)
+
+
+def read_middle_plane(picture: Picture, title: str, limits: Sequence[Interval]) -> View:
+    """Read the middle plane of each channel, the usual way up. A very large one is subsampled."""
     if picture.names_axes:
         picture = turned(picture, turn_of(picture))
     count = picture.length("C")
@@ -42,21 +47,27 @@ def thumbnail(picture: Picture, title: str, limits: Sequence[Interval] = ()) -> 
             lut = ramp_to(WHITE)[::-1]
         ends = limits[index] if limits else _min_max(values, picture.padding)
         planes.append(Plane(values, ends, lut=lut))
-    pixels, factor = _binned(blended(planes))
     steps = (picture.spacing.get(letter, Step(1.0)) for letter in letters)
-    down, across = (step._replace(size=step.size * stride * factor) for step in steps)
-    return View(title, [Plane(pixels, (0, 255))], (down, across))
+    down, across = (step._replace(size=step.size * stride) for step in steps)
+    return View(title, planes, (down, across))
+
+
+def shrink(view: View, max_side: int) -> View:
+    """Merge a view's channels into RGB, and bin it until no side is longer than `max_side`."""
+    pixels, factor = _binned(blended(view.planes), max_side)
+    down, across = (step._replace(size=step.size * factor) for step in view.pixel_size)
+    return View(view.title, [Plane(pixels, (0, 255))], (down, across))
 
 
 def limits_in(
     record: Mapping[str, Any], key: Literal["working_range", "result_range"]
 ) -> list[Interval]:
-    """Each channel's input or output range, read from a result's record."""
+    """Read each channel's working range or result range from a result's record."""
     return [tuple((own or record)[key]) for own in record.get("channels") or [record]]
 
 
 def _middle_plane(picture: Picture) -> tuple[Array, str, int]:
-    """The subsampled middle plane, the letters of its two axes, and the subsampling step."""
+    """Return the subsampled middle plane, the letters of its two axes, and the step taken."""
     picture = replace(picture, coarser=(), bands=None)
     picture = picture.ordered(picture.viewing_order)
     if picture.data.ndim - picture.is_rgb < 2:
@@ -69,6 +80,7 @@ def _middle_plane(picture: Picture) -> tuple[Array, str, int]:
 
 
 def _min_max(values: Array, padding: Interval | None) -> Interval:
+    """Find the minimum and maximum of the finite values that are not padding."""
     has_data = np.isfinite(values)
     if padding:
         has_data &= (values < padding[0]) | (values > padding[1])
@@ -76,8 +88,9 @@ def _min_max(values: Array, padding: Interval | None) -> Interval:
     return (float(counted.min()), float(counted.max())) if counted.size else (0, 1)
 
 
-def _binned(pixels: Array) -> tuple[Array, int]:
-    factor = min(-(-max(pixels.shape) // MAX_SIDE), *pixels.shape[:2])
+def _binned(pixels: Array, max_side: int) -> tuple[Array, int]:
+    """Average square blocks of RGB pixels. Return the result, and the side of a block."""
+    factor = min(-(-max(pixels.shape) // max_side), *pixels.shape[:2])
     rows, columns = (length // factor for length in pixels.shape[:2])
     blocks = pixels[: rows * factor, : columns * factor].reshape(rows, factor, columns, factor, 3)
     return np.rint(blocks.mean(axis=(1, 3))).astype(np.uint8), factor

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any, Literal
 
@@ -25,6 +25,29 @@ class Metric:
     needs_windows: bool = False
     """Whether it depends on where the pixels are, and not just on their values."""
     is_sampled: bool = False
+    compares: bool = False
+    """Whether it compares the result with the original, rather than describing one image."""
+    unit_power: int = 0
+    """1 if it is in the image's units, 2 if it is in their square, and 0 if it has no unit."""
+
+    def as_share(self) -> "Metric":
+        """Return this metric in percent of the working range, or of the square of that range.
+
+        Measure it together with the metric itself, whose sums it uses.
+        """
+
+        def compute_share(sums: MetricSums) -> float:
+            width = sums.level_range.top * sums.level_range.step
+            if not width:
+                return math.nan
+            share = 100 * self.of(sums)
+            for _ in range(self.unit_power):  # the square of a huge range would overflow
+                share /= width
+            return share
+
+        return replace(
+            self, key=f"{self.key}_share", of=compute_share, needs_windows=False, unit_power=0
+        )
 
 
 def _psnr(sums: MetricSums) -> float:
@@ -49,6 +72,8 @@ _METRICS = [
         "Absolute mean brightness error: how far the mean moved, in the image's units.",
         "lower",
         lambda sums: abs(sums.mean_shift) * sums.level_range.step,
+        compares=True,
+        unit_power=1,
     ),
     Metric(
         "mse",
@@ -56,6 +81,8 @@ _METRICS = [
         "Mean squared difference from the original.",
         "lower",
         lambda sums: sums.squared_error * sums.level_range.step * sums.level_range.step,
+        compares=True,
+        unit_power=2,
     ),
     Metric(
         "psnr",
@@ -64,6 +91,7 @@ _METRICS = [
         "range. Infinite for equal images.",
         "higher",
         _psnr,
+        compares=True,
     ),
     Metric(
         "ssim",
@@ -73,6 +101,7 @@ _METRICS = [
         "higher",
         lambda sums: sums.window_mean("ssim"),
         needs_windows=True,
+        compares=True,
     ),
     Metric(
         "entropy",
@@ -87,6 +116,7 @@ _METRICS = [
         "Standard deviation of the pixels.",
         "higher",
         lambda sums: math.sqrt(sums.variance) * sums.level_range.step,
+        unit_power=1,
     ),
     Metric(
         "histogram_std",
@@ -113,6 +143,7 @@ _METRICS = [
         "higher",
         lambda sums: sums.window_mean("ccp") * sums.level_range.step,
         needs_windows=True,
+        unit_power=1,
     ),
     Metric(
         "clarity",

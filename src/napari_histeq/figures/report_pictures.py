@@ -1,0 +1,126 @@
+"""Drawing an image and its results in a grid, each above its own histogram. Lengths are in mm."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from napari_histeq.figures import bars
+from napari_histeq.figures.layouts import GAP, INDENT, MAX_TITLE_LINES
+from napari_histeq.figures.page import FONT_SIZE, LINE_HEIGHT, SMALL_FONT_SIZE, Box, Page, wrapped
+from napari_histeq.figures.report import ChannelCounts, ResultPanel
+
+MAX_IMAGE_HEIGHT, HISTOGRAM_HEIGHT, HISTOGRAM_GAP, LABEL_HEIGHT = 60.0, 10.0, 1.2, 3.0
+AXIS_THICKNESS, TICK_LENGTH, ROW_GAP = 0.15, 0.7, 2.0
+# If one bin of the original holds this share of its pixels, a linear scale would show little else.
+LOGARITHMIC_PEAK = 0.15
+_GREY = "0.25"
+
+
+class PanelGrid:
+    """The layout of one image's panels. All their histograms share one vertical scale."""
+
+    def __init__(self, panels: Sequence[ResultPanel], width: float) -> None:
+        columns = _choose_columns(len(panels))
+        self.rows = [panels[start : start + columns] for start in range(0, len(panels), columns)]
+        self._original = panels[0]
+        self._cell_width = (width - GAP * (columns - 1)) / columns
+        title_lines = max(len(self._wrap_title(panel)) for panel in panels)
+        self._title_height = max(title_lines, 1) * LINE_HEIGHT + 0.4
+
+        view = self._original.view
+        height = min(self._cell_width * view.aspect, MAX_IMAGE_HEIGHT)
+        self._image_size = height / view.aspect, height
+        self._image_space = height + HISTOGRAM_GAP
+        if bars.round_length(view) and bars.is_too_small_for_bar(Box(0, 0, *self._image_size)):
+            self._image_space += bars.SCALE_BAR_SPACE
+
+        self._peak = max(int(x.counts.max()) for panel in panels for x in panel.histograms)
+        self._is_logarithmic = any(
+            x.counts.max() > LOGARITHMIC_PEAK * x.counts.sum() for x in self._original.histograms
+        )
+
+    @property
+    def row_height(self) -> float:
+        """The height of one row of panels, with the gap below it."""
+        return self._title_height + self._image_space + HISTOGRAM_HEIGHT + LABEL_HEIGHT + ROW_GAP
+
+    @property
+    def caption(self) -> str:
+        """The sentences that explain the panels."""
+        shown = "The original and its results"
+        if self._original.is_from_stack:
+            shown = "The middle plane of the original and of its results"
+        histogram = "its histogram"
+        if self._original.is_rgb:
+            histogram = "the histogram of its luma"
+        elif len(self._original.histograms) > 1:
+            histogram = "the histograms of its channels, each over its own range"
+        scale = "logarithmic" if self._is_logarithmic else "linear"
+        return (
+            f"{shown}, each above {histogram}. "
+            f"The histograms share a {scale} scale, up to {self._peak:,} pixels."
+        )
+
+    def draw_row(
+        self,
+        page: Page,
+        left: float,
+        top: float,
+        panels: Sequence[ResultPanel],
+        letters: Iterator[str],
+    ) -> None:
+        """Draw some panels side by side, each under the next letter."""
+        for column, panel in enumerate(panels):
+            x, baseline = left + column * (self._cell_width + GAP), top + 0.75 * LINE_HEIGHT
+            letter = next(letters)
+            page.text(x, baseline, letter, weight="bold", size=FONT_SIZE + 1.5)
+            indent = INDENT + 2 * (len(letter) - 1)
+            for index, line in enumerate(self._wrap_title(panel)):
+                page.text(x + indent, baseline + index * LINE_HEIGHT, line)
+
+            box, pixels = Box(x, top + self._title_height, *self._image_size), panel.view.planes[0]
+            page.image(box, pixels.values)
+            page.rectangle(box, fill=False, edgecolor="0.5", linewidth=0.3)
+            if panel is self._original:
+                bars.draw_scale_bar(page, box, panel.view, pixels.values)
+            below = Box(x, box.top + self._image_space, self._cell_width, HISTOGRAM_HEIGHT)
+            self._draw_histograms(page, below, panel.histograms)
+
+    def _wrap_title(self, panel: ResultPanel) -> list[str]:
+        return wrapped(panel.view.title, self._cell_width - INDENT, MAX_TITLE_LINES)
+
+    def _draw_histograms(self, page: Page, box: Box, histograms: Sequence[ChannelCounts]) -> None:
+        """Draw one channel's histogram in grey, or those of several in their own colours."""
+        for histogram in histograms:
+            if self._is_logarithmic:
+                heights = np.log1p(histogram.counts) / math.log1p(max(self._peak, 1))
+            else:
+                heights = histogram.counts / max(self._peak, 1)
+            x = np.repeat(np.linspace(box.left, box.right, len(heights) + 1), 2)
+            y = box.bottom - box.height * np.concatenate([[0], np.repeat(heights, 2), [0]])
+            outline = np.column_stack([x, y])
+            if len(histograms) == 1:
+                page.polygon(outline, facecolor=_GREY, snap=False)
+            else:
+                color = 0.7 * np.array(histogram.color)  # so that yellow and white show on paper
+                page.polygon(outline, facecolor=color, alpha=0.45, snap=False)
+
+        page.rectangle(Box(box.left, box.bottom, box.width, AXIS_THICKNESS), facecolor="black")
+        labels = ["min", "max"]
+        if len({histogram.limits for histogram in histograms}) == 1:
+            labels = [f"{end:.6g}".replace("-", "−") for end in histograms[0].limits]
+        for edge in (box.left, box.right - AXIS_THICKNESS):
+            page.rectangle(Box(edge, box.bottom, AXIS_THICKNESS, TICK_LENGTH), facecolor="black")
+        baseline = box.bottom + LABEL_HEIGHT
+        page.text(box.left, baseline, labels[0], size=SMALL_FONT_SIZE)
+        page.text(box.right, baseline, labels[1], size=SMALL_FONT_SIZE, ha="right")
+
+
+def _choose_columns(panels: int) -> int:
+    """Choose how many panels go in a row, so that few cells stay empty."""
+    if panels <= 4:
+        return 4
+    if panels in (5, 9, 10, 13, 14, 15):
+        return 5
+    return 4 if panels <= 16 else 6
