@@ -181,6 +181,14 @@ RACES = [
         [Peer("rolling_ball", _rolling_ball, 20, 100)],
         is_spatial=True,
     ),
+    Race(
+        "detail",
+        "uint16",
+        _ours("detail"),
+        [Peer("equalize_adapthist", exposure.equalize_adapthist, 1, 0.33, is_own=True)],
+        is_spatial=True,
+        size="half",
+    ),
     *(
         Race(name, dtype, _ours(name), [Peer("numpy", peer, 5, 15)], is_spatial=True)
         for name, peer in (("mpghe", plain.mpghe), ("gbhe", plain.gbhe))

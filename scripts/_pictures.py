@@ -37,7 +37,8 @@ def every_method() -> bytes:
     image = skimage.data.retina()[350:1050, 130:830, GREEN]
     views = [view("original", image), view("Auto", auto(image))]
     for name, method in nh.METHODS.items():
-        if not method.needs_image and name != "window":  # at its default, that is the original
+        needs_more = method.needs_image or method.along_series
+        if not needs_more and name != "window":  # at its default, that is the original
             views.append(view(name, nh.enhance(image, name)))
     return figures.contact_sheet(views)
 

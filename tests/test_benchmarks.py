@@ -51,7 +51,7 @@ def test_every_race_reports_time_memory_and_growth():
     times, memory, growth = tables("speed.py")
     assert {"OpenCV", "scikit-image", "ahe", "numpy"} <= {row["beside"] for row in times}
     assert {row["picture"] for row in times} == {"photo", "background"}
-    newer = "nahe", "swahe", "flatten", "suggest"
+    newer = "nahe", "swahe", "flatten", "detail", "suggest"
     for table, judged in ((times, "floor"), (memory, "limit"), (growth, "limit")):
         works = {row["work"].split()[0].rstrip(",") for row in table}
         assert works == {"he", "other", "clahe", "mpghe", "gbhe", "compare", *newer}

@@ -90,6 +90,8 @@ PARAMETERS = {
     "clahe": {"clip_limit": 3, "tiles": 8, "tile_size": None},
     "swahe": {"size": 127, "clip_limit": 3},
     "flatfield": {},
+    "bleach": {"model": "exponential", "background": 0},
+    "detail": {"gain": 2.5, "edge": 0.08, "size": 64, "compress": 0},
     "flatten": {"size": None, "objects": "bright", "shading": "subtract", "saturated": 0},
 }
 

@@ -150,7 +150,8 @@ def test_measuring_needs_equal_shapes_and_pixels_to_count():
 )
 def test_compare_equals_measure(image, options, metrics):
     table = nh.compare(image, metrics=metrics, **options)
-    assert list(table.index) == [name for name in nh.METHODS if name not in ("match", "flatfield")]
+    left_out = "match", "flatfield", "bleach"
+    assert list(table.index) == [name for name in nh.METHODS if name not in left_out]
     for name, row in table.iterrows():
         measured = nh.measure(image, run(image, name, **options), **options)
         expected = {key: measured[key] for key in metrics or measured}

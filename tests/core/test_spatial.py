@@ -14,7 +14,7 @@ from support.images import GBHE_PAPER, SIPI_512, medical, picture, sipi
 
 FORMS = ["equalized", "gradient"]
 SPATIAL = [
-    name for name, method in nh.METHODS.items() if not (method.is_curve or method.needs_flat)
+    name for name, method in nh.METHODS.items() if not (method.is_curve or method.is_calibration)
 ]
 
 

@@ -3,8 +3,8 @@
 import napari_histeq as nh
 from napari_histeq.core import ImageSet
 
-# `flatfield` fills no range and counts no histogram, so it has tests of its own.
-ALL = [name for name, method in nh.METHODS.items() if not method.needs_flat]
+# `flatfield` and `bleach` fill no range and count no histogram, so they have tests of their own.
+ALL = [name for name, method in nh.METHODS.items() if not method.is_calibration]
 CURVES = [name for name, method in nh.METHODS.items() if method.is_curve]
 
 

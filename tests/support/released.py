@@ -60,7 +60,7 @@ def _inputs():
 
 
 SETTINGS = [
-    *((name, {}) for name in nh.METHODS),
+    *((name, {}) for name, method in nh.METHODS.items() if not method.along_series),
     ("he", {"exponent": 0.5}),
     ("rmshe", {"depth": 4}),
     ("bhepl", {"midpoint": False}),

@@ -55,6 +55,9 @@ def _by_channel(picture: Picture, step: ByChannel) -> Treatment:
 def _request(picture: Picture, request: Request) -> Request:
     """Complete one request's options from a file."""
     options = merge_options(picture, request.options, not request.method.is_curve)
+    if request.method.along_series and picture.names_axes and not options.independent_axes:
+        series = [picture.axes.index(letter) for letter in "TZ" if picture.length(letter) > 1]
+        options = replace(options, independent_axes=tuple(series[:1]))
     if request.curve:
         options = _for_curve(picture, options, request.curve, request.options)
     return replace(request, options=options)

@@ -113,7 +113,7 @@ def _describe_pixels(request: Request, is_fitted_to_view: bool) -> list[str]:
         clauses.append("fitted to a chosen region")
     if options.outside == "keep" and ("mask" in needs or options.mask):
         clauses.append("applied only there")
-    if options.independent_axes:
+    if options.independent_axes and not request.method.along_series:
         clauses.append("with a fit for each slice")
     images = {"reference": "reference image", "flat": "flat-field image", "dark": "dark frame"}
     clauses += [f"with a {title}" for name, title in images.items() if name in needs]

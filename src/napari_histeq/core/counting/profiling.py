@@ -10,7 +10,7 @@ from napari_histeq.core.image.pixels import Block, Pixels
 from napari_histeq.core.image.sampling import SampledPlanes, plane_axes, take_sample
 from napari_histeq.core.noise.profile import NoiseProfile
 from napari_histeq.core.spec.options import Options
-from napari_histeq.core.util.arrays import Region
+from napari_histeq.core.util.arrays import Region, Shape
 
 SAMPLED_PIXELS = 2**18
 MAX_SAMPLED_IMAGES = 16
@@ -20,17 +20,28 @@ def measure_noise(pixels: Pixels, level_range: LevelRange, options: Options) -> 
     """Measure the noise and the background, in levels. Return None if too few pixels vary."""
     if isinstance(pixels, PooledPixels):
         return _pooled_profile(pixels, level_range, options)
-    if pixels.mask is not None and not options.mask and pixels.size > SAMPLED_PIXELS:
-        # Patches from all over a large image would miss a small region of interest.
-        pixels = pixels.crop(pixels.reduce("Finding the mask", _MaskBounds).box or pixels.region)
+    if not options.mask:
+        pixels = crop_to_mask(pixels)
     axes = plane_axes(pixels.shape, options)
     if len(axes) < 2:
         return None
+    return NoiseProfile.of(*sample_levels(pixels, level_range, axes))
+
+
+def crop_to_mask(pixels: Pixels) -> Pixels:
+    """Narrow a large image to its mask, since patches from all over it would miss a small ROI."""
+    if pixels.mask is None or pixels.size <= SAMPLED_PIXELS:
+        return pixels
+    return pixels.crop(pixels.reduce("Finding the mask", _MaskBounds).box or pixels.region)
+
+
+def sample_levels(pixels: Pixels, level_range: LevelRange, axes: Shape) -> SampledPlanes:
+    """Take a sample of planes, in levels. A pixel beyond the range counts as having no data."""
     blocks = take_sample(replace(pixels, paired=None), axes, SAMPLED_PIXELS)
     values, has_data, is_counted = SampledPlanes.of(blocks, axes)
     levels = level_range.levels(values)
     in_range = (levels >= 0) & (levels <= level_range.top)
-    return NoiseProfile.of(levels, has_data & in_range, is_counted & in_range)
+    return SampledPlanes(levels, has_data & in_range, is_counted & in_range)
 
 
 def _pooled_profile(

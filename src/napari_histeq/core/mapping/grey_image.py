@@ -5,10 +5,12 @@ from functools import partial
 from typing import Generic, Self
 
 from napari_histeq.core.counting.histogram import Histogram
+from napari_histeq.core.counting.profiling import crop_to_mask, sample_levels
 from napari_histeq.core.counting.survey import NothingToCountError
 from napari_histeq.core.counting.tallies import BinCounts, Extent, merge_each
 from napari_histeq.core.image.level_range import LevelRange
 from napari_histeq.core.image.pixels import Block, Pixels, Scratch, SomeTally, without
+from napari_histeq.core.image.sampling import SampledPlanes
 from napari_histeq.core.mapping.formula import (
     Bins,
     Convolution,
@@ -105,6 +107,10 @@ class GreyImage:
         """Replace a formula by a lookup table with the same values, where that is faster."""
         pairs = self._pair_table([formula])
         return pairs.tabulated(formula) if pairs else formula
+
+    def sample(self) -> SampledPlanes:
+        """Load a bounded sample of a 2D image's levels, which is the same for any chunks."""
+        return sample_levels(crop_to_mask(self._pixels), self.level_range, self._axes)
 
     def require_variation(self) -> None:
         """Stop the method if the image is flat. Huge images are not read just to find that out."""

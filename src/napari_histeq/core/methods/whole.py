@@ -74,7 +74,8 @@ def stretch(histogram: Histogram, saturated: float) -> Transfer:
 @method(
     "Histogram matching",
     Family.GLOBAL,
-    use="Makes an image look like a reference, or corrects bleaching and fading in a series.",
+    use="Makes an image look like a reference. For a series that fades, bleach is the safer "
+    "choice: matching each frame to the first also removes any response.",
     source=f"{TEXTBOOK}. Landmarks: Nyúl and Udupa, Magnetic Resonance in Medicine 42, "
     "1072–1081, 1999, doi:10.1002/(SICI)1522-2594(199912)42:6<1072::AID-MRM11>3.0.CO;2-M",
     parameters=[
@@ -89,8 +90,7 @@ def stretch(histogram: Histogram, saturated: float) -> Transfer:
             "landmarks",
             None,
             "Match only this many percentiles, which keeps the image's own peaks. "
-            "2 changes gain and offset alone. 'all' matches every level, and suits a series that "
-            "fades.",
+            "2 changes gain and offset alone. 'all' matches every level, and suits sparse objects.",
             usual=(2, 20),
             at_least=2,
             at_most=1000,

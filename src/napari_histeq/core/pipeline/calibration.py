@@ -1,4 +1,4 @@
-"""Fitting a calibration: a method that corrects values with frames, and counts no histogram."""
+"""Fitting a calibration: a method that corrects values by gains, and counts no histogram."""
 
 from dataclasses import replace
 from functools import partial
@@ -13,7 +13,9 @@ from napari_histeq.core.image.pixels import Block, Pixels, without
 from napari_histeq.core.mapping.calibrated import CalibratedMapping
 from napari_histeq.core.mapping.mapper import Mapper, from_table
 from napari_histeq.core.mapping.output import make_outputs
+from napari_histeq.core.methods.bleach import apply_gain
 from napari_histeq.core.pipeline.frames import FieldSample, load_frame, mean_light
+from napari_histeq.core.pipeline.series import fit_gains
 from napari_histeq.core.pipeline.treatment import Request
 from napari_histeq.core.spec.options import Options
 from napari_histeq.core.util.arrays import as_stored, is_small_integer, limits
@@ -31,10 +33,18 @@ def estimate_flat(request: Request, pixels: Pixels) -> Request:
 def make_mapper(request: Request, survey: Survey, pixels: Pixels, unrounded: bool) -> Mapper:
     """Make the mapper of a calibration. `pixels` are the image's, at its finest resolution."""
     options = request.options
-    flat, dark = load_frame(request, "flat", pixels), load_frame(request, "dark", pixels)
-    frames = flat, dark, mean_light(flat, dark, request)
-    offset = options.amount * float(np.nanmean(dark))
-    mapping = CalibratedMapping(survey.level_range, request.method.fit, frames, options.amount)
+    if request.method.along_series:
+        gains = fit_gains(request, survey, pixels)
+        background = np.full((1,) * gains.ndim, request.parameters["background"])
+        offset = 0.0
+        mapping = CalibratedMapping(
+            survey.level_range, apply_gain, (gains, background), options.amount
+        )
+    else:
+        flat, dark = load_frame(request, "flat", pixels), load_frame(request, "dark", pixels)
+        frames = flat, dark, mean_light(flat, dark, request)
+        offset = options.amount * float(np.nanmean(dark))
+        mapping = CalibratedMapping(survey.level_range, request.method.fit, frames, options.amount)
 
     ranges, has_range = survey.level_ranges, bool(options.value_range or options.percentiles)
     if not has_range:

@@ -22,7 +22,11 @@ def make_requests(names: Iterable[str] | None, **arguments: Any) -> list[Request
     """Make a request for each method. All get the options, and each gets the parameters it has."""
     if names is None:
         given = {key for key, value in arguments.items() if value is not None}
-        names = [name for name in METHODS if set(Request.checked(name).needs) <= given]
+        names = [
+            name
+            for name, method in METHODS.items()
+            if set(Request.checked(name).needs) <= given and not method.along_series
+        ]
     methods = [find_method(name) for name in ([names] if isinstance(names, str) else names)]
     if not methods:
         raise ValueError("there are no methods to compare; name at least one")

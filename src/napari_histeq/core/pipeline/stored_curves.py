@@ -26,7 +26,11 @@ def require_curves(treatment: Treatment) -> None:
     has_curve = any(request.method.is_curve for request in treatment.requests)
     for request in treatment.requests:
         if not (request.method.is_curve or (has_curve and request.method.needs_flat)):
-            what = "place" if request.method.is_calibration else "surroundings"
+            what = "surroundings"
+            if request.method.along_series:
+                what = "frame"
+            elif request.method.is_calibration:
+                what = "place"
             raise ValueError(
                 f"{request.name} depends on each pixel's {what}, so it has no curve to share "
                 "or fit; choose a curve method"

@@ -55,6 +55,8 @@ class Method:
     """A curve method that is also given the image's `NoiseProfile`, as `profile`."""
     for_planes: Callable[..., Any] | None = field(repr=False)
     """A spatial method's entry for small planes, which spares each of them the set-up."""
+    along_series: bool = field(repr=False)
+    """Its function turns the means and pixel counts of a series' frames into a gain for each."""
 
     @property
     def is_curve(self) -> bool:
@@ -72,7 +74,7 @@ class Method:
     @property
     def is_calibration(self) -> bool:
         """Whether it corrects the values by gains and offsets, and leaves the contrast alone."""
-        return self.needs_flat
+        return self.needs_flat or self.along_series
 
     @property
     def needs_image(self) -> bool:
@@ -110,6 +112,7 @@ def method(
     per_slice: bool = False,
     measures_noise: bool = False,
     for_planes: Callable[..., Any] | None = None,
+    along_series: bool = False,
 ) -> Callable[[Function], Function]:
     """Enter a function in the catalogue under its own name, with its docstring as definition."""
 
@@ -136,6 +139,7 @@ def method(
             per_slice=per_slice,
             measures_noise=measures_noise,
             for_planes=for_planes,
+            along_series=along_series,
         )
         return fit
 

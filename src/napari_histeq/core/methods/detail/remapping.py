@@ -1,0 +1,79 @@
+"""The bands of a local Laplacian filter, in the fast form of Aubry et al."""
+
+import math
+
+import numpy as np
+
+from napari_histeq.core.methods.detail.pyramid import GaussianPyramid
+from napari_histeq.core.util.arrays import Array
+from napari_histeq.core.util.compiling import CompiledLoop
+
+# With fewer references, the gain would ripple with the brightness. With these, it dips by a sixth.
+REFERENCES_IN_AN_EDGE = 1.5
+ROUNDING = 1e-4
+
+
+def find_detail_bands(pyramid: GaussianPyramid, edge: float) -> list[Array]:
+    """Return the Laplacian bands of the small differences alone, the finest first.
+
+    The exact filter builds a pyramid for each sample, around that sample's own brightness. This
+    builds one for each of a few reference values, and each sample blends the nearest two.
+    """
+    plane, spacing = pyramid.layers[0], edge / REFERENCES_IN_AN_EDGE
+    bands = [np.zeros_like(layer) for layer in pyramid.layers[:-1]]
+    blurred = [np.empty_like(band) for band in bands]
+    tiles = [pyramid.list_tiles(index) for index in range(len(bands))]
+    remapped = np.empty_like(plane)
+    first = math.floor((float(plane.min()) - ROUNDING) / spacing)
+    last = math.ceil((float(plane.max()) + ROUNDING) / spacing)
+    reach = spacing + ROUNDING
+    for step in range(first, last + 1):
+        reference = step * spacing
+        keep_small_differences(plane.ravel(), reference, edge, remapped.ravel())
+        fine = remapped
+        for index, band in enumerate(bands):
+            coarse = pyramid.reduce(fine, index)
+            # Most tiles have no sample near this reference, and would gain nothing.
+            every, lows, highs = tiles[index]
+            near = every[(lows < reference + reach) & (highs > reference - reach)]
+            if len(near):
+                pyramid.expand_tiles(coarse, index, near, blurred[index])
+                add_band(
+                    fine, blurred[index], pyramid.layers[index], reference, spacing, near, band
+                )
+            fine = coarse
+    return bands
+
+
+@CompiledLoop
+def keep_small_differences(values: Array, reference: float, edge: float, out: Array) -> None:
+    """Write each value's difference from the reference, faded out as it exceeds `edge`."""
+    centre, scale = np.float32(reference), np.float32(1 / (4 * edge) ** 2)
+    # This ends the fade just above 0, since arithmetic on subnormal floats is very slow.
+    least = np.float32(0.05)
+    for i in range(values.size):
+        difference = values[i] - centre
+        fade = np.float32(1) - scale * difference * difference
+        fade = fade if fade > least else np.float32(0)
+        fade *= fade
+        fade *= fade
+        out[i] = difference * fade * fade
+
+
+@CompiledLoop
+def add_band(
+    fine: Array,
+    blurred: Array,
+    brightness: Array,
+    reference: float,
+    spacing: float,
+    tiles: Array,
+    band: Array,
+) -> None:
+    """Add `fine − blurred` to tiles of a band, as far as the brightness is near the reference."""
+    centre, scale = np.float32(reference), np.float32(1 / spacing)
+    for top, bottom, left, right in tiles:
+        for y in range(np.uint64(top), np.uint64(bottom)):
+            for x in range(np.uint64(left), np.uint64(right)):
+                nearness = np.float32(1) - scale * abs(brightness[y, x] - centre)
+                band[y, x] += max(nearness, np.float32(0)) * (fine[y, x] - blurred[y, x])
