@@ -267,6 +267,8 @@ def test_latex_keeps_names_as_text(tmp_path):
     text = (tmp_path / "a.tex").read_text("ascii")
     assert r"a\_1\& & \textbf{76.000} \\" in text
     assert r"\usepackage{booktabs}" in text
+    [note] = export_study(tmp_path / "b.tex", [StudyImage("é細", FOUR)], HE, metrics=["ambe"])
+    assert note.startswith("pdflatex has no 細,")
 
 
 def test_an_export_shows_progress_and_can_be_cancelled(tmp_path):

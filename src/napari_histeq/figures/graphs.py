@@ -68,7 +68,8 @@ def draw_graph(page: Page, box: Box, table: ScoreTable) -> None:
     axes.set_yticks(rows, names)
     axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=table.title)
     axes.tick_params(axis="y", length=0)
-    axes.grid(axis="y", color="0.9", linewidth=0.5)
+    for row in rows[::2]:
+        axes.axhspan(row - 0.5, row + 0.5, color="0.95", linewidth=0, zorder=0)
     axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     _tidy(axes)
     axes.legend(
@@ -141,7 +142,6 @@ def _tidy(axes: Axes) -> None:
     """Remove the frame's top and right, and keep the labels close to the axes."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.xaxis.labelpad = axes.yaxis.labelpad = 2
-    axes.set_axisbelow(True)
 
 
 def _finite(values: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from napari_histeq.figures.report import Note, Report
 from napari_histeq.figures.scores import SUMMARY_ROWS, ScoreTable, TableCell, split_columns
@@ -24,7 +24,8 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{1ex}
 \setlength{\LTcapwidth}{\textwidth}
-\sloppy
+\setlength{\belowcaptionskip}{1ex}
+\raggedright
 \begin{document}"""
 
 _GREEK_NAMES = (
@@ -92,6 +93,15 @@ def escape(text: str) -> str:
     return "{}".join("".join(map(_escape_letter, part)) for part in parts)
 
 
+def describe_missing_letters(texts: Iterable[str]) -> list[str]:
+    """Return a note if some letters will be printed as their codes, and otherwise no notes."""
+    letters = {x for text in texts for x in unicodedata.normalize("NFC", printable(text))}
+    missing = sorted(letter for letter in letters if "U+" in _escape_letter(letter))
+    if not missing:
+        return []
+    return [f"pdflatex has no {''.join(missing[:12])}, so their Unicode numbers are printed"]
+
+
 def _escape_letter(letter: str) -> str:
     if letter in "_%&$#{}":
         return f"\\{letter}"
@@ -135,9 +145,15 @@ def _table_blocks(table: ScoreTable) -> Iterator[str]:
         widths.append(max(title_width, *(len(row[column].text) for row in rows)))
     room = LINE_LENGTH - min(widths[0], MAX_NAME_LENGTH)
     caption = f"{table.title}. {table.caption} The best of each row is bold."
-    for columns in split_columns([width + COLUMN_GAP for width in widths], room):
+    parts = split_columns([width + COLUMN_GAP for width in widths], room)
+    for columns in parts:
         shown = [0, *columns]
-        yield _table(caption, [header[x] for x in shown], [[row[x] for x in shown] for row in rows])
+        text = _table(
+            caption, [header[x] for x in shown], [[row[x] for x in shown] for row in rows]
+        )
+        if columns is not parts[0]:  # all parts have one number
+            text = "\\addtocounter{table}{-1}\n" + text
+        yield text
         caption = f"{table.title}, continued."
 
 
@@ -153,7 +169,7 @@ def _table(caption: str, header: Sequence[str], rows: Sequence[Sequence[TableCel
         start = [rf"{{\small\begin{{longtable}}{{{alignment}}}", caption + r" \\"]
         repeated_head = [*head, r"\endfirsthead", *head, r"\endhead"]
         return "\n".join([*start, *repeated_head, *body, r"\end{longtable}}"])
-    start = [r"\begin{table}[!htbp]", r"\centering\small", caption, r"\smallskip"]
+    start = [r"\begin{table}[!htbp]", r"\centering\small", caption]
     tabular = [rf"\begin{{tabular}}{{{alignment}}}", *head, *body, r"\end{tabular}"]
     return "\n".join([*start, *tabular, r"\end{table}"])
 
@@ -180,4 +196,8 @@ def _cell(cell: TableCell) -> str:
     text = escape(cell.text)
     if text.startswith("-") and text[1:2].isdigit():
         text = f"$-${text[1:]}"
-    return rf"\textbf{{{text}}}" if cell.is_best else text
+    if not cell.is_best:
+        return text
+    if "$" in text:  # a minus sign or infinity
+        text = rf"\boldmath {text}"
+    return rf"\textbf{{{text}}}"

@@ -22,7 +22,7 @@ from napari_histeq.figures.report import ImagePanels, Note, Report
 from napari_histeq.figures.scores import SUMMARY_ROWS, ScoreTable, TableCell, split_columns
 
 PAGE_WIDTH, PAGE_HEIGHT = 210.0, 297.0
-LEFT, TOP, BOTTOM = (PAGE_WIDTH - FULL_WIDTH) / 2, 15.0, PAGE_HEIGHT - 17
+LEFT, TOP, BOTTOM = (PAGE_WIDTH - FULL_WIDTH) / 2, 14.0, PAGE_HEIGHT - 16
 BLOCK_GAP, NOTE_INDENT = 7.0, 4.0
 ROW_HEIGHT, COLUMN_GAP, MAX_SPARE_WIDTH = 4.0, 3.5, 9.0
 MAX_NAME_WIDTH, MAX_TITLE_WIDTH, MAX_TITLE_LINES = 60.0, 26.0, 3

@@ -6,15 +6,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from napari_histeq.figures import bars
-from napari_histeq.figures.layouts import GAP, INDENT, MAX_TITLE_LINES
+from napari_histeq.figures.layouts import GAP, MAX_TITLE_LINES
 from napari_histeq.figures.page import FONT_SIZE, LINE_HEIGHT, SMALL_FONT_SIZE, Box, Page, wrapped
 from napari_histeq.figures.report import ChannelCounts, ResultPanel
 
 MAX_IMAGE_HEIGHT, HISTOGRAM_HEIGHT, HISTOGRAM_GAP, LABEL_HEIGHT = 60.0, 10.0, 1.2, 3.0
+MIN_CHANNEL_HEIGHT, LETTER_WIDTH = 4.0, 4.2
 AXIS_THICKNESS, TICK_LENGTH, ROW_GAP = 0.15, 0.7, 2.0
 # If one bin of the original holds this share of its pixels, a linear scale would show little else.
 LOGARITHMIC_PEAK = 0.15
-_GREY = "0.25"
+_GREY: tuple[float, ...] = (0.25, 0.25, 0.25)
 
 
 class PanelGrid:
@@ -35,6 +36,8 @@ class PanelGrid:
         if bars.round_length(view) and bars.is_too_small_for_bar(Box(0, 0, *self._image_size)):
             self._image_space += bars.SCALE_BAR_SPACE
 
+        channels = len(self._original.histograms)
+        self._histogram_height = max(HISTOGRAM_HEIGHT, channels * MIN_CHANNEL_HEIGHT)
         self._peak = max(int(x.counts.max()) for panel in panels for x in panel.histograms)
         self._is_logarithmic = any(
             x.counts.max() > LOGARITHMIC_PEAK * x.counts.sum() for x in self._original.histograms
@@ -43,7 +46,9 @@ class PanelGrid:
     @property
     def row_height(self) -> float:
         """The height of one row of panels, with the gap below it."""
-        return self._title_height + self._image_space + HISTOGRAM_HEIGHT + LABEL_HEIGHT + ROW_GAP
+        return (
+            self._title_height + self._image_space + self._histogram_height + LABEL_HEIGHT + ROW_GAP
+        )
 
     @property
     def caption(self) -> str:
@@ -75,7 +80,7 @@ class PanelGrid:
             x, baseline = left + column * (self._cell_width + GAP), top + 0.75 * LINE_HEIGHT
             letter = next(letters)
             page.text(x, baseline, letter, weight="bold", size=FONT_SIZE + 1.5)
-            indent = INDENT + 2 * (len(letter) - 1)
+            indent = LETTER_WIDTH + 2 * (len(letter) - 1)
             for index, line in enumerate(self._wrap_title(panel)):
                 page.text(x + indent, baseline + index * LINE_HEIGHT, line)
 
@@ -84,27 +89,27 @@ class PanelGrid:
             page.rectangle(box, fill=False, edgecolor="0.5", linewidth=0.3)
             if panel is self._original:
                 bars.draw_scale_bar(page, box, panel.view, pixels.values)
-            below = Box(x, box.top + self._image_space, self._cell_width, HISTOGRAM_HEIGHT)
+            below = Box(x, box.top + self._image_space, self._cell_width, self._histogram_height)
             self._draw_histograms(page, below, panel.histograms)
 
     def _wrap_title(self, panel: ResultPanel) -> list[str]:
-        return wrapped(panel.view.title, self._cell_width - INDENT, MAX_TITLE_LINES)
+        return wrapped(panel.view.title, self._cell_width - LETTER_WIDTH, MAX_TITLE_LINES)
 
     def _draw_histograms(self, page: Page, box: Box, histograms: Sequence[ChannelCounts]) -> None:
-        """Draw one channel's histogram in grey, or those of several in their own colours."""
-        for histogram in histograms:
+        """Draw one channel's histogram in grey, or a strip in its own colour for each channel."""
+        strip_height = box.height / len(histograms)
+        for number, histogram in enumerate(histograms, 1):
             if self._is_logarithmic:
                 heights = np.log1p(histogram.counts) / math.log1p(max(self._peak, 1))
             else:
                 heights = histogram.counts / max(self._peak, 1)
             x = np.repeat(np.linspace(box.left, box.right, len(heights) + 1), 2)
-            y = box.bottom - box.height * np.concatenate([[0], np.repeat(heights, 2), [0]])
-            outline = np.column_stack([x, y])
-            if len(histograms) == 1:
-                page.polygon(outline, facecolor=_GREY, snap=False)
-            else:
-                color = 0.7 * np.array(histogram.color)  # so that yellow and white show on paper
-                page.polygon(outline, facecolor=color, alpha=0.45, snap=False)
+            bottom = box.top + number * strip_height
+            y = bottom - strip_height * np.concatenate([[0], np.repeat(heights, 2), [0]])
+            color = _GREY
+            if len(histograms) > 1:  # darker, so that yellow and white show on paper
+                color = tuple(0.7 * part for part in histogram.color)
+            page.polygon(np.column_stack([x, y]), facecolor=color, snap=False)
 
         page.rectangle(Box(box.left, box.bottom, box.width, AXIS_THICKNESS), facecolor="black")
         labels = ["min", "max"]

@@ -9,7 +9,7 @@ from pathlib import Path
 from napari_histeq import figures
 from napari_histeq.core import METRICS, Treatment, find_metrics
 from napari_histeq.core.util import progress
-from napari_histeq.figures.latex import latex_document
+from napari_histeq.figures.latex import describe_missing_letters, latex_document
 from napari_histeq.io.staging import publish, staged
 from napari_histeq.io.tables import csv_bytes
 from napari_histeq.study.entries import Entry, get_acronym, is_auto, number_repeats
@@ -87,9 +87,9 @@ def encode_study(study: Study, suffix: str) -> tuple[bytes, list[str]]:
         header = ["image", "method", *(metric.key for metric in study.metrics)]
         return csv_bytes(header, study.list_rows()), []
     report = make_report(study)
-    if suffix == ".tex":
-        return latex_document(report), []
     names = [note.subject for note in (*report.methods, *report.images)]
+    if suffix == ".tex":
+        return latex_document(report), describe_missing_letters(names)
     return figures.report_pdf(report), figures.check_glyphs([*names, *report.summary])
 
 
