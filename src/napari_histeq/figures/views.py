@@ -32,25 +32,53 @@ class Plane:
     name: str = ""
     curve: Curve | None = None
     """For a result: the mapping from original values, if one curve applies to all pixels."""
+    blending: str = "additive"
+    """How it is laid on the planes below, by napari's name for that."""
+    is_covered: Array | None = None
+    """False where it has no pixel, after it was resampled to another grid."""
 
     def rgb(self) -> Array:
-        """The plane as float RGB from 0 to 1, as napari draws it on black."""
+        """Colour the plane, as float RGB from 0 to 1 and before its opacity."""
         scaled = normalized(self.values, self.limits, self.gamma)
         if self.values.ndim == 3:
             colors = scaled[..., :3]
-            if self.values.shape[-1] == 4:
-                colors = colors * normalized(self.values[..., 3:], full_range(self.values.dtype))
         elif self.lut is None:
             colors = np.repeat(scaled[..., np.newaxis], 3, axis=-1)
         else:
             rows = np.rint(scaled * (len(self.lut) - 1)).astype(np.intp)
             colors = (self.lut[:, :3] / np.float32(255))[rows]
-        return np.asarray(self.opacity * colors, np.float32)
+        return np.asarray(colors, np.float32)
+
+    def alpha(self) -> Array | float:
+        """Return how opaque the plane is, as one number or with a value for each pixel."""
+        alpha: Array | float = self.opacity
+        if self.values.shape[2:] == (4,):
+            alpha = alpha * normalized(self.values[..., 3:], full_range(self.values.dtype))
+        if self.is_covered is not None:
+            alpha = alpha * self.is_covered[..., np.newaxis].astype(np.float32)
+        return alpha
 
 
 def blended(planes: Sequence[Plane]) -> Array:
-    """Blend the planes additively, as napari does, into uint8 RGB."""
-    total = sum(plane.rgb() for plane in planes)
+    """Blend planes from the bottom up into uint8 RGB, as napari's canvas does.
+
+    The lowest plane is drawn on black, whatever its blending.
+    """
+    total = planes[0].rgb()
+    if planes[0].blending not in ("minimum", "opaque"):
+        total = total * planes[0].alpha()
+    for plane in planes[1:]:
+        colors, alpha = plane.rgb(), plane.alpha()
+        if plane.blending == "additive":
+            total = np.minimum(total + alpha * colors, 1)
+        elif plane.blending == "minimum":
+            total = np.minimum(total, colors)
+        elif plane.blending == "multiplicative":
+            total = total * colors
+        elif plane.blending == "opaque":
+            total = colors
+        else:
+            total = total + alpha * (colors - total)
     return np.asarray(np.rint(255 * np.clip(total, 0, 1)), np.uint8)
 
 

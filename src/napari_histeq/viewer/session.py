@@ -1,38 +1,34 @@
 """The Session, which owns all of the plugin's state for one viewer."""
 
-from typing import Protocol
+from functools import partial
 
 from napari import Viewer
 from napari.layers import Image
 from psygnal import Signal
 from qtpy.QtCore import QCoreApplication, QEvent, QObject
 
-from napari_histeq.viewer.base import geometry
 from napari_histeq.viewer.base.canvas import main_window
 from napari_histeq.viewer.base.runner import Runner
-from napari_histeq.viewer.display.before_after import BeforeAfter
+from napari_histeq.viewer.display.comparing import LayerComparison
+from napari_histeq.viewer.display.flip_key import FlipKey
 from napari_histeq.viewer.display.preview import Previews
 from napari_histeq.viewer.display.stage import Stage
+from napari_histeq.viewer.display.windowing import make_drag_callback
+from napari_histeq.viewer.results import display_limits
 from napari_histeq.viewer.results.description import Description, describe
 from napari_histeq.viewer.results.visibility import Visibility
+from napari_histeq.viewer.state.automatic import Examiner
 from napari_histeq.viewer.state.selection import Selection
-from napari_histeq.viewer.state.settings import Scope
 from napari_histeq.viewer.state.store import ViewerState
 
 _UPDATE_EVENT = QEvent.Type(QEvent.registerEventType())
-
-
-class Worker(Protocol):
-    """The part of a panel that the session needs."""
-
-    runner: Runner
 
 
 class Session(QObject):
     """Per-viewer state. Parented to napari's window, so it outlives panels but not the viewer."""
 
     changed = Signal()
-    """Emitted immediately when the selection or the state changes."""
+    """Emitted at once when the selection or the state changes."""
     settled = Signal()
     """Emitted once, from the event loop, after a burst of changes or slider moves."""
 
@@ -40,41 +36,54 @@ class Session(QObject):
         super().__init__(main_window(viewer))  # type: ignore[arg-type]
         self.viewer = viewer
         self.state = state = ViewerState(viewer)
-        self.selection = Selection(state)
-        self.visibility = visibility = Visibility(state)
-        self.previews = Previews(state, visibility)
-        self.before_after = BeforeAfter(state, visibility, lambda: self.is_busy)
-        self.stage = Stage(state, visibility)
+        self.selection = selection = Selection(state)
+        self.visibility = Visibility(state)
+        self.examiner = Examiner(state)
+        self.previews = Previews(state, selection)
+        self.stage = Stage(state, self.visibility)
+        self.comparison = LayerComparison(state, selection, self.visibility, self.stage)
+        self._flip_key = FlipKey(viewer, self.comparison.flip)
+        self._drag_callbacks = [
+            make_drag_callback(state, selection, self._say_while_dragging, self.previews.switch_on),
+            self.comparison.drag_line,
+        ]
         self._is_update_pending = False
-        self._panels: dict[Worker, bool] = {}
-        """Each open panel, and whether it wants previews."""
+        self._label = self._drag_label = ""
+        self._panels: dict[Runner, bool] = {}
+        """The runner of each open panel, and whether that panel wants previews."""
         state.changed.connect(self._changed)
-        self.stage.changed.connect(self._stage_changed)
-        for signal in (state.moved, state.toggled, visibility.changed, self.previews.shown):
+        state.moved.connect(partial(display_limits.follow_channel, state))
+        state.restyled.connect(self._restyled)
+        for signal in (state.moved, self.previews.shown, self.comparison.changed):
             signal.connect(self.schedule)
 
     @classmethod
     def of(cls, viewer: Viewer) -> "Session":
+        """Return a viewer's session, which is made on first use."""
         return main_window(viewer).findChild(cls) or cls(viewer)
 
     @property
     def is_busy(self) -> bool:
-        runners = self.previews.runner, *(panel.runner for panel in self._panels)
-        return self._is_update_pending or any(runner.is_busy for runner in runners)
+        """Whether any background work is running, or about to start."""
+        own = self.previews.runner, self.examiner.runner, self.comparison.runner
+        return self._is_update_pending or any(x.is_busy for x in (*own, *self._panels))
 
     def describe(self, checks_pixels: bool = True) -> Description:
         """Describe the selected images, for saving or for repeating their processing."""
-        return describe(self.state, self.visibility, self.selection.required(), checks_pixels)
+        return describe(self.state, self.selection.required(), checks_pixels)
 
-    def attach(self, panel: Worker, wants_previews: bool) -> None:
-        self._panels[panel] = wants_previews
+    def attach(self, runner: Runner, wants_previews: bool) -> None:
+        """Register an open panel by its runner. The plugin acts only while one is open."""
+        self._panels[runner] = wants_previews
         self._panels_changed()
 
-    def detach(self, panel: Worker) -> None:
-        self._panels.pop(panel, None)
+    def detach(self, runner: Runner) -> None:
+        """Forget a panel that was closed."""
+        self._panels.pop(runner, None)
         self._panels_changed()
 
     def schedule(self, *_: object) -> None:
+        """Update the previews, the comparison and the panels soon, once for many changes."""
         if self._panels and not self._is_update_pending:
             self._is_update_pending = True
             # A posted event, unlike a timer, runs before the repaint, so a fast preview is in it.
@@ -82,40 +91,45 @@ class Session(QObject):
 
     def customEvent(self, _event: QEvent | None) -> None:
         self._is_update_pending = False
-        if self._has_previews:
+        if any(self._panels.values()):
+            self.examiner.update()
             self.previews.update()
-        self.before_after.update()
+        self.comparison.update()
+        self._show_label()
         self.settled.emit()
 
-    @property
-    def _has_previews(self) -> bool:
-        return any(self._panels.values()) and not self.stage.is_active
-
     def _panels_changed(self) -> None:
-        self._stage_changed()
-        self.before_after.set_enabled(bool(self._panels))
-        self.state.set_has_panels(bool(self._panels))
-
-    def _stage_changed(self) -> None:
-        if not self._has_previews:
+        is_open, callbacks = bool(self._panels), self.viewer.mouse_drag_callbacks
+        if not any(self._panels.values()):
             self.previews.clear()
-        self.schedule()
+        if not is_open:
+            self.examiner.cancel()
+            self.comparison.set_mode(None)
+            self._show_label()
+        self._flip_key.setEnabled(is_open)
+        for callback in self._drag_callbacks:
+            if is_open and callback not in callbacks:
+                callbacks.append(callback)
+            elif not is_open and callback in callbacks:
+                callbacks.remove(callback)
+        self.state.set_has_panels(is_open)
 
     def _changed(self) -> None:
-        before = self.selection.results
         self.selection.update()
-        # Selecting everything, sources too, is no choice among the results.
-        is_choice = self._panels and not set(self.selection.images) & set(
-            self.viewer.layers.selection
-        )
-        for result in [x for x in self.selection.results if is_choice and x not in before]:
-            self._show_result(result)
         self.changed.emit()
         self.schedule()
 
-    def _show_result(self, result: Image) -> None:
-        """Bring a newly selected result to the front, and load its settings into the controls."""
-        origin = self.state.origin_of(result)
-        if origin and origin.settings and origin.settings.step.scope is Scope.THIS_SLICE:
-            geometry.go_to(self.viewer, origin.source, origin.region)
-        self.visibility.choose(result)
+    def _restyled(self, layer: Image) -> None:
+        display_limits.share_with_partners(self.state, layer)
+        self.schedule()
+
+    def _say_while_dragging(self, text: str) -> None:
+        self._drag_label = text
+        self._show_label()
+
+    def _show_label(self) -> None:
+        """Write on the canvas what is being compared or dragged, unless the user has text there."""
+        label, overlay = self._drag_label or self.comparison.label, self.viewer.canvas.overlays.text
+        if label != self._label and (self._label or not overlay.visible):
+            self._label = label
+            overlay.update({"text": label, "visible": bool(label)})

@@ -45,7 +45,7 @@ def unit_factors(units: Sequence[Unit], wanted: Sequence[Unit] | None) -> Array:
     return factors
 
 
-def _to_viewer(viewer: Viewer, layer: Layer) -> Array:
+def to_viewer_units(viewer: Viewer, layer: Layer) -> Array:
     """Per-axis factors that convert the layer's world units to the viewer's."""
     return unit_factors(layer.units, viewer.layers.extent.units and viewer.dims.units)
 
@@ -53,7 +53,7 @@ def _to_viewer(viewer: Viewer, layer: Layer) -> Array:
 def point_in(viewer: Viewer, layer: Layer) -> Array:
     """The viewer's `dims.point`, converted to the layer's units on the layer's axes."""
     point = np.array(viewer.dims.point, float)
-    point[-layer.ndim :] /= _to_viewer(viewer, layer)
+    point[-layer.ndim :] /= to_viewer_units(viewer, layer)
     return point
 
 
@@ -93,7 +93,7 @@ def region_in_view(viewer: Viewer, layer: Image) -> Region:
     signs = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
     reach = np.array(viewer.canvas.size) / camera.zoom / 2
     corners[:, viewer.dims.displayed] = camera.center[-2:] + signs * reach
-    corners = corners[:, -layer.ndim :] / _to_viewer(viewer, layer)
+    corners = corners[:, -layer.ndim :] / to_viewer_units(viewer, layer)
     inside = np.array([layer.world_to_data(corner) for corner in corners]) + 0.5
     for axis in displayed_axes(viewer, layer):
         start = max(int(inside[:, axis].min()), 0)
@@ -111,7 +111,7 @@ def contains(outer: Region, inner: Region) -> bool:
 def lies_over_middle(viewer: Viewer, layer: Image, other: Image) -> bool:
     """Whether the layer's bounding box holds the other's centre, along the axes on screen."""
     boxes = (
-        (x.extent.world * _to_viewer(viewer, x))[:, displayed_axes(viewer, x)[-2:]]
+        (x.extent.world * to_viewer_units(viewer, x))[:, displayed_axes(viewer, x)[-2:]]
         for x in (layer, other)
     )
     (low, high), box = boxes
@@ -120,7 +120,7 @@ def lies_over_middle(viewer: Viewer, layer: Image, other: Image) -> bool:
 
 def go_to(viewer: Viewer, layer: Image, region: Region) -> None:
     """Move the sliders to a slice of the layer."""
-    point = layer.data_to_world([span.start for span in region]) * _to_viewer(viewer, layer)
+    point = layer.data_to_world([span.start for span in region]) * to_viewer_units(viewer, layer)
     sliders = [axis for axis in range(layer.ndim) if axis not in displayed_axes(viewer, layer)]
     for axis in sliders:
         viewer.dims.set_point(axis - layer.ndim, point[axis])
@@ -130,9 +130,9 @@ def bring_into_view(viewer: Viewer, layer: Image) -> None:
     """Zoom to one layer. napari's `fit_to_view` alone includes every layer, even hidden ones."""
     viewer.fit_to_view()
     if viewer.dims.ndisplay == 2:
-        low, high = layer.extent.world * _to_viewer(viewer, layer)
+        low, high = layer.extent.world * to_viewer_units(viewer, layer)
         plane, camera = list(displayed_axes(viewer, layer)), viewer.scene.camera
-        sides = (high - low + layer.extent.step * _to_viewer(viewer, layer))[plane]
+        sides = (high - low + layer.extent.step * to_viewer_units(viewer, layer))[plane]
         camera.center = tuple(((low + high) / 2)[plane])
         camera.zoom = 0.95 * float(np.min(np.array(viewer.canvas.size) / sides))
         with suppress(ValueError):

@@ -83,7 +83,8 @@ def appearance(source: Image, limits: Sequence[float]) -> dict[str, Any]:
 def display_settings_of(layer: Image) -> Plane:
     """The layer's contrast limits, gamma, opacity and LUT, as a Plane with no pixels."""
     lut = np.rint(255 * layer.colormap.map(np.linspace(0, 1, 256))[:, :3]).astype(np.uint8)
-    return Plane(np.empty(0), as_limits(layer.contrast_limits), layer.gamma, layer.opacity, lut)
+    limits = as_limits(layer.contrast_limits)
+    return Plane(np.empty(0), limits, layer.gamma, layer.opacity, lut, blending=layer.blending)
 
 
 def as_limits(ends: Sequence[float]) -> tuple[float, float]:

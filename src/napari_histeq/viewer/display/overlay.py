@@ -29,14 +29,10 @@ class Overlay:
         data: Any,
         origin: Origin,
         task: Task,
-        above: Layer | None = None,
         changes: Mapping[str, Any] = {},
         **overrides: Any,
     ) -> Image:
-        """Show `data` styled like its source, except for `overrides` and the user's `changes`.
-
-        A new layer is inserted directly above `above`, by default its source.
-        """
+        """Show `data` styled like its source, except for `overrides` and the user's `changes`."""
         source = origin.source
         # Along axes where the data has the source's full length, align it with the source.
         lengths = zip(origin.region, geometry.whole_region(source), data.shape, strict=False)
@@ -47,17 +43,14 @@ class Overlay:
         colormap, kwargs = kwargs["colormap"], kwargs | dict(changes)
         if self._colormap not in ("", colormap.name):  # the source's colormap has changed
             kwargs["colormap"] = colormap
-        if (
-            self.layer is None
-            or self.layer not in self._state.viewer.layers
-            or fixed != self._fixed
-        ):
+        if self.layer is None or not self._is_listed() or fixed != self._fixed:
             self.remove()
-            self.layer = self._state.add_image(
-                data, origin, above or source, multiscale=False, **kwargs
-            )
+            self.layer = Image(data, multiscale=False, **kwargs)
+            self._state.insert(self.layer, origin)
         else:
             self._state.set_origin(self.layer, origin)
+            if tuple(self.layer.contrast_limits_range) != layers.as_limits(origin.limits):
+                self.layer.contrast_limits_range = layers.as_limits(origin.limits)
             for key in ("name", "translate", "contrast_limits"):
                 if not np.array_equal(getattr(self.layer, key), kwargs[key]):
                     setattr(self.layer, key, kwargs[key])
@@ -69,5 +62,11 @@ class Overlay:
         return self.layer
 
     def remove(self) -> None:
-        layer, self.layer, self._fixed = self.layer, None, ()
-        self._state.remove(layer)
+        """Take the layer out of the viewer, unless Apply has made a result of it."""
+        if self._is_listed():
+            self._state.remove(self.layer)
+        self.layer, self._fixed = None, ()
+
+    def _is_listed(self) -> bool:
+        layer = self.layer
+        return layer is not None and layer in self._state.viewer.layers and layers.is_temporary(layer)

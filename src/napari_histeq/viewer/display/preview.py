@@ -1,4 +1,4 @@
-"""The live previews: for each layer with settings, what Apply would give for the visible slice."""
+"""The live previews: for each layer that is being tuned, what Apply would give for this slice."""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -11,16 +11,17 @@ from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.base.runner import INPUT_ERRORS, Runner, plain_message
 from napari_histeq.viewer.display.overlay import Overlay
 from napari_histeq.viewer.display.rendering import ESTIMATE, PreviewRequest, Rendered, Renderer
-from napari_histeq.viewer.results.results import display_changes, existing_result
-from napari_histeq.viewer.results.visibility import Visibility
+from napari_histeq.viewer.results.results import display_changes
+from napari_histeq.viewer.state.auto_steps import NotExaminedError
 from napari_histeq.viewer.state.plans import plan_of
+from napari_histeq.viewer.state.selection import Selection
 from napari_histeq.viewer.state.settings import Settings
 from napari_histeq.viewer.state.store import Origin, ViewerState
 
 # The preview is on by default for in-memory layers of up to this many pixels.
 MAX_DEFAULT_PREVIEW_PIXELS = 2**26
 # Block this long for a preview, so that a fast one is painted in the same frame as its control.
-WAIT_SECONDS = 1 / 60
+WAIT_SECONDS = 1 / 30
 
 
 @dataclass(eq=False)
@@ -31,6 +32,7 @@ class _LayerPreview:
     renderer: Renderer = field(default_factory=Renderer)
     key: Hashable = None
     """Identifies the request that is currently shown."""
+    settings: Settings | None = None
     note: str = ""
     error: str = ""
 
@@ -43,115 +45,114 @@ class _LayerPreview:
 
 
 class Previews:
-    """Keeps every layer's preview in sync with its settings while a method's panel is open."""
+    """Keeps a preview layer in step with each layer's pending settings."""
 
     shown = Signal()
 
-    def __init__(self, state: ViewerState, visibility: Visibility) -> None:
-        self._state, self._visibility = state, visibility
+    def __init__(self, state: ViewerState, selection: Selection) -> None:
+        self._state, self._selection = state, selection
         self._previews: dict[Image, _LayerPreview] = {}
-        self._last_settings: dict[str, Settings] = {}
-        """By layer id: the settings last shown on the canvas."""
-        self._work: object = None
+        self._errors: dict[str, str] = {}
         self.runner = Runner()
         self.is_live: bool | None = None
         """The Live preview checkbox. None until it is set: then only small in-memory layers."""
-        self._errors: dict[Image, str] = {}
 
     def is_on(self, layer: Image | None) -> bool:
+        """Tell whether a layer gets a preview while it is tuned."""
         if self.is_live is not None or layer is None:
             return self.is_live is not False
         is_small = math.prod(geometry.resolution_shapes(layer)[0]) <= MAX_DEFAULT_PREVIEW_PIXELS
         return is_small and not layers.is_lazy_layer(layer)
 
-    def message_for(self, images: Sequence[Image]) -> tuple[str, bool]:
-        """Why a preview is missing, or how it differs from Apply; and whether that is an error."""
+    def switch_on(self) -> None:
+        """Preview large and lazy layers too, unless the user has switched previews off."""
+        if self.is_live is None:
+            self.is_live = True
+
+    def get_message(self, images: Sequence[Image]) -> tuple[str, bool]:
+        """Say why a preview is missing, or how it differs from Apply; and if that is an error."""
         previews = [self._previews[layer] for layer in images if layer in self._previews]
-        errors = [*map(self._errors.get, images), *(preview.error for preview in previews)]
-        error = next(filter(None, errors), "")
+        errors = [self._errors.get(layers.id_of(layer)) for layer in images]
+        error = next(filter(None, [*errors, *(preview.error for preview in previews)]), "")
         return error or next((x.note for x in previews if x.note), ""), bool(error)
 
     def clear(self) -> None:
+        """Remove all previews. The pending settings stay."""
         self.runner.cancel()
         self._errors = {}
-        self._remove_all_but({})
+        self._remove_all_but(set())
 
     def update(self) -> None:
-        wanted, self._errors = {}, {}
-        for layer in (x for x in layers.images(self._state.viewer) if not self._state.origin_of(x)):
+        """Add, redraw and remove previews, so that they show the pending settings."""
+        state, wanted, waiting = self._state, {}, set()
+        self._errors = {}
+        for layer in layers.images(state.viewer):
             try:
-                if request := self._request_for(layer):
+                if request := self._make_request(layer):
                     wanted[layer] = request
+            except NotExaminedError:
+                waiting.add(layer)  # its old preview stays until Auto has chosen
             except INPUT_ERRORS as error:
-                self._errors[layer] = plain_message(error)
-        self._remove_all_but(wanted)
+                self._errors[layers.id_of(layer)] = plain_message(error)
+        self._remove_all_but(waiting | wanted.keys())
         for layer in wanted.keys() - self._previews.keys():
-            self._previews[layer] = _LayerPreview(Overlay(self._state))
-        keys = {
-            x: (request.key, x.name, x.colormap.name, x.blending) for x, request in wanted.items()
-        }
+            self._previews[layer] = _LayerPreview(Overlay(state))
+        keys = {x: (y.key, y.plan.settings, x.name, x.colormap.name, x.blending) for x, y in wanted.items()}
         stale = {x: self._previews[x] for x in wanted if self._previews[x].key != keys[x]}
-        work = [(x.plan.task.settings, x.plan.task.versions) for x in wanted.values()]
-        # During playback, let the job finish: restarting on each frame would show nothing.
-        if self.runner.is_busy and work == self._work:
-            return
-        self._work = work
         if not stale:
             self.runner.cancel()
-            return
+        if not stale or self.runner.is_busy:
+            return  # during a drag or playback, starting anew each time would never show anything
 
         def show(answers: list[Rendered | str]) -> None:
+            tuned = []
             for (layer, preview), answer in zip(stale.items(), answers, strict=True):
-                if (
-                    wanted[layer].plan.task.is_current(self._state.viewer)
-                    and layer in self._previews
-                ):
-                    preview.key = keys[layer]
+                plan = wanted[layer].plan
+                if plan.task.is_current(state.viewer) and self._make_request(layer):
+                    is_tuned, preview.settings = preview.settings != plan.settings, plan.settings
+                    preview.key, old = keys[layer], preview.overlay.layer
                     self._show(preview, wanted[layer], answer)
+                    if preview.overlay.layer and (is_tuned or preview.overlay.layer is not old):
+                        tuned.append(preview.overlay.layer)
+            self._selection.move_to(tuned)
             self.shown.emit()
 
         self.runner.start(
             lambda: [x.render(wanted[y]) for y, x in stale.items()], show, WAIT_SECONDS
         )
 
-    def _request_for(self, layer: Image) -> PreviewRequest | None:
-        """The preview to render; None if it is off, or an existing layer shows these settings."""
-        state, settings = self._state, self._state.settings_of(layer)
-        made: Image | None = layer
-        if not settings.is_untouched:
-            plan = plan_of(state, layer)
-            made = existing_result(state, self._visibility, plan)
-            if made is None:
-                return PreviewRequest.of(state, plan) if self.is_on(layer) else None
-        if self._settings_changed(layer, settings) and self._visibility.front_of(layer) is not made:
-            self._visibility.bring_forward(made or layer)
-        return None
+    def _make_request(self, layer: Image) -> PreviewRequest | None:
+        """Describe a layer's preview. Return None if it has none, or a result already shows it."""
+        state, settings = self._state, self._state.pending.get(layers.id_of(layer))
+        if settings is None or settings.is_untouched or not self.is_on(layer):
+            return None
+        plan, results = plan_of(state, layer, settings), list(state.results_of(layer).items())
+        if results and results[-1][1].plan.key == plan.key and layer not in self._previews:
+            if state.is_visible(results[-1][0]):
+                return None
+        return PreviewRequest.of(state, plan)
 
-    def _settings_changed(self, layer: Image, settings: Settings) -> bool:
-        """Record the settings; True if they changed. Only a change overrides manual hiding."""
-        before, self._last_settings[layers.id_of(layer)] = (
-            self._last_settings.get(layers.id_of(layer)),
-            settings,
-        )
-        return before != settings
-
-    def _remove_all_but(self, kept: dict[Image, PreviewRequest]) -> None:
-        for layer in self._previews.keys() - kept.keys():
-            self._previews.pop(layer).overlay.remove()
+    def _remove_all_but(self, kept: set[Image]) -> None:
+        if gone := self._previews.keys() - kept:
+            with self._state.rearranging(), self._state.viewer.layers.batched_update():
+                for layer in gone:
+                    self._previews.pop(layer).overlay.remove()
 
     def _show(
         self, preview: _LayerPreview, request: PreviewRequest, answer: Rendered | str
     ) -> None:
-        task, overlay = request.plan.task, preview.overlay
-        preview.note, preview.error = request.note, answer if isinstance(answer, str) else ""
+        state, task, overlay = self._state, request.plan.task, preview.overlay
+        preview.note, preview.error = request.note, ""
         if isinstance(answer, str):
+            preview.error = answer
             overlay.remove()
             return
-        source, old, limits = task.layer, overlay.layer, layers.as_limits(answer.limits)
-        made = task.settings, answer.fit, task.region
-        origin = Origin("preview", source, request.region, limits, *made, pixels=answer.frame)
-        name = f"{source.name} preview" + " (estimate)" * (ESTIMATE in request.note)
-        look = display_changes(self._state, old or self._visibility.front_of(source), limits)
-        shown = overlay.show(name, answer.data, origin, task, changes=look, visible=False)
-        if self._settings_changed(source, task.settings) or shown is not old:
-            self._visibility.bring_forward(shown)
+        source, limits = task.layer, layers.as_limits(answer.limits)
+        origin = Origin(
+            "preview", source, request.region, limits, request.plan, answer.fit, pixels=answer.frame
+        )
+        name = f"{source.name} preview"
+        if ESTIMATE in request.note:
+            name += " (estimate)"
+        look = display_changes(state, overlay.layer or state.front_of(source), limits)
+        overlay.show(name, answer.data, origin, task, changes=look)

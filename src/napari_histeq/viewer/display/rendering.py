@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -48,15 +48,20 @@ class PreviewRequest:
         viewer, full, requests = state.viewer, plan.task, plan.treatment.requests
         layer, settings = full.layer, full.settings
         region, is_lazy = geometry.visible_region(viewer, layer), layers.is_lazy_layer(layer)
-        notes = [ONE_PLANE] * geometry.is_projected(viewer, layer)
+        notes = [ONE_PLANE] if geometry.is_projected(viewer, layer) else []
         masks = {step.mask for step in settings.steps} - {None, AUTO}
-        notes += [MASK_DELETED] * any(layers.mask_with_id(viewer, x) is None for x in masks)
+        if any(layers.mask_with_id(viewer, key) is None for key in masks):
+            notes.append(MASK_DELETED)
+
+        def narrowed(task: tasks.Task) -> Plan:
+            return replace(plan_for(state, task), settings=plan.settings, suggestion=plan.suggestion)
+
         if full.fitted_on and not (is_lazy and settings.step.shared_with):
             if is_lazy:
                 region = geometry.region_in_view(viewer, layer) if layer.multiscale else region
                 region = tasks.in_all_channels(layer, settings.step, region)
                 drawn = tasks.slice_task(state, layer, settings, region)
-                plan = plan_for(state, drawn.with_fitted_on(full.fitted_on))
+                plan = narrowed(drawn.with_fitted_on(full.fitted_on))
             return cls(plan, region, " ".join(notes))
         *earlier, last = (request.method for request in requests)
         is_slow = not (all(x.is_curve for x in earlier) and (last.is_curve or last.per_slice))
@@ -65,10 +70,10 @@ class PreviewRequest:
             raise ValueError("this layer is not in memory, so this method shows on Apply alone")
         is_large = math.prod(region_shape(full.region)) > MAX_SPATIAL_PIXELS
         if is_lazy or (is_slow and is_large and not needs_stack):
-            plan = plan_for(state, tasks.slice_task(state, layer, settings))
+            plan = narrowed(tasks.slice_task(state, layer, settings))
         is_exact = plan.task.region == full.region and not plan.task.resolution
         is_exact &= not full.options[0]["quick"] and not full.fitted_on
-        return cls(plan, region, " ".join([ESTIMATE] * (not is_exact) + notes))
+        return cls(plan, region, " ".join(notes if is_exact else [ESTIMATE, *notes]))
 
     @property
     def key(self) -> Hashable:

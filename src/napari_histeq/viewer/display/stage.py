@@ -1,12 +1,9 @@
-"""Shows a comparison on the canvas: one result in place of its source, or a grid of results."""
+"""Temporary layers that take over the canvas for a comparison: one picture, or panes of several."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from psygnal import Signal
-
-from napari_histeq.core import Fitted
 from napari_histeq.core.util.arrays import Array, Interval, Region
 from napari_histeq.viewer.base import geometry
 from napari_histeq.viewer.display.overlay import Overlay
@@ -15,103 +12,90 @@ from napari_histeq.viewer.results.visibility import Visibility
 from napari_histeq.viewer.state.store import Origin, ViewerState
 from napari_histeq.viewer.state.tasks import Task
 
-# Up to this many images use napari's grid, whose cells zoom together. More become one montage.
-MAX_CELLS = 6
+# Up to this many pictures use napari's grid, whose panes zoom together. It takes seconds to lay
+# out more, so those become one montage.
+MAX_PANES = 6
 
 
-class Shown(NamedTuple):
-    """One slice of one trial."""
+class Pane(NamedTuple):
+    """One slice to show, in the place of a region of a task's layer."""
 
     name: str
     data: Array
     limits: Interval
-    fit: Fitted | None
+    task: Task
+    region: Region
+    style: Mapping[str, Any] = {}
+    """Display settings that replace those of the task's layer."""
 
 
 class Stage:
-    """Takes over the canvas for a comparison. `leave` undoes all its changes to the viewer."""
-
-    changed = Signal()
+    """Shows panes in place of the image layers. `leave` undoes all its changes to the viewer."""
 
     def __init__(self, state: ViewerState, visibility: Visibility) -> None:
-        self._state, self._visibility, self._single = state, visibility, Overlay(state)
-        self._cells: dict[str, Overlay] = {}
+        self._state, self._visibility = state, visibility
+        self._overlays: list[Overlay] = []
         self._grid: ExitStack | None = None
-        self.is_active = False
-        """True while a comparison is on the canvas. Previews are off during that time."""
+        self.owner: object = None
+        """Who last showed something, or None while the stage is empty."""
 
-    @property
-    def shows_grid(self) -> bool:
-        return self._grid is not None
-
-    def show(self, task: Task, region: Region, pictures: Sequence[Shown]) -> None:
-        self._set_active(True)
-        if len(pictures) > 1:
-            self._single.remove()
-            self._show_grid(task, region, pictures)
-            return
-        self._leave_grid()
-        [(name, data, limits, fit)] = pictures
-        origin = Origin("comparison", task.layer, region, limits, None, fit, task.region)
-        layer = self._single.show(name, data, origin, task, visible=False)
-        layer.name_overlay.visible = True
-        self._visibility.bring_forward(layer)
-
-    def leave(self) -> None:
-        self._leave_grid()
-        self._single.remove()
-        self._set_active(False)
-
-    def _set_active(self, is_active: bool) -> None:
-        if is_active != self.is_active:
-            self.is_active = is_active
-            self.changed.emit()
-
-    def _show_grid(self, task: Task, region: Region, pictures: Sequence[Shown]) -> None:
-        viewer = self._state.viewer
-        if len(pictures) > MAX_CELLS:
-            axes = geometry.axes_in_view_order(viewer, task.layer)[-2:]
-            sheet = montage_of([shown[:3] for shown in pictures], axes, task.layer.rgb)
-            pictures = [Shown(f"{len(pictures)} pictures", sheet, (0, 1), None)]
-        is_new, is_grid = list(self._cells) != [x.name for x in pictures], len(pictures) > 1
+    def show(self, panes: Sequence[Pane], owner: object) -> None:
+        """Show one pane over the canvas, or several side by side with one zoom and one slice."""
+        state, viewer, self.owner = self._state, self._state.viewer, owner
+        if len(panes) > MAX_PANES:
+            first = panes[0]
+            axes = geometry.axes_in_view_order(viewer, first.task.layer)[-2:]
+            is_rgb = first.style.get("rgb", first.task.layer.rgb)
+            sheet = montage_of([pane[:3] for pane in panes], axes, is_rgb)
+            panes = [first._replace(name=f"{len(panes)} pictures", data=sheet, limits=(0, 1))]
+            self._remember_camera()
+        is_grid, is_new = len(panes) > 1, len(panes) != len(self._overlays)
+        if is_grid:
+            self._remember_camera()
         with ExitStack() as batch:
-            if is_new:  # else napari would rebuild its scene, and every cell, for each layer
+            if is_new:  # else napari would rebuild its scene, and every pane, for each layer
+                batch.enter_context(state.rearranging())
                 batch.enter_context(viewer.layers.batched_update())
-                self._grid = self._grid or self._enter_grid()
-                self._remove_cells()
-            for name, data, limits, _ in pictures:
-                origin = Origin("cell", task.layer, region, limits)
-                cell = self._cells.setdefault(name, Overlay(self._state))
-                cell.show(
-                    name, data, origin, task, viewer.layers[-1]
-                ).name_overlay.visible = is_grid
-            viewer.canvas.grid.update({"stride": 1, "shape": (-1, -1), "enabled": is_grid})
-        if is_new:
+                self._remove_overlays()
+                self._overlays = [Overlay(state) for _ in panes]
+            for overlay, pane in zip(self._overlays, panes, strict=True):
+                origin = Origin("comparison", pane.task.layer, pane.region, pane.limits)
+                layer = overlay.show(pane.name, pane.data, origin, pane.task, **pane.style)
+                layer.name_overlay.visible = is_grid
+            own = [overlay.layer for overlay in self._overlays]
+            # In a grid, even a mask would take a pane of its own.
+            others = [x for x in viewer.layers if x not in own and (is_grid or hasattr(x, "rgb"))]
+            if shown := [layer for layer in others if layer.visible]:
+                self._visibility.take_over(dict.fromkeys(shown, False))
+            if is_grid:
+                viewer.canvas.grid.update({"stride": 1, "shape": (-1, -1), "enabled": True})
+        if self._grid and (is_new or not is_grid):
             viewer.fit_to_view()
 
-    def _enter_grid(self) -> ExitStack:
-        viewer, undo = self._state.viewer, ExitStack()
-
-        def remember(model: object, *names: str) -> None:
-            for name in names:
-                undo.callback(setattr, model, name, getattr(model, name))
-
-        undo.enter_context(self._visibility.suspended())
-        remember(viewer.scene.camera, "center", "zoom", "angles")
-        remember(viewer.canvas.grid, "enabled", "stride", "shape")
-        for layer in viewer.layers:
-            remember(layer, "visible")
-            layer.visible = False
-        return undo
-
-    def _remove_cells(self) -> None:
-        self._state.viewer.canvas.grid.enabled = False
-        while self._cells:
-            self._cells.popitem()[1].remove()
-
-    def _leave_grid(self) -> None:
+    def leave(self, owner: object) -> None:
+        """Put the viewer back as it was, unless somebody else has taken the stage since."""
+        if owner is not self.owner:
+            return
+        self.owner = None
+        with self._state.rearranging(), self._state.viewer.layers.batched_update():
+            self._remove_overlays()
+            self._visibility.give_back()
         if grid := self._grid:
             self._grid = None
-            with self._state.viewer.layers.batched_update():
-                self._remove_cells()
             grid.close()
+
+    def _remember_camera(self) -> None:
+        if self._grid is None:
+            viewer, self._grid = self._state.viewer, ExitStack()
+            for model, names in (
+                (viewer.scene.camera, ("center", "zoom", "angles")),
+                (viewer.canvas.grid, ("enabled", "stride", "shape")),
+            ):
+                for name in names:
+                    self._grid.callback(setattr, model, name, getattr(model, name))
+
+    def _remove_overlays(self) -> None:
+        if self._grid:
+            self._state.viewer.canvas.grid.enabled = False
+        while self._overlays:
+            self._overlays.pop().remove()

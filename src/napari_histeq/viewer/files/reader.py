@@ -1,11 +1,12 @@
 """Opening files: napari's reader for scans, and Open… for whatever the command line reads."""
 
+from napari_histeq.recipes.sentence import write_sentence
 import os
 from collections.abc import Callable, Collection, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from napari.components import ViewerModel
 from napari.layers import Image
@@ -142,4 +143,13 @@ def _read(source: Source) -> tuple[list[LayerData], Sequence[str]]:
         name = picture.title or formats.stem_of(source)
         name = " ".join(filter(None, (name, source.label)))
         splits_channels = formats.format_of(source[0]) not in SCANS
-        return layers_of(picture, name, files, splits_channels), picture.notes
+        return layers_of(picture, name, files, splits_channels, _find_record(source)), picture.notes
+
+
+def _find_record(source: Source) -> Any:
+    """Return how a file was made if it is one of our results, and otherwise None."""
+    with suppress(ValueError, OSError, LookupError):
+        record = formats.read_record(source[0])
+        write_sentence(record)  # which checks it
+        return record
+    return None

@@ -28,7 +28,7 @@ MAX_SAMPLE_EDGE = 2048
 
 
 def layers_of(
-    stored: Picture, name: str, files: Sequence[Path], splits_channels: bool
+    stored: Picture, name: str, files: Sequence[Path], splits_channels: bool, record: Any = None
 ) -> list[LayerData]:
     turn = turn_of(stored)
     picture = turned(stored.ordered(stored.viewing_order) if stored.names_axes else stored, turn)
@@ -38,6 +38,8 @@ def layers_of(
         "file_axes": stored.axes,
         "turn": tuple(turn),
     }
+    if record:
+        facts["record"] = record
     count, channels = picture.length("C"), list(picture.channels)
     channels = channels if len(channels) == count else [Channel()] * count
     described = [
@@ -48,7 +50,7 @@ def layers_of(
         return [_layer(picture, name, channels[0], facts | {"channels": described})]
     made = []
     for index, channel in enumerate(channels):
-        own = {"channel_index": index, "channel_count": count, "channels": [described[index]]}
+        own = {"channel_index": index, "channel_count": count, "channels": [described[index]], "picture_name": name}
         data, settings, kind = _layer(
             picture.at("C", index),
             f"{name} {channel.name or index + 1}",

@@ -10,8 +10,6 @@ from napari_histeq.recipes.recipe import Recipe, get_treatment, recipe_from_reco
 from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.base.file_axes import in_file_axes
 from napari_histeq.viewer.base.file_facts import file_channel_names, image_id_in
-from napari_histeq.viewer.results.results import existing_result
-from napari_histeq.viewer.results.visibility import Visibility
 from napari_histeq.viewer.state.pictures import pictures_in
 from napari_histeq.viewer.state.plans import Plan, plan_of
 from napari_histeq.viewer.state.store import ViewerState
@@ -34,7 +32,7 @@ _CAVEATS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class ShownChannel:
     """A source layer, the plan for it, and the layer that shows the outcome."""
 
     source: Image
@@ -61,7 +59,7 @@ class Channel:
 class Description:
     """All channels of the selected multichannel image, or else the selected layers."""
 
-    slots: Sequence[Channel | None]
+    slots: Sequence[ShownChannel | None]
     """One entry per channel. None stands for a channel whose layer was deleted."""
     is_composite: bool
     """Whether the layers are known to be the channels of one image."""
@@ -70,7 +68,7 @@ class Description:
     edited: Sequence[Image]
 
     @property
-    def channels(self) -> list[Channel]:
+    def channels(self) -> list[ShownChannel]:
         return [channel for channel in self.slots if channel]
 
     @property
@@ -113,7 +111,7 @@ class Description:
         image = image_id_in(self.channels[0].source.metadata)
         return max(image.stored_axes.find("C"), 0) if image else 0
 
-    def _caveats(self, channel: Channel) -> Iterator[str]:
+    def _caveats(self, channel: ShownChannel) -> Iterator[str]:
         source, treatment = channel.source, channel.treatment
         earlier = (layers.record_of(source) or {}).get("layer", {})
         facts = {*earlier, *(channel.plan.provenance if channel.plan else ())}
@@ -132,7 +130,7 @@ class Description:
 
 
 def describe(
-    state: ViewerState, visibility: Visibility, images: Sequence[Image], checks_pixels: bool = True
+    state: ViewerState, images: Sequence[Image], checks_pixels: bool = True
 ) -> Description:
     """Describe `images`. `checks_pixels` checksums them to find edits that sent no event."""
     pictures, remarks = pictures_in(state, images), []
@@ -140,27 +138,35 @@ def describe(
     sources: Sequence[Image | None] = pictures[0] if is_composite else images
     if is_composite and len(pictures) > 1:
         remarks.append(f"Of the selected images, this is the one of {images[0].name} alone.")
-    slots: list[Channel | None] = []
+    slots: list[ShownChannel | None] = []
     for source in sources:
         if source is not None and checks_pixels:
             state.detect_edits(source)
-        slots.append(None if source is None else _channel(state, visibility, source))
-    shown = [channel.shown for channel in slots if channel and channel.shown]
+        slots.append(None if source is None else _describe_channel(state, source))
     for channel in filter(None, slots):
-        if channel.shown is None:
-            remarks.append(f"The settings of {channel.source.name} are not on the screen yet.")
-        elif not channel.shown.visible and not visibility.is_before:
-            remarks.append(f"{channel.shown.name} is hidden.")
-        elif channel.plan and channel.shown.opacity < 1 and channel.source.visible:
-            remarks.append(f"On the canvas alone, the original shows through {channel.shown.name}.")
-    edited = [layer for layer in shown if checks_pixels and state.is_edited(layer)]
+        source, shown, front = channel.source, channel.shown, state.front_of(channel.source)
+        if shown is None:
+            remarks.append(f"The settings of {source.name} are not on the screen yet.")
+        elif not state.is_visible(shown):
+            remarks.append(f"{shown.name} is hidden.")
+        elif shown is not front:
+            remarks.append(f"This is {shown.name}, which {front.name} covers.")
+        elif channel.plan and shown.opacity < 1 and state.is_visible(source):
+            remarks.append(f"On the canvas alone, the original shows through {shown.name}.")
+    results = [channel.shown for channel in slots if channel and channel.shown]
+    edited = [layer for layer in results if checks_pixels and state.is_edited(layer)]
     return Description(slots, is_composite and len(sources) > 1, remarks, edited)
 
 
-def _channel(state: ViewerState, visibility: Visibility, source: Image) -> Channel:
-    if state.settings_of(source).is_untouched:
-        return Channel(source, None, source)
-    plan = plan_of(state, source)
-    origins = {x: state.origin_of(x) for x in state.viewer.layers if isinstance(x, Image)}
-    previews = (x for x, o in origins.items() if o and o.source is source and o.kind == "preview")
-    return Channel(source, plan, existing_result(state, visibility, plan) or next(previews, None))
+def _describe_channel(state: ViewerState, source: Image) -> ShownChannel:
+    """Describe the version of a source that the user has picked, or else the one that is seen."""
+    key = layers.id_of(source)
+    shown = state.picked.get(key) or state.front_of(source)
+    origin, pending = state.origin_of(shown), state.pending.get(key)
+    if pending and not pending.is_untouched and key not in state.picked:
+        if layers.is_temporary(shown):
+            return ShownChannel(source, plan_of(state, source, pending), shown)
+        if not any(map(layers.is_temporary, state.versions_of(source))):  # there is no preview
+            plan = plan_of(state, source, pending)
+            return ShownChannel(source, plan, shown if origin and origin.plan.key == plan.key else None)
+    return ShownChannel(source, origin.plan if origin else None, shown)

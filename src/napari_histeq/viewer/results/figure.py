@@ -1,5 +1,6 @@
 """Collects a figure's content from the viewer: the region in view of originals and results."""
 
+from napari_histeq.viewer.base.file_facts import facts_of
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -14,11 +15,10 @@ from napari_histeq.core.util.arrays import Array, Region, region_shape, relative
 from napari_histeq.figures import Curve, Histogram, Plane, View
 from napari_histeq.io.formats.units import is_length, step_of
 from napari_histeq.viewer.base import geometry, layers
-from napari_histeq.viewer.results.description import Channel, describe
+from napari_histeq.viewer.results.description import ShownChannel, describe
 from napari_histeq.viewer.results.methods_text import methods_text
-from napari_histeq.viewer.results.naming import channel_name, common_name_prefix
+from napari_histeq.viewer.results.naming import channel_name, picture_name
 from napari_histeq.viewer.results.results import display_changes
-from napari_histeq.viewer.results.visibility import Visibility
 from napari_histeq.viewer.state import tasks
 from napari_histeq.viewer.state.pictures import pictures_in
 from napari_histeq.viewer.state.plans import Plan
@@ -32,7 +32,7 @@ class Subject(NamedTuple):
     """One image's channels with one enhancement: a panel, or a row of panels, in the figure."""
 
     title: str
-    channels: Sequence[Channel]
+    channels: Sequence[ShownChannel]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Content:
 
 
 def selected_subjects(
-    state: ViewerState, visibility: Visibility, selection: Selection
+    state: ViewerState, selection: Selection
 ) -> list[Subject]:
     """A subject per selected image as shown, or per result if several of one layer are selected."""
     subjects = []
@@ -55,15 +55,15 @@ def selected_subjects(
         sources = list(filter(None, picture))
         picked = [layer for layer in selection.results if state.source_of(layer) in sources]
         if len(picked) > 1 == len(sources):
-            subjects += [Subject(x.name, [Channel(sources[0], None, x)]) for x in picked]
+            subjects += [Subject(x.name, [ShownChannel(sources[0], None, x)]) for x in picked]
             continue
-        channels = describe(state, visibility, sources).channels
-        shown = [x for x in channels if x.shown is None or x.shown.visible] or channels
+        channels = describe(state, sources).channels
+        shown = [x for x in channels if x.shown is None or state.is_visible(x.shown)] or channels
         subjects.append(Subject(_title(shown), shown))
     return subjects
 
 
-def _title(channels: Sequence[Channel]) -> str:
+def _title(channels: Sequence[ShownChannel]) -> str:
     each = {tuple(step.name for step in x.treatment.steps) for x in channels if x.treatment}
     names = each.pop() if len(each) == 1 else ()
     titles = [METHODS[name].title for name in names if name in METHODS]
@@ -77,7 +77,7 @@ def content_of(state: ViewerState, subjects: Sequence[Subject]) -> Callable[[], 
     crops = [[_Crop(state, channel) for channel in subject.channels] for subject in subjects]
     if any(len({crop.task.image.shape for crop in each}) > 1 for each in crops):
         raise ValueError("these channels do not lie on the same pixels; select one of them")
-    names = [common_name_prefix([x.source for x in subject.channels]) for subject in subjects]
+    names = [picture_name([x.source for x in subject.channels]) for subject in subjects]
     keys = [tuple(layers.id_of(x.source) for x in subject.channels) for subject in subjects]
     prefixes = [f"{name}: " * (len(set(keys)) > 1) for name in names]
     texts = [
@@ -85,9 +85,6 @@ def content_of(state: ViewerState, subjects: Sequence[Subject]) -> Callable[[], 
         for x, each in zip(subjects, crops, strict=True)
     ]
     caveats = list(dict.fromkeys(x for each in crops for crop in each for x in crop.caveats))
-    above = [x.shown or x.source for subject in subjects for x in subject.channels[1:]]
-    if any(layer.blending != "additive" for layer in above):
-        caveats.append("The merge adds the channels up, unlike the canvas.")
 
     def content() -> Content:
         fit_of, views, histograms = cache(Plan.fit), list[View](), dict[Image, Histogram]()
@@ -96,7 +93,7 @@ def content_of(state: ViewerState, subjects: Sequence[Subject]) -> Callable[[], 
             progress.checkpoint()
             is_enhanced, is_new = any(x.is_enhanced for x in each), keys[at] not in keys[:at]
             if is_new:
-                is_raw = not any(layers.record_of(crop.channel.source) for crop in each)
+                is_raw = not any(map(_is_result, (crop.channel.source for crop in each)))
                 title = prefixes[at] + ("Original" if is_raw else "Before")
                 planes = [crop.original() for crop in each]
                 views.append(View(title if is_enhanced else names[at], planes, each[0].steps, True))
@@ -118,6 +115,11 @@ def content_of(state: ViewerState, subjects: Sequence[Subject]) -> Callable[[], 
     return content
 
 
+def _is_result(layer: Image) -> bool:
+    """Tell whether a source was itself enhanced, in this viewer or before its file was saved."""
+    return bool(layers.record_of(layer) or facts_of(layer).get("record"))
+
+
 def _histogram(title: str, counted: Distribution) -> Histogram:
     return Histogram(title, counted.before.edges, counted.before.counts.sum(axis=0))
 
@@ -130,7 +132,7 @@ def curves_of(counted: Distribution) -> list[Curve]:
 class _Crop:
     """The region in view of one channel. Create it on the main thread; read it on any."""
 
-    def __init__(self, state: ViewerState, channel: Channel) -> None:
+    def __init__(self, state: ViewerState, channel: ShownChannel) -> None:
         viewer, source, shown = state.viewer, channel.source, channel.shown
         region, settings = geometry.region_in_view(viewer, source), state.settings_of(source)
         self.channel, self.task = channel, tasks.slice_task(state, source, settings, region)

@@ -1,14 +1,15 @@
 """What was done to the selected picture, as text for a paper's methods or a caption."""
 
+from napari_histeq.viewer.base.file_facts import facts_of
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from napari.layers import Image
 
 from napari_histeq.core import Fitted
-from napari_histeq.recipes.sentence import write_sentences
+from napari_histeq.recipes.sentence import write_sentence, write_sentences
 from napari_histeq.viewer.base import layers
-from napari_histeq.viewer.results.description import Channel
+from napari_histeq.viewer.results.description import ShownChannel
 from napari_histeq.viewer.results.naming import channel_name
 from napari_histeq.viewer.results.results import record_of
 from napari_histeq.viewer.state.plans import Plan
@@ -22,12 +23,14 @@ _REMARKS = {
 
 
 def methods_text(
-    state: ViewerState, channels: Sequence[Channel], edited: Sequence[Image | None] = ()
+    state: ViewerState, channels: Sequence[ShownChannel], edited: Sequence[Image | None] = ()
 ) -> Callable[..., str]:
     """Read the layers now, and return a function that writes the text in the background."""
     names = [channel_name(channel.source) for channel in channels]
     displays = [_display(state, channel.shown) for channel in channels]
     records = [layers.record_of(channel.shown) for channel in channels]
+
+    earlier = facts_of(channels[0].source).get("record")
 
     def text(fit_of: Callable[[Plan], Fitted] = Plan.fit) -> str:
         known = {}
@@ -35,19 +38,22 @@ def methods_text(
             if record := record or (record_of(plan, fit_of(plan)) if plan else None):
                 known[at] = record
         said = list(write_sentences(known).items())
-        said.append((tuple(at for at in range(len(channels)) if at not in known), NOT_ADJUSTED))
-        facts = [
-            {*known.get(at, {}).get("layer", ()), *["edited"] * (channel.shown in edited)}
-            for at, channel in enumerate(channels)
-        ]
+        if not earlier:
+            said.append((tuple(at for at in range(len(channels)) if at not in known), NOT_ADJUSTED))
+        facts = [set(known.get(at, {}).get("layer", ())) for at in range(len(channels))]
+        for own, channel in zip(facts, channels, strict=True):
+            if channel.shown in edited:
+                own.add("edited")
         for key, remark in _REMARKS.items():
             said.append((tuple(at for at, own in enumerate(facts) if key in own), remark))
         said += [((at,), display) for at, display in enumerate(displays) if display]
-        return " ".join(
-            f"{', '.join(names[at] for at in group)}: " * (len(names) > 1) + sentence
-            for group, sentence in said
-            if group
-        )
+        sentences = [f"The file was itself a result. {write_sentence(earlier)}"] if earlier else []
+        for group, sentence in said:
+            if group and len(names) > 1:
+                sentences.append(f"{', '.join(names[at] for at in group)}: {sentence}")
+            elif group:
+                sentences.append(sentence)
+        return " ".join(sentences)
 
     return text
 

@@ -1,5 +1,7 @@
 """An original and another layer, as arrays over the pixels that both cover."""
 
+from contextlib import suppress
+from napari_histeq.viewer.state.auto_steps import NotExaminedError, resolve
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,6 +38,8 @@ class Pair:
 def measured_task(state: ViewerState, layer: Image, is_whole: bool) -> Task:
     """A task for exact measurement: the visible channel if `is_whole`, else the visible slice."""
     settings = state.settings_of(layer)
+    with suppress(NotExaminedError):  # Auto may have found padding, which is then not counted
+        settings = resolve(state, layer, settings).settings
     if not is_whole:
         return tasks.slice_task(state, layer, settings)
     whole = geometry.whole_region(layer)
@@ -67,6 +71,6 @@ def pair_of(state: ViewerState, original: Image, other: Image, is_whole: bool) -
     is_spread = any(step.get("options", {}).get("dtype") for step in steps)
     if origin and origin.fit:
         result_range = origin.fit.find_ranges(relative(task.region, origin.fitted_region))[1]
-        is_spread = any(step.dtype for step in (origin.settings.steps if origin.settings else ()))
+        is_spread = any(request.options.dtype for request in origin.plan.treatment.requests)
     palette = origin.fit if origin and origin.kind == "palette" else None
     return Pair(task, data, palette, result_range, is_spread)

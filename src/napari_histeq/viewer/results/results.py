@@ -26,9 +26,9 @@ from napari_histeq.core.util.arrays import Array, DType, Interval
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.base.file_facts import FILE_KEY, facts_of
 from napari_histeq.viewer.results import naming
-from napari_histeq.viewer.results.visibility import Visibility
+from napari_histeq.viewer.results.display_limits import follow_channel
 from napari_histeq.viewer.state.plans import Plan
-from napari_histeq.viewer.state.store import Kind, Origin, ViewerState, checksum
+from napari_histeq.viewer.state.store import Origin, Role, ViewerState, checksum
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +40,6 @@ class Result:
     checksums: tuple[int, int]
     data: Any = None
     palette: tuple[Array, Interval] | None = None
-
-
-def existing_result(state: ViewerState, visibility: Visibility, plan: Plan) -> Image | None:
-    """The existing result layer for this plan, if any; the front one if there are several."""
-    source, key = plan.task.layer, plan.key
-    same = [layer for layer, origin in state.results_of(source).items() if origin.key == key]
-    front = visibility.front_of(source)
-    return front if front in same else next(iter(same), None)
 
 
 def compute_all(plans: Sequence[Plan]) -> list[Result]:
@@ -87,47 +79,53 @@ def record_of(plan: Plan, fit: Fitted) -> dict[str, Any]:
     return write_record(done, name) | {"layer": provenance}
 
 
-def add_result(
-    state: ViewerState, visibility: Visibility, result: Result, replaced: Image | None = None
-) -> Image:
-    task, fit, source = result.plan.task, result.fit, result.plan.task.layer
-    if not task.is_current(state.viewer):
-        raise ValueError("the source layer was changed or removed, so its result was dropped")
-    record = record_of(result.plan, fit)
-    limits, shown = (
-        layers.as_limits(record["result_range"]),
-        replaced or visibility.front_of(source),
-    )
-    kwargs = layers.appearance(source, limits) | display_changes(state, shown, limits)
-    data, region = result.data, task.region
+def add_results(state: ViewerState, made: Sequence[Result]) -> list[Image]:
+    """Add results as layers, in place of their previews. Their settings are no longer pending."""
+    for result in made:
+        if not result.plan.task.is_current(state.viewer):
+            raise ValueError("the source layer was changed or removed, so its result was dropped")
+    with state.rearranging(), state.viewer.layers.batched_update():
+        added = [_add_result(state, result) for result in made]
+    follow_channel(state)
+    return added
+
+
+def _add_result(state: ViewerState, result: Result) -> Image:
+    plan, fit, source = result.plan, result.fit, result.plan.task.layer
+    record = record_of(plan, fit)
+    limits, top = layers.as_limits(record["result_range"]), state.versions_of(source)[-1]
+    kwargs = layers.appearance(source, limits) | display_changes(state, top, limits)
+    data, region = result.data, plan.task.region
     if result.palette:
         entries, limits = result.palette
         kwargs |= {"colormap": _colormap_of(entries, source.colormap), "contrast_limits": limits}
         data, region = source.data, geometry.whole_region(source)
         record["layer"]["display_only"] = True
     metadata = {layers.RECORD_KEY: record, FILE_KEY: _facts_for(source, fit)}
-    is_pyramid = source.multiscale if result.palette else isinstance(data, list)
-    kind: Kind = "palette" if result.palette else "result"
-    made = task.settings, fit, task.region, result.plan.key, result.checksums
-    origin = Origin(kind, source, region, limits, *made)
+    kind: Role = "palette" if result.palette else "result"
+    origin = Origin(kind, source, region, limits, plan, fit, result.checksums)
 
-    old = state.origin_of(replaced)
-    if replaced is not None and old and (old.region, old.kind) == (region, kind) and not is_pyramid:
-        layer = replaced
+    # If the user has gone on tuning meanwhile, that preview and its settings stay.
+    key, preview = layers.id_of(source), None
+    if state.pending.get(key, plan.settings) == plan.settings:
+        state.pending.pop(key, None)
+        preview = top if layers.is_temporary(top) else None
+    state.picked.pop(key, None)
+    is_in_memory = isinstance(data, np.ndarray) and not result.palette and plan.task.is_whole
+    if preview and preview.visible and is_in_memory and preview.data.shape == data.shape:
+        # The preview's layer becomes the result, since napari is slow to add and remove layers.
+        layer = preview
         state.set_origin(layer, origin)
-        layer.metadata, layer.data = layer.metadata | metadata, data
+        layer.metadata, layer.data, layer.name = metadata, data, naming.name_for(origin)
         layer.contrast_limits_range, layer.contrast_limits = limits, kwargs["contrast_limits"]
-        if result.palette:
-            layer.colormap = kwargs["colormap"]
+        layer.projection_mode = source.projection_mode
     else:
-        # Inserted directly above its source, so that it covers no other channel or mask.
-        kwargs |= task.placement(region) | {"multiscale": is_pyramid, "metadata": metadata}
-        name = naming.name_for(origin)
-        layer = state.add_image(data, origin, source, name=name, visible=False, **kwargs)
-        naming.inherit_name(layer, replaced if old else None)
-    visibility.bring_forward(layer)
-    if old and layer is not replaced:
-        state.remove(replaced)
+        is_pyramid = source.multiscale if result.palette else isinstance(data, list)
+        kwargs |= plan.task.placement(region) | {"multiscale": is_pyramid, "metadata": metadata}
+        layer = Image(data, name=naming.name_for(origin), **kwargs)
+        state.insert(layer, origin)
+        state.remove(preview)
+    layer.metadata[naming.GIVEN_NAME_KEY] = layer.name
     naming.rename_results(state, source)
     return layer
 
@@ -167,6 +165,7 @@ def _facts_for(source: Image, fit: Fitted) -> dict[str, Any]:
     """The source's file metadata that is still valid for the result, and is saved with it."""
     facts = {"channel": source.name} | facts_of(source)
     facts.pop("windows", None)
+    facts.pop("record", None)
     if fit.result_dtype is not None:
         facts.pop("padding", None)
     return facts

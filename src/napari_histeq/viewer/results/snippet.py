@@ -5,7 +5,7 @@ from typing import Any
 
 from napari_histeq.core import Request
 from napari_histeq.recipes.recipe import make_recipe, to_python
-from napari_histeq.viewer.results.description import Channel, Description
+from napari_histeq.viewer.results.description import ShownChannel, Description
 
 CURVE_FILE = "curve.json"
 
@@ -39,7 +39,7 @@ def _with_saved_curves(description: Description) -> str:
     )
 
 
-def _lines(channel: Channel, result: str) -> list[str]:
+def _lines(channel: ShownChannel, result: str) -> list[str]:
     plan, source = channel.plan, channel.source
     lines = [f"layer = {_layer(source.name)}"]
     if plan is None:

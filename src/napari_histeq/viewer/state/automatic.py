@@ -1,100 +1,138 @@
-"""Runs Auto on layers, and turns its suggestions into settings, keeping the user's options."""
+"""Examining layers for Auto in the background, whenever their pixels or options have changed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from napari.layers import Image
 
 from napari_histeq.core import (
-    METHODS,
+    Examination,
     Request,
-    Suggestion,
     Treatment,
     chained,
+    examine_image,
     fit_image,
-    suggest_for_channels,
-    suggest_for_set,
+    pool_examinations,
 )
+from napari_histeq.viewer.base import layers
+from napari_histeq.viewer.base.runner import INPUT_ERRORS, Runner, plain_message
+from napari_histeq.viewer.state.auto_steps import find_auto_step, make_keys, resolve
+from napari_histeq.viewer.state.pictures import channels_of
 from napari_histeq.viewer.state.plans import Plan, plan_for
-from napari_histeq.viewer.state.settings import Settings, Step
+from napari_histeq.viewer.state.settings import Settings
 from napari_histeq.viewer.state.store import ViewerState
 from napari_histeq.viewer.state.tasks import Task, task_of
-from napari_histeq.viewer.state.translation import FIELDS_OF_OPTION, requests_in, step_of
 
 
 @dataclass(frozen=True, eq=False)
 class OpenStep:
-    """A task whose current step has no method yet, and the plan for the steps before it."""
+    """A task whose last step has no method yet, and the plan for the steps before it."""
 
     task: Task
     earlier: Plan | None
     others: Sequence["OpenStep"]
     """What to fit to instead of the task: the region in view, or all layers sharing a curve."""
+    is_merged: bool
+    """Whether the layer is shown added to others, so that together they could burn white."""
 
     @classmethod
     def of(cls, state: ViewerState, task: Task) -> "OpenStep":
-        earlier = plan_for(state, task.first_steps(task.settings.at)) if task.settings.at else None
-        return cls(task, earlier, [cls.of(state, counted) for counted in task.fitted_on])
+        """Prepare a task that was made from `settings_up_to`."""
+        count, layer = len(task.settings.steps) - 1, task.layer
+        earlier = plan_for(state, task.first_steps(count)) if count else None
+        is_merged = len(channels_of(state, layer)) > 1
+        return cls(task, earlier, [cls.of(state, x) for x in task.fitted_on], is_merged)
 
     def request(self, method: str = "window", **parameters: Any) -> Request:
-        return self.task.request(method, self.task.settings.at, **parameters)
-
-    def image(self) -> Any:
-        """The step's input: the task's image after the earlier steps. May be slow."""
-        return (
-            fit_image(self.task.image, self.earlier.treatment).result()
-            if self.earlier
-            else self.task.image
-        )
+        """Make a request with the open step's options and mask."""
+        return self.task.request(method, len(self.task.settings.steps) - 1, **parameters)
 
     def after_earlier(self, treatment: Treatment) -> Treatment:
+        """Put the earlier steps before a treatment."""
         return chained(self.earlier.treatment, treatment) if self.earlier else treatment
 
-
-def open_for_auto(state: ViewerState, layer: Image) -> OpenStep:
-    """The step for Auto to fill: the current one, or a new one if that needs a second image."""
-    settings = state.settings_of(layer)
-    if settings.step.method and METHODS[settings.step.method].needs_image:
-        settings = settings.with_empty_step()
-    return OpenStep.of(state, task_of(state, layer, settings.with_step_cleared()))
-
-
-def suggest(steps: Sequence[OpenStep]) -> list[tuple[Settings, Suggestion]]:
-    """Run Auto on layers that are displayed together, such as channels. May be slow."""
-    given = steps[0].task.settings.step
-    if given.shared_with:
-        suggestions = [_for_set(step) for step in steps]
-    else:
-        counted = [step.others[0] if step.others else step for step in steps]
-        subjects = [(step.image(), step.request()) for step in counted]
-        suggestions = suggest_for_channels(subjects, bool(given.dtype), bool(steps[0].others))
-    return [(_settings_from(step, x), x) for step, x in zip(steps, suggestions, strict=True)]
+    def examine(self) -> Examination:
+        """Measure the step's input for Auto. This may be slow."""
+        each = []
+        for member in self.others or [self]:
+            image = member.task.image
+            if member.earlier:
+                image = fit_image(image, member.earlier.treatment).result()
+            each.append(examine_image(image, member.request(), keeps_dtype=False))
+        found = pool_examinations(each) if len(each) > 1 else each[0]
+        curves_only = found.curves_only or bool(self.others)
+        return replace(found, curves_only=curves_only, is_merged=found.is_merged or self.is_merged)
 
 
-def _for_set(step: OpenStep) -> Suggestion:
-    given = step.request().options.changed()
-    return suggest_for_set((member.image() for member in step.others or [step]), given)
+def settings_up_to(state: ViewerState, layer: Image, settings: Settings, at: int) -> Settings:
+    """Return the steps before index `at`, spelled out, and then that step with no method."""
+    before = Settings(settings.steps[:at])
+    earlier = () if before.is_untouched else resolve(state, layer, before).settings.steps
+    return Settings((*earlier, settings.steps[at].without_method()), len(earlier))
 
 
-def _settings_from(step: OpenStep, suggestion: Suggestion) -> Settings:
-    settings, asked = step.task.settings, step.request()
-    requests = requests_in(suggestion.request, step.task.layer.ndim)
-    chosen = [_step_from(settings.step, asked, *each) for each in requests]
-    steps = (*settings.steps[: settings.at], *chosen, *settings.steps[settings.at + 1 :])
-    return Settings(
-        steps, settings.at + len(chosen) - 1, tuple(suggestion.reasons), suggestion.fades
-    )
+class Examiner:
+    """Keeps the examination up to date for each layer whose pending settings have an Auto step."""
+
+    def __init__(self, state: ViewerState) -> None:
+        self._state, self.runner = state, Runner()
+        self.errors: dict[str, tuple[Hashable, str]] = {}
+        """Why a layer cannot be examined under the settings with this key, by its id."""
+        self._waiting: list[Callable[[], object]] = []
+
+    def update(self) -> None:
+        """Start examining the layers that need it. A running examination is left to finish."""
+        if self.runner.is_busy:
+            return
+        state, wanted = self._state, {}
+        for layer in layers.images(state.viewer):
+            key, settings = layers.id_of(layer), state.pending.get(layers.id_of(layer))
+            if settings is None or (at := find_auto_step(settings)) is None:
+                continue
+            keys: tuple[Hashable, Hashable] = None, None
+            try:
+                keys = make_keys(state, layer, settings)
+                is_current = state.examinations.get(key, ())[:2] == keys
+                if not (is_current or self.errors.get(key, ())[:1] == (keys,)):
+                    task = task_of(state, layer, settings_up_to(state, layer, settings, at))
+                    wanted[key] = keys, OpenStep.of(state, task)
+            except INPUT_ERRORS as error:
+                self.errors[key] = keys, plain_message(error)
+        if wanted:
+            self.runner.start(
+                lambda: {key: (keys, _try(step)) for key, (keys, step) in wanted.items()},
+                self._store,
+            )
+            return
+        while self._waiting:
+            self._waiting.pop(0)()
+
+    def when_done(self, action: Callable[[], object]) -> None:
+        """Call `action` once all examinations are up to date, which may be at once."""
+        self._waiting.append(action)
+        self.update()
+
+    def cancel(self) -> None:
+        """Stop examining, and drop the actions that waited for it."""
+        self._waiting.clear()
+        self.runner.cancel()
+
+    def _store(self, found: dict[str, tuple[tuple[Hashable, Hashable], Examination | str]]) -> None:
+        for key, (keys, answer) in found.items():
+            self.errors.pop(key, None)
+            if isinstance(answer, str):
+                self.errors[key] = keys, answer
+                self._state.examinations.pop(key, None)
+            else:
+                self._state.examinations[key] = (*keys, answer)
+        self._state.changed.emit()
+        self.update()
 
 
-def _step_from(given: Step, asked: Request, request: Request, channel: int | None) -> Step:
-    """The `given` step, updated with the fields in which Auto's `request` differs from `asked`."""
-    chosen, names = step_of(request, channel), {"method", "parameters", "channel"}
-    for option, fields in FIELDS_OF_OPTION.items():
-        if getattr(request.options, option) != getattr(asked.options, option):
-            names.update(fields)
-    if request.mask is None and asked.mask is not None:
-        names.add("mask")
-    # Padding is a property of the image, so `ignore` survives a later change of method.
-    by_auto = frozenset(names - {"ignore"})
-    return replace(given, **{name: getattr(chosen, name) for name in names}, set_by_auto=by_auto)
+def _try(step: OpenStep) -> Examination | str:
+    """Examine, or return the error's message, so that the other layers are still done."""
+    try:
+        return step.examine()
+    except INPUT_ERRORS as error:
+        return plain_message(error)

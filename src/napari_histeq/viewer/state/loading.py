@@ -1,5 +1,6 @@
 """Giving layers the settings of a saved recipe."""
 
+from dataclasses import replace
 from collections.abc import Sequence
 
 from napari.layers import Image
@@ -45,13 +46,13 @@ def load_treatment(state: ViewerState, images: Sequence[Image], treatment: Treat
 
 def _settings(state: ViewerState, layer: Image, treatment: Treatment | None) -> Settings:
     if treatment is None or not treatment.requests:
-        return state.settings_of(layer).untouched()
+        return state.settings_of(layer).reset()
     treatment = in_layer_axes(treatment, layer.metadata)
     for step in treatment.steps:
         if isinstance(step, ByChannel):
             _check_count(step, geometry.resolution_shapes(layer)[0][step.axis % layer.ndim])
     steps = [step_of(*each) for each in requests_in(treatment, layer.ndim)]
-    padded = tuple(step.edited(ignore=step.ignore or file_padding(layer)) for step in steps)
+    padded = tuple(replace(step, ignore=step.ignore or file_padding(layer)) for step in steps)
     return Settings(padded, len(padded) - 1)
 
 

@@ -11,7 +11,7 @@ from napari_histeq.core.spec.options import AUTO
 from napari_histeq.core.util.arrays import Interval, Shape, limits
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.base.file_facts import preset_channel_axis
-from napari_histeq.viewer.state.settings import NO_CHANNELS, Range, Scope, Step, parse_numbers
+from napari_histeq.viewer.state.settings import NO_CHANNELS, Scope, Step, parse_numbers
 
 # Lazy layers with more pixels get a quick fit unless the user asks for an exact one.
 QUICK_ABOVE_PIXELS = 2**28
@@ -27,21 +27,11 @@ def channel_axis(layer: Image, step: Step) -> int | None:
 
 
 def value_range(layer: Image, step: Step) -> Interval | None:
-    """The working range as (low, high); None if it is automatic or given as percentiles."""
-    if step.range is Range.TYPED:
-        low, high = parse_numbers(step.typed, "The range", (2,))
-        return low, high
-    if step.range is Range.WIDTH_AND_LEVEL:
-        width, level = parse_numbers(step.typed, "Width and level", (2,))
-        ends: Any = level - width / 2, level + width / 2
-    elif step.range is Range.WINDOW and step.window:
-        ends = step.window[1:]
-    elif step.range is Range.CONTRAST_LIMITS:
-        ends = layer.contrast_limits
-    else:
+    """Return the step's black and white, within what the layer's type can hold."""
+    if step.value_range is None:
         return None
     minimum, maximum = limits(np.dtype(layer.dtype))
-    low, high = (min(max(float(end), minimum), maximum) for end in ends)
+    low, high = (min(max(end, minimum), maximum) for end in step.value_range)
     return low, high
 
 
@@ -91,7 +81,7 @@ def options_of(viewer: Viewer, layer: Image, step: Step) -> dict[str, Any]:
         "dtype": step.dtype,
         "quick": is_quick(layer, step),
         "value_range": value_range(layer, step),
-        "percentiles": step.percentiles if step.range is Range.PERCENTILES else None,
+        "percentiles": step.percentiles,
     }
     if step.ignore.strip():
         numbers = parse_numbers(step.ignore, "Ignore", (1, 2))

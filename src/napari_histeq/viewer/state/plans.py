@@ -1,7 +1,8 @@
 """From a layer's settings to what the core runs. Preview, Apply and the recipe all start here."""
 
+from napari_histeq.viewer.state.auto_steps import resolve
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from napari_histeq.core import (
     Fitted,
     ImageSet,
     Request,
+    Suggestion,
     Treatment,
     describe_layout,
     fit_image,
@@ -44,6 +46,10 @@ class Plan:
     """If not empty, the curves are fitted to these plans' pooled pixels, not to the task's."""
     visible: Region | None
     """The slice that napari is about to draw, as an index into the task's image."""
+    settings: Settings
+    """What the user asked for. The task's settings have Auto's steps spelled out."""
+    suggestion: Suggestion | None = None
+    """Auto's choice with its reasons, if one of the steps is Auto's."""
 
     @property
     def key(self) -> Hashable:
@@ -90,12 +96,15 @@ def _list_members(plans: Sequence[Plan]) -> ImageSet[tuple[Any, Treatment]]:
 
 
 def plan_of(state: ViewerState, layer: Image, settings: Settings | None = None) -> Plan:
-    """What Apply does to a layer, with its own settings unless others are given."""
-    settings = (settings or state.settings_of(layer)).without_empty_steps()
-    return plan_for(state, task_of(state, layer, settings))
+    """Work out what Apply does to a layer, with its own settings unless others are given."""
+    settings = settings or state.settings_of(layer)
+    resolved, suggestion = resolve(state, layer, settings)
+    plan = plan_for(state, task_of(state, layer, resolved))
+    return replace(plan, settings=settings, suggestion=suggestion)
 
 
 def plan_for(state: ViewerState, task: Task) -> Plan:
+    """Make the plan for a task in which every step has a method."""
     requests, names, keys = [], [], list[Hashable]()
     for at, step in enumerate(task.settings.steps):
         request, inputs = _request(state, task, at)
@@ -115,6 +124,7 @@ def plan_for(state: ViewerState, task: Task) -> Plan:
         tuple(keys),
         [plan_for(state, counted) for counted in task.fitted_on],
         task.visible_index(state.viewer),
+        task.settings,
     )
 
 
@@ -151,7 +161,7 @@ def _request(state: ViewerState, task: Task, at: int) -> tuple[Request, dict[str
     if mask is not None and "reference" in inputs:
         arguments["reference_mask"] = [layer_mask(mask, x) for x in inputs["reference"]]
         inputs["reference_mask"] = [mask]
-    if step.corrects_fading and not task.options[at].get("independent_axes"):
+    if (step.matches_first or step.method == "bleach") and not task.options[at].get("independent_axes"):
         if not (axes := series_axes(viewer, task.layer, step)):
             raise ValueError(f"{task.layer.name} has no slices that could fade; use a stack")
         arguments["independent_axes"] = axes[0]

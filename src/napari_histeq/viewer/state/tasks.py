@@ -82,7 +82,7 @@ class Task:
     def placement(self, region: Region | None = None) -> dict[str, Any]:
         """Transform arguments that align a result with `region`, by default the task's own."""
         return geometry.placement(
-            self.layer, *_grid(self.layer, region or self.region, self.resolution or 0)
+            self.layer, *find_grid(self.layer, region or self.region, self.resolution or 0)
         )
 
     def index_of(self, region: Region) -> Region | None:
@@ -154,7 +154,7 @@ def region_task(
         drawn = layers.mask_with_id(viewer, step.mask)
         if drawn is None or not len(drawn.data):
             if step.needs_mask:
-                raise ValueError("this recipe needs a mask; choose one under More options")
+                raise ValueError("this recipe needs a mask; choose one under Options")
             masks.append(None)
             versions.append(None)
             continue
@@ -208,7 +208,7 @@ def _pyramid(levels: list[Any]) -> Any:
     return levels if len(levels) > 1 else levels[0]
 
 
-def _grid(layer: Image, region: Region, resolution: int) -> tuple[list[float], list[float]]:
+def find_grid(layer: Image, region: Region, resolution: int) -> tuple[list[float], list[float]]:
     """A crop's offset and pixel size along each axis, in full-resolution pixels."""
     shapes, offsets, factors = geometry.resolution_shapes(layer), [], []
     coarse = geometry.at_resolution(region, shapes[0], shapes[resolution])
@@ -222,7 +222,7 @@ def _grid(layer: Image, region: Region, resolution: int) -> tuple[list[float], l
 def _mask(
     viewer: Viewer, drawn: layers.MaskLayer, layer: Image, region: Region, resolution: int
 ) -> Any:
-    offset, factors = _grid(layer, region, resolution)
+    offset, factors = find_grid(layer, region, resolution)
     to_layer = np.diag([*factors, 1.0])
     to_layer[:-1, -1] = offset
     return mask_on_grid(

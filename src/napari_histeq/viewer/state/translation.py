@@ -5,22 +5,13 @@ from dataclasses import replace
 
 from napari_histeq.core import ByChannel, Request, Treatment, chained
 from napari_histeq.core.spec.parameters import ImageParameter
-from napari_histeq.viewer.state.settings import FROM_FILE, Range, Scope, Step, as_text
-
-FIELDS_OF_OPTION: Mapping[str, Sequence[str]] = {
-    "value_range": ("range", "typed"),
-    "percentiles": ("range", "percentiles"),
-    "independent_axes": ("scope", "axes"),
-    "spatial_axes": ("spatial",),
-    **{name: (name,) for name in ("ignore", "mask", "outside", "color", "dtype", "amount")},
-}
-"""For each option that Auto may set, the fields of a `Step` that hold it."""
+from napari_histeq.viewer.state.settings import FROM_FILE, Scope, Step, as_text
 
 
 def step_of(request: Request, channel: int | None = None) -> Step:
+    """Convert a request to the step that the controls show for it."""
     options, kinds = request.options, request.method.parameters
     layers = {name: None for name, kind in kinds.items() if isinstance(kind, ImageParameter)}
-    by_value = Range.TYPED if options.value_range else Range.AUTOMATIC
     return Step(
         method=request.name,
         parameters=layers | dict(request.parameters),
@@ -34,9 +25,8 @@ def step_of(request: Request, channel: int | None = None) -> Step:
         mask=options.mask,
         needs_mask="mask" in request.missing,
         outside=options.outside,
-        range=Range.PERCENTILES if options.percentiles else by_value,
-        percentiles=options.percentiles or Step.percentiles,
-        typed=as_text(options.value_range or ()),
+        value_range=options.value_range,
+        percentiles=options.percentiles,
         color=options.color,
         dtype=options.dtype,
         quick=options.quick,

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from napari_histeq.io import formats
 from napari_histeq.viewer.base.file_facts import facts_of
-from napari_histeq.viewer.results.naming import common_name_prefix
+from napari_histeq.viewer.results.naming import picture_name
 from napari_histeq.widgets.common.panel import Panel
 
 _IMAGE_KINDS = {
@@ -47,7 +47,7 @@ def ask_where_to_save(panel: Panel, sources: Sequence[Image], is_enhanced: bool)
 
 
 def stem_for(sources: Sequence[Image]) -> str:
-    return re.sub(r"[^\w-]+", "_", common_name_prefix(sources)).strip("_") or "image"
+    return re.sub(r"[^\w-]+", "_", picture_name(sources)).strip("_") or "image"
 
 
 def ask_save_path(panel: Panel, title: str, stem: str, kinds: Mapping[str, str]) -> Path | None:

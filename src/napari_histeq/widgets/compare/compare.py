@@ -15,7 +15,7 @@ from napari_histeq.viewer.base.runner import Runner
 from napari_histeq.viewer.display.comparison import Comparison, Trial
 from napari_histeq.viewer.display.stage import Shown
 from napari_histeq.viewer.results import results
-from napari_histeq.viewer.results.description import Channel
+from napari_histeq.viewer.results.description import ShownChannel
 from napari_histeq.viewer.results.figure import Subject
 from napari_histeq.viewer.state import tasks
 from napari_histeq.viewer.state.automatic import OpenStep
@@ -284,7 +284,7 @@ class CompareWidget(Panel):
             if self.grid.value:  # in grid mode the camera frames the cells, not the image
                 self.clear_canvas()
             return [
-                Subject(x.title, [Channel(layer, plan_of(self.state, layer, x.settings), None)])
+                Subject(x.title, [ShownChannel(layer, plan_of(self.state, layer, x.settings), None)])
                 for x in picks
             ]
 

@@ -1,7 +1,7 @@
 """Runs many methods, or many values of one parameter, reusing one set of histograms."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ import numpy as np
 from napari_histeq.core import (
     METHODS,
     METRICS,
+    AutoSettings,
     CountedImage,
+    choose,
     Fitted,
     detect_padding,
     find_harms,
@@ -21,7 +23,7 @@ from napari_histeq.core import (
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array, Interval, Region, normalized
 from napari_histeq.viewer.base.runner import plain_message
-from napari_histeq.viewer.state.automatic import OpenStep, suggest
+from napari_histeq.viewer.state.automatic import OpenStep
 from napari_histeq.viewer.state.settings import Settings
 
 THUMBNAIL_PIXELS = 400
@@ -42,6 +44,7 @@ class Trial:
     limits: Interval = (0, 1)
     harms: tuple[str, ...] = ()
     failure: str = ""
+    reasons: tuple[str, ...] = ()
     image: CountedImage | None = None
     """Set only in the original's trial."""
 
@@ -57,13 +60,14 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
-    """The inputs of a comparison. Build it on the main thread, and `run` it in the background."""
+class TrialRun:
+    """All methods to be tried on one image. Build it on the main thread, and `run` it in the background."""
 
     step: OpenStep
     candidates: Mapping[str, Settings]
     """The settings to try, by label. They differ from the task's only in method and parameters."""
-    with_auto: bool
+    auto: tuple[Settings, AutoSettings] | None
+    """If Auto is tried too: the settings that ask for it, and its kind and strength."""
     region: Region
     """The slice of the task's image used for thumbnails and for object overlap scores."""
     screen_axes: Sequence[int]
@@ -100,14 +104,14 @@ class Comparison:
             made = {"settings": settings, "fit": fit, "harms": harms}
             return scored(label, result[self.region], limits, scores, **made)
 
-        with progress.stage("Comparing", len(self.candidates) + 1 + self.with_auto) as advance:
+        with progress.stage("Comparing", len(self.candidates) + 2) as advance:
             original, scores = image.original(self.region), image.measure_original(metrics)
             yield scored(ORIGINAL, original, image.working_range, scores, image=image)
-            if self.with_auto:
+            if self.auto:
                 advance(1)
-                [(settings, suggestion)] = suggest([step])
+                settings, suggestion = self.auto[0], choose(step.examine(), self.auto[1])
                 fit = fit_image(source, step.after_earlier(suggestion.request))
-                yield tried(AUTO, settings, fit)
+                yield replace(tried(AUTO, settings, fit), reasons=tuple(suggestion.reasons))
             for label, settings in self.candidates.items():
                 advance(1)
                 try:
