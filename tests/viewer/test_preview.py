@@ -5,6 +5,7 @@ import gc
 import numpy as np
 import pytest
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
+from napari_histeq.widgets.common.flip_bar import FlipBar
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtWidgets import QApplication, QDockWidget
 
@@ -13,7 +14,6 @@ from napari_histeq.core.image.pixels import Block
 from napari_histeq.viewer.display import rendering
 from napari_histeq.viewer.session import Session
 from napari_histeq.viewer.state.settings import Scope
-from napari_histeq.widgets.common.flip_bar import FlipBar
 from napari_histeq.widgets.common.manifest import PANELS, method_label
 from support.images import color_picture, padded_ct, picture
 from support.methods import ALL, run

@@ -1,8 +1,8 @@
 """Arrays in, arrays out. Other packages use the names here, and those in `spec` and `util`."""
 
-from napari_histeq.core.advice.examining import Examination
+from napari_histeq.core.advice.examining import Examination, examine_image, pool_examinations
 from napari_histeq.core.advice.harms import HARMS, find_harms
-from napari_histeq.core.advice.kinds import KINDS, STRENGTH, AutoSettings
+from napari_histeq.core.advice.kinds import KIND, KINDS, STRENGTH, AutoSettings
 from napari_histeq.core.advice.suggesting import (
     Suggestion,
     choose,
@@ -64,6 +64,7 @@ __all__ = [
     "AIMS",
     "ARRAY_NAMES",
     "HARMS",
+    "KIND",
     "KINDS",
     "METHODS",
     "METRICS",
@@ -101,6 +102,7 @@ __all__ = [
     "distribution",
     "distribution_table",
     "examine",
+    "examine_image",
     "find_harms",
     "find_method",
     "find_metrics",
@@ -115,6 +117,7 @@ __all__ = [
     "measure_fit",
     "measure_result",
     "name_channels",
+    "pool_examinations",
     "read_channel_names",
     "read_curves",
     "read_treatment",

@@ -1,5 +1,6 @@
 """The Session, which owns all of the plugin's state for one viewer."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from napari import Viewer
@@ -16,6 +17,7 @@ from napari_histeq.viewer.display.stage import Stage
 from napari_histeq.viewer.display.windowing import make_drag_callback
 from napari_histeq.viewer.results import display_limits
 from napari_histeq.viewer.results.description import Description, describe
+from napari_histeq.viewer.results.results import Result, add_results
 from napari_histeq.viewer.results.visibility import Visibility
 from napari_histeq.viewer.state.automatic import Examiner
 from napari_histeq.viewer.state.selection import Selection
@@ -44,7 +46,7 @@ class Session(QObject):
         self.comparison = LayerComparison(state, selection, self.visibility, self.stage)
         self._flip_key = FlipKey(viewer, self.comparison.flip)
         self._drag_callbacks = [
-            make_drag_callback(state, selection, self._say_while_dragging, self.previews.switch_on),
+            make_drag_callback(state, selection, self._say_while_dragging),
             self.comparison.drag_line,
         ]
         self._is_update_pending = False
@@ -72,6 +74,17 @@ class Session(QObject):
         """Describe the selected images, for saving or for repeating their processing."""
         return describe(self.state, self.selection.required(), checks_pixels)
 
+    def find_problem(self, images: Sequence[Image]) -> str:
+        """Say why Auto or the preview has failed for one of these images; or return ""."""
+        return self.examiner.find_error(images) or self.previews.get_error(images)
+
+    def keep(self, made: Sequence[Result]) -> list[Image]:
+        """Add results as layers, and select them so that napari's controls act on them."""
+        self.comparison.set_mode(None)
+        added = add_results(self.state, made)
+        self.selection.move_to(added)
+        return added
+
     def attach(self, runner: Runner, wants_previews: bool) -> None:
         """Register an open panel by its runner. The plugin acts only while one is open."""
         self._panels[runner] = wants_previews
@@ -92,7 +105,8 @@ class Session(QObject):
     def customEvent(self, _event: QEvent | None) -> None:
         self._is_update_pending = False
         if any(self._panels.values()):
-            self.examiner.update()
+            if self.previews.is_live:
+                self.examiner.update()
             self.previews.update()
         self.comparison.update()
         self._show_label()

@@ -18,6 +18,7 @@ from napari_histeq.batch.engine import Advice, Auto, Job, Outcome
 from napari_histeq.batch.flats import frames_among_inputs
 from napari_histeq.batch.overview import overview
 from napari_histeq.batch.planning import check_jobs
+from napari_histeq.core import KIND, KINDS, STRENGTH
 from napari_histeq.core.spec.options import AUTO
 from napari_histeq.core.spec.parameters import Flat
 from napari_histeq.core.util import progress
@@ -25,18 +26,21 @@ from napari_histeq.io.failures import cause_of
 from napari_histeq.io.staging import write_output
 from napari_histeq.recipes.curve import Curve, bind_curve_arrays
 from napari_histeq.recipes.recipe import Recipe
+from napari_histeq.viewer.base.file_facts import image_id_in
 from napari_histeq.viewer.base.runner import INPUT_ERRORS
 from napari_histeq.viewer.files.open_files import check_not_open, open_files
 from napari_histeq.widgets.common.file_dialogs import ask_save_path
 from napari_histeq.widgets.common.outcome_table import OutcomeTable
-from napari_histeq.widgets.common.panel import Panel
+from napari_histeq.widgets.common.panel import Panel, scrolling
 from napari_histeq.widgets.common.parts import (
     Chooser,
     Form,
     Text,
     button,
+    column,
     row,
 )
+from napari_histeq.widgets.forms.fields import ChoiceField, NumberField
 
 SELECTED, FILE, MEASURED = "selected", "file", "measured"
 
@@ -91,6 +95,7 @@ class BatchWidget(Panel):
         super().__init__(napari_viewer, "Batch")
         self._is_expanded = self._shares_curve = False
         self._needs: tuple[str, ...] = ()
+        self._suggested = ""
         self._asked_about: Path | None = None
         """The inputs whose shading the user has been asked about."""
         self._jobs: list[Job] = []
@@ -103,6 +108,8 @@ class BatchWidget(Panel):
         self._form = Form(
             ("Repeat", self.settings),
             ("", self.selected),
+            ("Kind", self.kind),
+            ("Strength", self.strength),
             ("File", self.recipe),
             ("Inputs", self.inputs),
             ("Outputs", self.outputs),
@@ -121,15 +128,11 @@ class BatchWidget(Panel):
         for control in (self.one_curve, self.lighting):
             control.changed.connect(self.refresh)
         self.runner.busy_changed.connect(lambda _: self.refresh())
+        ticks = row(self.recursive, self.overwrite, self.more)
         self.arrange(
-            Text("Repeat a treatment on every image in a folder."),
-            self._form,
-            row(self.recursive, self.overwrite, self.more),
-            self.table,
-            self.advice,
+            scrolling(column(self._form, ticks, self.advice, self.table)),
             self.status,
             self._answers,
-            self.progress,
             row(self.overview_button, self.run_button),
         )
 
@@ -140,6 +143,8 @@ class BatchWidget(Panel):
             "or let Auto choose; or run a saved file.",
         )
         self.selected = Text()
+        kinds = {None: "From each file"} | {name: kind.title for name, kind in KINDS.items()}
+        self.kind, self.strength = ChoiceField(KIND, kinds), NumberField(STRENGTH)
         self.recipe = _picker("r", "A saved recipe or curve, or an output of an earlier run.")
         self.inputs = _picker("d", "The folder of images. They are never changed.")
         self.outputs = _picker("d", "The folder for the results.")
@@ -197,14 +202,24 @@ class BatchWidget(Panel):
         self._is_expanded = not self._is_expanded
         self.refresh()
 
+    def _suggest_inputs(self) -> None:
+        """Fill in the folder of the selected image's file, unless the user has chosen one."""
+        layer, typed = self.selection.first, self.inputs.line_edit.value
+        if layer is None or typed != self._suggested:
+            return
+        image = image_id_in(layer.metadata)
+        if path := image.files[0] if image and image.files else layer.source.path:
+            self._suggested = self.inputs.line_edit.value = str(Path(path).parent)
+
     def refresh(self) -> None:
+        self._suggest_inputs()
         self._show_rows(self._follow_selection() if self.settings.value == SELECTED else ())
         self.more.text = "Fewer options" if self._is_expanded else "More options"
         self.run_button.enabled = not self.runner.is_busy
         self.overview_button.enabled = bool(self._done) and not self.runner.is_busy
 
     def _follow_selection(self) -> tuple[str, ...]:
-        """Say what would be repeated. Returns the other images that it needs."""
+        """Say what would be repeated, and return the names of the other images that it needs."""
         try:
             description = self.session.describe(checks_pixels=False)
             needs = description.recipe.needs
@@ -221,6 +236,8 @@ class BatchWidget(Panel):
         needs, lighting, more = (*needs, *self._needs), self.lighting.value, self._is_expanded
         shown = {
             "selected": self.settings.value == SELECTED,
+            "kind": self.settings.value == AUTO,
+            "strength": self.settings.value == AUTO,
             "recipe": self.settings.value == FILE,
             "lighting": more or lighting or self.one_curve.value or "flat" in needs,
             "flat": lighting == MEASURED,
@@ -236,7 +253,7 @@ class BatchWidget(Panel):
 
     def _chosen(self) -> Recipe | Curve | Auto:
         if self.settings.value == AUTO:
-            return Auto()
+            return Auto(kind=self.kind.value, strength=self.strength.value)
         if self.settings.value == FILE:
             return _load(_required(self.recipe, "a recipe or curve file"))
         if not self.selection.images:
@@ -269,6 +286,10 @@ class BatchWidget(Panel):
         return given
 
     def run(self) -> None:
+        """Enhance every file in the background."""
+        self.when_ready(self._start)
+
+    def _start(self) -> None:
         self._answers.hide()
         self.advice.say("")
         with self.reporting():
@@ -349,9 +370,9 @@ class BatchWidget(Panel):
         self._done = [outcome.job for outcome in outcomes if outcome.status.is_success]
         self.refresh()
         is_kept = any(outcome.status is engine.Status.KEPT for outcome in outcomes)
-        text = (
-            f"{engine.summary(outcomes)}." + " To replace what was kept, tick Overwrite." * is_kept
-        )
+        text = f"{engine.summary(outcomes)}."
+        if is_kept:
+            text += " To replace what was kept, tick Overwrite."
         undone = [at for at, outcome in enumerate(outcomes) if not outcome.status.is_success]
         self.status.say(text, is_error=bool(undone))
         if undone:

@@ -1,7 +1,7 @@
 """Measuring a result against its original."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -41,8 +41,9 @@ def measure_result(
     options: Options,
     mask: Any = None,
     result_range: Interval | None = None,
+    keys: Iterable[str] = METRICS,
 ) -> dict[str, float]:
-    """Compute every metric of a result against its original. This is the body of `measure`."""
+    """Compute some metrics of a result against its original. This is the body of `measure`."""
     pair = open_pixels(original, options, mask, paired=result)
     ranges = Survey(replace(pair, paired=None), options, counts_whole=False).level_ranges
     outputs = [
@@ -51,8 +52,8 @@ def measure_result(
             split_channels(pair, ranges.axis).each, ranges.each, strict=True
         )
     ]
-    every = list(METRICS.values())
-    return measure_channels(pair, ranges, PerChannel(outputs, ranges.axis), every, options)
+    metrics = [METRICS[key] for key in keys]
+    return measure_channels(pair, ranges, PerChannel(outputs, ranges.axis), metrics, options)
 
 
 def measure_channels(

@@ -105,6 +105,10 @@ class CompositeFit:
         lasts, in_last = _select(self.steps[-1], region)
         return firsts[0].find_ranges(in_first)[0], lasts[0].find_ranges(in_last)[1]
 
+    def find_black_and_white(self, region: Region) -> Interval:
+        firsts, in_first = _select(self.steps[0], region)
+        return firsts[0].find_black_and_white(in_first)
+
     def find_curves(
         self, region: Region, whole: Shape | None = None
     ) -> list[tuple[CurveMapping, Output]]:

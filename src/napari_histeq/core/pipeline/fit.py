@@ -314,6 +314,21 @@ class Fit:
         part = find_part(region)
         return self.level_ranges.of(part).ends, self.mapper.outputs.of(part).range.ends
 
+    def find_black_and_white(self, region: Region) -> Interval:
+        """Return the working range, without the ends that the curve clips to black or white."""
+        # A slice's own curve may not be fitted yet, and this must never read pixels.
+        clips = self.request.parameters.get("saturated") and not self.has_slices
+        curves = self.find_curves(region) if clips else []
+        if len(curves) != 1:
+            return self.find_ranges(region)[0]
+        level_range, levels = curves[0][0].level_range, curves[0][0].transfer.levels
+        ends = [
+            np.searchsorted(levels, levels[0], "right") - 1,
+            np.searchsorted(levels, levels[-1]),
+        ]
+        black, white = level_range.values(level_range.bin_levels()[ends]).tolist()
+        return (black, white) if black < white else level_range.ends
+
     def find_mappings(self, region: Region, whole: Shape | None = None) -> list[PixelMapping]:
         """Return the mapping of a region's first pixel, or one for each of red, green and blue.
 

@@ -80,6 +80,11 @@ def appearance(source: Image, limits: Sequence[float]) -> dict[str, Any]:
     return settings | {"contrast_limits": as_limits(limits)}
 
 
+def color_of(layer: Image) -> str:
+    """Return the colour of a layer's brightest pixels, as in "#00ff00"."""
+    return "#" + bytes(np.rint(255 * layer.colormap.map([1.0])[0, :3]).astype(np.uint8)).hex()
+
+
 def display_settings_of(layer: Image) -> Plane:
     """The layer's contrast limits, gamma, opacity and LUT, as a Plane with no pixels."""
     lut = np.rint(255 * layer.colormap.map(np.linspace(0, 1, 256))[:, :3]).astype(np.uint8)

@@ -62,12 +62,12 @@ class LayerComparison:
         """The pictures that would be compared, each as the layers of its channels."""
         return find_sides(self._state, self._selection.layers)
 
-    def can_use(self, mode: Mode) -> bool:
-        """Tell whether the selection and the view allow a mode."""
-        count = len(self.sides)
-        if mode is not Mode.FLIP and self._state.viewer.dims.ndisplay != 2:
-            return False
-        return count >= 2 if mode is Mode.SIDE_BY_SIDE else count == 2
+    def list_usable_modes(self) -> list[Mode]:
+        """List the modes that the selection and the view allow."""
+        count, is_flat = len(self.sides), self._state.viewer.dims.ndisplay == 2
+        if count == 2:
+            return list(Mode) if is_flat else [Mode.FLIP]
+        return [Mode.SIDE_BY_SIDE] if count > 2 and is_flat else []
 
     def set_mode(self, mode: Mode | None) -> None:
         """Enter a mode; or with None leave it, which puts the viewer back as it was."""
@@ -76,7 +76,7 @@ class LayerComparison:
             self.mode, self.label, self._key, self._drawn = None, "", None, None
             self._stage.leave(self)
             self._visibility.give_back()
-        if mode is not None and self.can_use(mode):
+        if mode in self.list_usable_modes():
             self._stage.leave(self._stage.owner)
             self.mode = mode
             self.update()
@@ -86,7 +86,7 @@ class LayerComparison:
         """Show the side that is not seen. Flipping again ends the comparison."""
         if self.mode is Mode.FLIP:
             self.set_mode(None)
-        elif self.can_use(Mode.FLIP):
+        elif Mode.FLIP in self.list_usable_modes():
             a, b = self.sides
             listed, is_visible = list(self._state.viewer.layers), self._state.is_visible
             tops = [max(map(listed.index, filter(is_visible, x)), default=-1) for x in (a, b)]
@@ -97,7 +97,7 @@ class LayerComparison:
         """Redraw the comparison if its layers, their slice or their look have changed."""
         if self.mode is None:
             return
-        if not self.can_use(self.mode) or self._stage.owner not in (None, self):
+        if self.mode not in self.list_usable_modes() or self._stage.owner not in (None, self):
             self.set_mode(None)
             return
         state, sides = self._state, self.sides

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image
 
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.state.store import Origin, ViewerState
@@ -69,4 +69,6 @@ class Overlay:
 
     def _is_listed(self) -> bool:
         layer = self.layer
-        return layer is not None and layer in self._state.viewer.layers and layers.is_temporary(layer)
+        return (
+            layer is not None and layer in self._state.viewer.layers and layers.is_temporary(layer)
+        )

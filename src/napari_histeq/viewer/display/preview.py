@@ -1,13 +1,12 @@
 """The live previews: for each layer that is being tuned, what Apply would give for this slice."""
 
-import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 from napari.layers import Image
 from psygnal import Signal
 
-from napari_histeq.viewer.base import geometry, layers
+from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.base.runner import INPUT_ERRORS, Runner, plain_message
 from napari_histeq.viewer.display.overlay import Overlay
 from napari_histeq.viewer.display.rendering import ESTIMATE, PreviewRequest, Rendered, Renderer
@@ -18,8 +17,6 @@ from napari_histeq.viewer.state.selection import Selection
 from napari_histeq.viewer.state.settings import Settings
 from napari_histeq.viewer.state.store import Origin, ViewerState
 
-# The preview is on by default for in-memory layers of up to this many pixels.
-MAX_DEFAULT_PREVIEW_PIXELS = 2**26
 # Block this long for a preview, so that a fast one is painted in the same frame as its control.
 WAIT_SECONDS = 1 / 30
 
@@ -54,27 +51,24 @@ class Previews:
         self._previews: dict[Image, _LayerPreview] = {}
         self._errors: dict[str, str] = {}
         self.runner = Runner()
-        self.is_live: bool | None = None
-        """The Live preview checkbox. None until it is set: then only small in-memory layers."""
+        self.is_live = True
+        """The Live preview checkbox."""
 
-    def is_on(self, layer: Image | None) -> bool:
-        """Tell whether a layer gets a preview while it is tuned."""
-        if self.is_live is not None or layer is None:
-            return self.is_live is not False
-        is_small = math.prod(geometry.resolution_shapes(layer)[0]) <= MAX_DEFAULT_PREVIEW_PIXELS
-        return is_small and not layers.is_lazy_layer(layer)
+    @property
+    def is_active(self) -> bool:
+        """Whether any layer has a preview."""
+        return bool(self._previews)
 
-    def switch_on(self) -> None:
-        """Preview large and lazy layers too, unless the user has switched previews off."""
-        if self.is_live is None:
-            self.is_live = True
-
-    def get_message(self, images: Sequence[Image]) -> tuple[str, bool]:
-        """Say why a preview is missing, or how it differs from Apply; and if that is an error."""
-        previews = [self._previews[layer] for layer in images if layer in self._previews]
+    def get_error(self, images: Sequence[Image]) -> str:
+        """Say why one of these images has no preview; or return ""."""
         errors = [self._errors.get(layers.id_of(layer)) for layer in images]
-        error = next(filter(None, [*errors, *(preview.error for preview in previews)]), "")
-        return error or next((x.note for x in previews if x.note), ""), bool(error)
+        errors += [self._previews[layer].error for layer in images if layer in self._previews]
+        return next(filter(None, errors), "")
+
+    def get_note(self, images: Sequence[Image]) -> str:
+        """Say how the preview of one of these images differs from Apply's result; or return ""."""
+        notes = (self._previews[layer].note for layer in images if layer in self._previews)
+        return next(filter(None, notes), "")
 
     def clear(self) -> None:
         """Remove all previews. The pending settings stay."""
@@ -97,7 +91,10 @@ class Previews:
         self._remove_all_but(waiting | wanted.keys())
         for layer in wanted.keys() - self._previews.keys():
             self._previews[layer] = _LayerPreview(Overlay(state))
-        keys = {x: (y.key, y.plan.settings, x.name, x.colormap.name, x.blending) for x, y in wanted.items()}
+        keys = {
+            x: (y.key, y.plan.settings, x.name, x.colormap.name, x.blending)
+            for x, y in wanted.items()
+        }
         stale = {x: self._previews[x] for x in wanted if self._previews[x].key != keys[x]}
         if not stale:
             self.runner.cancel()
@@ -124,11 +121,12 @@ class Previews:
     def _make_request(self, layer: Image) -> PreviewRequest | None:
         """Describe a layer's preview. Return None if it has none, or a result already shows it."""
         state, settings = self._state, self._state.pending.get(layers.id_of(layer))
-        if settings is None or settings.is_untouched or not self.is_on(layer):
+        if settings is None or settings.is_untouched or not self.is_live:
             return None
         plan, results = plan_of(state, layer, settings), list(state.results_of(layer).items())
-        if results and results[-1][1].plan.key == plan.key and layer not in self._previews:
-            if state.is_visible(results[-1][0]):
+        if results and layer not in self._previews:
+            top, origin = results[-1]
+            if origin.plan.key == plan.key and state.is_visible(top):
                 return None
         return PreviewRequest.of(state, plan)
 

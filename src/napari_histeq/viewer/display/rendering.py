@@ -54,7 +54,9 @@ class PreviewRequest:
             notes.append(MASK_DELETED)
 
         def narrowed(task: tasks.Task) -> Plan:
-            return replace(plan_for(state, task), settings=plan.settings, suggestion=plan.suggestion)
+            return replace(
+                plan_for(state, task), settings=plan.settings, suggestion=plan.suggestion
+            )
 
         if full.fitted_on and not (is_lazy and settings.step.shared_with):
             if is_lazy:

@@ -38,7 +38,9 @@ def find_sides(state: ViewerState, selected: Sequence[Image]) -> list[list[Image
         groups = [(channels, {x: x for x in chosen}), (channels, enhanced)]
     sides = []
     for index, (channels, chosen) in enumerate(groups):
-        is_original = all(x is own for x, own in chosen.items()) and (not index or chosen != groups[0][1])
+        is_original = all(x is own for x, own in chosen.items()) and (
+            not index or chosen != groups[0][1]
+        )
         side = []
         for channel in channels:
             if channel in chosen:
@@ -60,7 +62,9 @@ def name_side(state: ViewerState, side: Sequence[Image]) -> str:
     if len(side) == 1:
         return side[0].name
     sources = list(map(state.source_of, side))
-    done = [x.name.removeprefix(source.name).strip() for x, source in zip(side, sources, strict=True)]
+    done = [
+        x.name.removeprefix(source.name).strip() for x, source in zip(side, sources, strict=True)
+    ]
     return " ".join([picture_name(sources), *filter(None, dict.fromkeys(done))])
 
 
@@ -135,7 +139,9 @@ def draw(channels: Sequence[Slice], grid: Slice) -> Array:
 def _resample(plane: Plane, to_own: Array, shape: tuple[int, int]) -> Plane:
     """Resample a plane to another grid. Pixels that it does not cover are black."""
     down, across = np.ogrid[: shape[0], : shape[1]]
-    rows, columns = (np.floor(a * down + b * across + c + 0.5).astype(int) for a, b, c in to_own[:2])
+    rows, columns = (
+        np.floor(a * down + b * across + c + 0.5).astype(int) for a, b, c in to_own[:2]
+    )
     height, width = plane.values.shape[:2]
     is_covered = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
     values = plane.values[rows.clip(0, height - 1), columns.clip(0, width - 1)]

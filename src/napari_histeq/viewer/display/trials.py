@@ -11,8 +11,9 @@ from napari_histeq.core import (
     METRICS,
     AutoSettings,
     CountedImage,
-    choose,
+    Examination,
     Fitted,
+    choose,
     detect_padding,
     find_harms,
     fit_image,
@@ -45,6 +46,8 @@ class Trial:
     harms: tuple[str, ...] = ()
     failure: str = ""
     reasons: tuple[str, ...] = ()
+    examination: Examination | None = None
+    """Set only in Auto's trial, as are the reasons."""
     image: CountedImage | None = None
     """Set only in the original's trial."""
 
@@ -61,7 +64,10 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class TrialRun:
-    """All methods to be tried on one image. Build it on the main thread, and `run` it in the background."""
+    """All methods to be tried on one image.
+
+    Build it on the main thread, and `run` it in the background.
+    """
 
     step: OpenStep
     candidates: Mapping[str, Settings]
@@ -109,9 +115,11 @@ class TrialRun:
             yield scored(ORIGINAL, original, image.working_range, scores, image=image)
             if self.auto:
                 advance(1)
-                settings, suggestion = self.auto[0], choose(step.examine(), self.auto[1])
+                examination = step.examine()
+                suggestion = choose(examination, self.auto[1])
                 fit = fit_image(source, step.after_earlier(suggestion.request))
-                yield replace(tried(AUTO, settings, fit), reasons=tuple(suggestion.reasons))
+                trial = tried(AUTO, self.auto[0], fit)
+                yield replace(trial, reasons=tuple(suggestion.reasons), examination=examination)
             for label, settings in self.candidates.items():
                 advance(1)
                 try:

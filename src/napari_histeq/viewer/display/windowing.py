@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from napari_histeq.core.spec.options import WINDOWS
 from napari_histeq.core.util.arrays import Interval, hull, is_integer, limits, relative
 from napari_histeq.viewer.base import geometry, layers
+from napari_histeq.viewer.base.file_facts import windows_of
 from napari_histeq.viewer.state.editing import set_black_and_white
 from napari_histeq.viewer.state.selection import Selection
 from napari_histeq.viewer.state.store import ViewerState
 
 # A drag of this many screen pixels doubles the width, or moves the level by one width.
 PIXELS_PER_DOUBLING, PIXELS_PER_WIDTH = 150, 300
+LEAST_HOUNSFIELD = -2000
 
 
 def get_black_and_white(state: ViewerState, source: Image) -> Interval:
@@ -28,9 +31,23 @@ def get_black_and_white(state: ViewerState, source: Image) -> Interval:
         with suppress(ValueError):  # the sliders are outside the layer
             visible = geometry.visible_region(state.viewer, source)
             if geometry.contains(origin.fitted_region, visible):
-                return origin.fit.find_ranges(relative(visible, origin.fitted_region))[0]
+                within = relative(visible, origin.fitted_region)
+                return layers.as_limits(origin.fit.find_black_and_white(within))
         return origin.fit.working_range
     return layers.as_limits(source.contrast_limits)
+
+
+def list_windows(layer: Image) -> dict[str, Interval]:
+    """List the windows in the layer's file, and CT's presets if its type can hold their values."""
+    windows = [(f"File: {x.name}".removesuffix(": "), (x.low, x.high)) for x in windows_of(layer)]
+    dtype = np.dtype(layer.dtype)
+    if dtype.kind in "if" and limits(dtype)[0] <= LEAST_HOUNSFIELD:
+        windows += [(f"CT {name.replace('_', ' ')}", ends) for name, ends in WINDOWS.items()]
+    labelled = {}
+    for name, (low, high) in windows:
+        numbers = "" if "(W " in name else f" (W {high - low:g}, L {(high + low) / 2:g})"
+        labelled[name + numbers] = low, high
+    return labelled
 
 
 def round_range(layer: Image, low: float, high: float) -> Interval:
@@ -56,7 +73,7 @@ def move_together(ranges: Mapping[Image, Interval], new: Interval) -> dict[Image
 
 
 def make_drag_callback(
-    state: ViewerState, selection: Selection, say: Callable[[str], None], on_start: Callable[[], None]
+    state: ViewerState, selection: Selection, say: Callable[[str], None]
 ) -> Callable[[Any, Any], Iterator[None]]:
     """Make the callback for a Shift+drag: right widens the window, and down raises its level."""
 
@@ -68,7 +85,6 @@ def make_drag_callback(
             return
         ranges = {source: get_black_and_white(state, source) for source in selection.images}
         (low, high), start = layers.as_limits(hull(list(ranges.values()))), np.array(event.pos)
-        on_start()
         yield
         while event.type == "mouse_move":
             right, down = event.pos - start

@@ -87,7 +87,14 @@ def _is_drawn_plainly(picture: Picture, state: State) -> bool:
 def _plane(pixels: Array, state: State) -> Plane:
     """Of pixels with their samples last."""
     values, lut = (pixels, None) if state["rgb"] else (pixels[..., 0], _lut(state))
-    return Plane(values, state["contrast_limits"], state["gamma"], state["opacity"], lut, blending=state["blending"])
+    return Plane(
+        values,
+        state["contrast_limits"],
+        state["gamma"],
+        state["opacity"],
+        lut,
+        blending=state["blending"],
+    )
 
 
 def _lut(state: State) -> Array:

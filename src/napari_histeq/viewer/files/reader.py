@@ -1,6 +1,5 @@
 """Opening files: napari's reader for scans, and Open… for whatever the command line reads."""
 
-from napari_histeq.recipes.sentence import write_sentence
 import os
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack, suppress
@@ -18,6 +17,7 @@ from napari_histeq.core.util import progress
 from napari_histeq.io import formats, search
 from napari_histeq.io.failures import cause_of
 from napari_histeq.io.source import Source
+from napari_histeq.recipes.sentence import write_sentence
 from napari_histeq.viewer.base.file_facts import facts_of
 from napari_histeq.viewer.base.layers import select
 from napari_histeq.viewer.files.open_files import Lease, all_viewers, release_files

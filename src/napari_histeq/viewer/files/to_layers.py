@@ -50,7 +50,12 @@ def layers_of(
         return [_layer(picture, name, channels[0], facts | {"channels": described})]
     made = []
     for index, channel in enumerate(channels):
-        own = {"channel_index": index, "channel_count": count, "channels": [described[index]], "picture_name": name}
+        own = {
+            "channel_index": index,
+            "channel_count": count,
+            "channels": [described[index]],
+            "picture_name": name,
+        }
         data, settings, kind = _layer(
             picture.at("C", index),
             f"{name} {channel.name or index + 1}",

@@ -168,5 +168,7 @@ def _describe_channel(state: ViewerState, source: Image) -> ShownChannel:
             return ShownChannel(source, plan_of(state, source, pending), shown)
         if not any(map(layers.is_temporary, state.versions_of(source))):  # there is no preview
             plan = plan_of(state, source, pending)
-            return ShownChannel(source, plan, shown if origin and origin.plan.key == plan.key else None)
+            return ShownChannel(
+                source, plan, shown if origin and origin.plan.key == plan.key else None
+            )
     return ShownChannel(source, origin.plan if origin else None, shown)

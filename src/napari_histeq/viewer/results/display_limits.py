@@ -41,7 +41,11 @@ def share_with_partners(state: ViewerState, layer: Image) -> None:
             continue
         for version in state.versions_of(partner):
             other = state.origin_of(version)
-            if other and other.plan.settings == origin.plan.settings and other.limits == origin.limits:
+            if (
+                other
+                and other.plan.settings == origin.plan.settings
+                and other.limits == origin.limits
+            ):
                 if not np.array_equal(version.contrast_limits, layer.contrast_limits):
                     version.contrast_limits = layer.contrast_limits
                 if version.gamma != layer.gamma:

@@ -1,6 +1,5 @@
 """Collects a figure's content from the viewer: the region in view of originals and results."""
 
-from napari_histeq.viewer.base.file_facts import facts_of
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -15,6 +14,7 @@ from napari_histeq.core.util.arrays import Array, Region, region_shape, relative
 from napari_histeq.figures import Curve, Histogram, Plane, View
 from napari_histeq.io.formats.units import is_length, step_of
 from napari_histeq.viewer.base import geometry, layers
+from napari_histeq.viewer.base.file_facts import facts_of
 from napari_histeq.viewer.results.description import ShownChannel, describe
 from napari_histeq.viewer.results.methods_text import methods_text
 from napari_histeq.viewer.results.naming import channel_name, picture_name
@@ -46,9 +46,7 @@ class Content:
     """Warnings on how the figure differs from the canvas."""
 
 
-def selected_subjects(
-    state: ViewerState, selection: Selection
-) -> list[Subject]:
+def selected_subjects(state: ViewerState, selection: Selection) -> list[Subject]:
     """A subject per selected image as shown, or per result if several of one layer are selected."""
     subjects = []
     for picture in pictures_in(state, selection.required()):

@@ -1,6 +1,5 @@
 """What was done to the selected picture, as text for a paper's methods or a caption."""
 
-from napari_histeq.viewer.base.file_facts import facts_of
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ from napari.layers import Image
 from napari_histeq.core import Fitted
 from napari_histeq.recipes.sentence import write_sentence, write_sentences
 from napari_histeq.viewer.base import layers
+from napari_histeq.viewer.base.file_facts import facts_of
 from napari_histeq.viewer.results.description import ShownChannel
 from napari_histeq.viewer.results.naming import channel_name
 from napari_histeq.viewer.results.results import record_of

@@ -1,7 +1,5 @@
 """Names results by the settings in which they differ. A name set by the user is kept."""
 
-from napari_histeq.viewer.state.settings import AUTO
-from napari_histeq.viewer.state.auto_steps import find_auto_step
 from collections.abc import Sequence
 from itertools import takewhile
 from typing import Any
@@ -11,6 +9,8 @@ from napari.layers import Image
 from napari_histeq.core.spec.options import Options
 from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.base.file_facts import facts_of
+from napari_histeq.viewer.state.auto_steps import find_auto_step
+from napari_histeq.viewer.state.settings import AUTO
 from napari_histeq.viewer.state.store import Origin, ViewerState
 
 GIVEN_NAME_KEY = "histeq_name"

@@ -1,16 +1,17 @@
 """An original and another layer, as arrays over the pixels that both cover."""
 
+from collections.abc import Iterable
 from contextlib import suppress
-from napari_histeq.viewer.state.auto_steps import NotExaminedError, resolve
 from dataclasses import dataclass
 from typing import Any
 
 from napari.layers import Image
 
-from napari_histeq.core import Fitted, as_array, fit_image
+from napari_histeq.core import METRICS, Fitted, as_array, fit_image, measure_result
 from napari_histeq.core.util.arrays import Interval, full_region, relative
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.state import tasks
+from napari_histeq.viewer.state.auto_steps import NotExaminedError, resolve
 from napari_histeq.viewer.state.store import ViewerState
 from napari_histeq.viewer.state.tasks import Task
 
@@ -33,6 +34,15 @@ class Pair:
         if self.palette is None:
             return self.other
         return fit_image(self.other, self.palette.with_curves()).result()
+
+    def measure(self, keys: Iterable[str] = METRICS) -> dict[str, float]:
+        """Compute metrics of the other layer against the original. May be slow."""
+        # Without the automatic mask, since noise in empty background must count against a result.
+        request = self.task.with_options(mask=None).request()
+        spread = self.result_range if self.is_spread else None
+        return measure_result(
+            self.task.image, self.result(), request.options, request.mask, spread, keys
+        )
 
 
 def measured_task(state: ViewerState, layer: Image, is_whole: bool) -> Task:

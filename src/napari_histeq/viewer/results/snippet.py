@@ -5,7 +5,7 @@ from typing import Any
 
 from napari_histeq.core import Request
 from napari_histeq.recipes.recipe import make_recipe, to_python
-from napari_histeq.viewer.results.description import ShownChannel, Description
+from napari_histeq.viewer.results.description import Description, ShownChannel
 
 CURVE_FILE = "curve.json"
 

@@ -42,7 +42,9 @@ class Visibility:
                     layer.visible = not layer.visible
 
     def explain_unseen(self, selected: Sequence[Image]) -> str:
-        """Say why the first of the selected layers that cannot be seen is not seen; or return ""."""
+        """Say why the first of the selected layers that cannot be seen is not seen; or
+        return "".
+        """
         state = self._state
         if state.hidden_for_now or state.viewer.canvas.grid.enabled:
             return ""

@@ -54,20 +54,30 @@ def make_keys(state: ViewerState, layer: Image, settings: Settings) -> tuple[Has
     return (*rough, step.scope is Scope.IN_VIEW), (state.version_of(layer), repr(inputs))
 
 
-def resolve(state: ViewerState, layer: Image, settings: Settings) -> Resolved:
-    """Drop the empty steps, and spell out Auto's and the plain ones. This reads no pixels."""
+def resolve(
+    state: ViewerState, layer: Image, settings: Settings, examination: Examination | None = None
+) -> Resolved:
+    """Drop the empty steps, and spell out Auto's and the plain ones. This reads no pixels.
+
+    Auto goes by the layer's cached examination, unless another is given.
+    """
     steps: list[Step] = []
     suggestion = None
     for step in settings.steps:
         if step.method == AUTO:
-            rough, _, examination = state.examinations.get(layers.id_of(layer), (None, None, None))
-            if examination is None or rough != make_keys(state, layer, settings)[0]:
-                raise NotExaminedError(f"Auto is still looking at {layer.name}")
+            examination = examination or _get_examination(state, layer, settings)
             chosen, suggestion = choose_steps(state, layer, step, examination)
             steps += chosen
         elif not step.is_empty:
             steps.append(step.with_explicit_method())
     return Resolved(Settings(tuple(steps) or (settings.step.with_explicit_method(),)), suggestion)
+
+
+def _get_examination(state: ViewerState, layer: Image, settings: Settings) -> Examination:
+    rough, _, examination = state.examinations.get(layers.id_of(layer), (None, None, None))
+    if examination is None or rough != make_keys(state, layer, settings)[0]:
+        raise NotExaminedError(f"Auto is still looking at {layer.name}")
+    return examination
 
 
 def choose_steps(
@@ -76,7 +86,9 @@ def choose_steps(
     """Let Auto choose for one step, keeping the options that the user has set in it."""
     options = Options.checked(**options_of(state.viewer, layer, step), amount=step.amount)
     asked = replace(examination.asked, options=options)
-    examination = replace(examination, asked=asked, keeps_dtype=bool(step.dtype))
+    examination = replace(
+        examination, asked=asked, result_dtype=step.dtype or examination.result_dtype
+    )
     suggestion = choose(examination, read_auto_settings(layer, step))
     requests = requests_in(suggestion.request, layer.ndim)
     return [_make_step(step, asked, *each) for each in requests], suggestion

@@ -59,7 +59,7 @@ class OpenStep:
             image = member.task.image
             if member.earlier:
                 image = fit_image(image, member.earlier.treatment).result()
-            each.append(examine_image(image, member.request(), keeps_dtype=False))
+            each.append(examine_image(image, member.request(dtype=None), keeps_dtype=False))
         found = pool_examinations(each) if len(each) > 1 else each[0]
         curves_only = found.curves_only or bool(self.others)
         return replace(found, curves_only=curves_only, is_merged=found.is_merged or self.is_merged)
@@ -88,6 +88,8 @@ class Examiner:
         state, wanted = self._state, {}
         for layer in layers.images(state.viewer):
             key, settings = layers.id_of(layer), state.pending.get(layers.id_of(layer))
+            if settings is None and self._waiting and not state.origin_of(layer):
+                settings = state.settings_of(layer)  # those of a kept result, to apply once more
             if settings is None or (at := find_auto_step(settings)) is None:
                 continue
             keys: tuple[Hashable, Hashable] = None, None
@@ -107,6 +109,14 @@ class Examiner:
             return
         while self._waiting:
             self._waiting.pop(0)()
+
+    def find_error(self, images: Sequence[Image]) -> str:
+        """Say why Auto cannot examine one of these images; or return ""."""
+        for layer in images:
+            has_auto = find_auto_step(self._state.settings_of(layer)) is not None
+            if has_auto and layers.id_of(layer) in self.errors:
+                return self.errors[layers.id_of(layer)][1]
+        return ""
 
     def when_done(self, action: Callable[[], object]) -> None:
         """Call `action` once all examinations are up to date, which may be at once."""

@@ -46,16 +46,16 @@ def with_method(
         usual = dict(AUTO_DEFAULTS)
         if method != AUTO:
             usual = METHODS[method].defaults() | dict(state.last_parameters.get(method, {}))
-        step = _fit_tiles(state, layer, replace(step, method=method, parameters=usual, gamma=1))
+        step = fit_sizes(state, layer, replace(step, method=method, parameters=usual, gamma=1))
     return replace(step, parameters={**step.parameters, **parameters})
 
 
-def _fit_tiles(state: ViewerState, layer: Image, step: Step) -> Step:
+def fit_sizes(state: ViewerState, layer: Image, step: Step) -> Step:
     """Reset sizes that were given for each axis, since they were meant for other axes."""
-    parameters = dict(step.parameters)
+    parameters, method = dict(step.parameters), METHODS.get(step.method or "")
     for name, value in step.parameters.items():
-        if name != "kernel" and isinstance(value, list) and step.method in METHODS:
-            parameters[name] = METHODS[step.method].parameters[name].default
+        if name != "kernel" and isinstance(value, list) and method:
+            parameters[name] = method.parameters[name].default
     suited = default_tiles(state.viewer, layer, step)
     if "tiles" in parameters and isinstance(suited, list):
         parameters["tiles"] = suited
@@ -97,7 +97,7 @@ def set_black_and_white(
     """Set each picture's black and white, whichever step is open. `more` may set its gamma."""
 
     def change(layer: Image, settings: Settings) -> Settings:
-        changes = {"value_range": ranges[layer], "percentiles": None} | more
+        changes: dict[str, Any] = {"value_range": ranges[layer], "percentiles": None} | more
         return settings.with_step(replace(settings.steps[0], **changes), at=0)
 
     edit_each(state, list(ranges), change, "black and white")
@@ -115,7 +115,7 @@ def set_options(
         if step.is_empty and changes.keys() - _DATA_OPTIONS:
             step = with_method(state, layer, step, method)
         elif "spatial" in changes:
-            step = _fit_tiles(state, layer, step)
+            step = fit_sizes(state, layer, step)
         names = changes.keys() & LAYER_OPTIONS
         if step.scope.is_layer_wide or before.step.scope.is_layer_wide:
             names |= changes.keys() & {"scope", "view"}
@@ -131,7 +131,9 @@ def correct_fading_first(state: ViewerState, images: Sequence[Image]) -> None:
 
     def change(layer: Image, settings: Settings) -> Settings:
         step = replace(settings.steps[0].next_empty_step(), dtype=None)
-        return Settings((with_method(state, layer, step, "bleach"), *settings.steps), settings.at + 1)
+        return Settings(
+            (with_method(state, layer, step, "bleach"), *settings.steps), settings.at + 1
+        )
 
     edit_each(state, images, change)
 

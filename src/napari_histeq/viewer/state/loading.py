@@ -1,7 +1,7 @@
 """Giving layers the settings of a saved recipe."""
 
-from dataclasses import replace
 from collections.abc import Sequence
+from dataclasses import replace
 
 from napari.layers import Image
 

@@ -11,7 +11,7 @@ from napari_histeq.core.spec.options import AUTO
 from napari_histeq.core.util.arrays import Interval, Shape, limits
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.base.file_facts import preset_channel_axis
-from napari_histeq.viewer.state.settings import NO_CHANNELS, Scope, Step, parse_numbers
+from napari_histeq.viewer.state.settings import NO_CHANNELS, Scope, Step
 
 # Lazy layers with more pixels get a quick fit unless the user asks for an exact one.
 QUICK_ABOVE_PIXELS = 2**28
@@ -82,10 +82,8 @@ def options_of(viewer: Viewer, layer: Image, step: Step) -> dict[str, Any]:
         "quick": is_quick(layer, step),
         "value_range": value_range(layer, step),
         "percentiles": step.percentiles,
+        "ignore": step.ignore,
     }
-    if step.ignore.strip():
-        numbers = parse_numbers(step.ignore, "Ignore", (1, 2))
-        options["ignore"] = numbers if len(numbers) == 2 else numbers[0]
     spatial = spatial_axes(viewer, layer, step)
     if len(spatial) > 1 and spatial != (layer.ndim - 2, layer.ndim - 1):
         options["spatial_axes"] = spatial

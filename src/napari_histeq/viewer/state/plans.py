@@ -1,6 +1,5 @@
 """From a layer's settings to what the core runs. Preview, Apply and the recipe all start here."""
 
-from napari_histeq.viewer.state.auto_steps import resolve
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ from napari.layers import Image
 
 from napari_histeq.core import (
     METHODS,
+    Examination,
     Fitted,
     ImageSet,
     Request,
@@ -24,6 +24,7 @@ from napari_histeq.core.spec.parameters import ImageParameter, Reference
 from napari_histeq.core.util.arrays import Array, Region
 from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.base.masks import layer_mask
+from napari_histeq.viewer.state.auto_steps import resolve
 from napari_histeq.viewer.state.options import series_axes
 from napari_histeq.viewer.state.settings import ALL_IMAGES, Settings, Step
 from napari_histeq.viewer.state.store import ViewerState
@@ -95,10 +96,15 @@ def _list_members(plans: Sequence[Plan]) -> ImageSet[tuple[Any, Treatment]]:
     return ImageSet.from_list([(plan.task.image, plan.treatment) for plan in plans])
 
 
-def plan_of(state: ViewerState, layer: Image, settings: Settings | None = None) -> Plan:
+def plan_of(
+    state: ViewerState,
+    layer: Image,
+    settings: Settings | None = None,
+    examination: Examination | None = None,
+) -> Plan:
     """Work out what Apply does to a layer, with its own settings unless others are given."""
     settings = settings or state.settings_of(layer)
-    resolved, suggestion = resolve(state, layer, settings)
+    resolved, suggestion = resolve(state, layer, settings, examination)
     plan = plan_for(state, task_of(state, layer, resolved))
     return replace(plan, settings=settings, suggestion=suggestion)
 
@@ -133,7 +139,7 @@ def _names(used: Sequence[Any]) -> str | list[str]:
 
 
 def _why_no_curve(step: Step) -> str:
-    what = "untick Keep comparable" if step.shared_with else "Region ▸ Whole image"
+    what = "untick Keep comparable" if step.shared_with else "Options ▸ Region ▸ Whole image"
     return (
         f"{step.method} fits every place to its own surroundings, so it has no one curve; "
         f"choose another method, or {what}"
@@ -161,7 +167,9 @@ def _request(state: ViewerState, task: Task, at: int) -> tuple[Request, dict[str
     if mask is not None and "reference" in inputs:
         arguments["reference_mask"] = [layer_mask(mask, x) for x in inputs["reference"]]
         inputs["reference_mask"] = [mask]
-    if (step.matches_first or step.method == "bleach") and not task.options[at].get("independent_axes"):
+    if (step.matches_first or step.method == "bleach") and not task.options[at].get(
+        "independent_axes"
+    ):
         if not (axes := series_axes(viewer, task.layer, step)):
             raise ValueError(f"{task.layer.name} has no slices that could fade; use a stack")
         arguments["independent_axes"] = axes[0]

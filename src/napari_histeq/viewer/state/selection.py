@@ -74,10 +74,14 @@ class Selection:
             state.picked = {layers.id_of(state.source_of(result)): result for result in alone}
 
     def move_to(self, shown: list[Image]) -> None:
-        """Select these layers in place of their selected versions, so napari's sliders act on them."""
+        """Select these layers in place of their selected versions, so napari's sliders
+        act on them.
+        """
         state, selected = self._state, list(self._state.viewer.layers.selection)
         by_source = {state.source_of(layer): layer for layer in shown}
-        moved = [by_source.get(state.source_of(x), x) if isinstance(x, Image) else x for x in selected]
+        moved = [
+            by_source.get(state.source_of(x), x) if isinstance(x, Image) else x for x in selected
+        ]
         if moved != selected:
             with state.rearranging():
                 layers.select(state.viewer, list(dict.fromkeys(moved)))

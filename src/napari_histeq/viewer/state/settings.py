@@ -1,7 +1,6 @@
 """What is to be done to a layer: its steps, each a method with its parameters and options."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
@@ -60,8 +59,8 @@ class Step:
     """How many of the axes on screen are spatial; or, from a recipe, which axes."""
     channels: int | str = FROM_FILE
     """The channel axis, `NO_CHANNELS` or `FROM_FILE`."""
-    ignore: str = ""
-    """The padding, as the user typed it."""
+    ignore: Interval | None = None
+    """The least and the greatest value of the padding."""
     mask: str | None = None
     """The id of a Labels or Shapes layer, or "auto"."""
     needs_mask: bool = False
@@ -150,21 +149,3 @@ class Settings:
         """Drop all steps, and keep only what describes the data: its channels and its padding."""
         first = self.steps[0]
         return Settings((Step(channels=first.channels, ignore=first.ignore, quick=first.quick),))
-
-
-def as_text(numbers: Sequence[float]) -> str:
-    """Write numbers as `parse_numbers` reads them."""
-    return ", ".join(map(str, numbers))
-
-
-def parse_numbers(text: str, name: str, counts: tuple[int, ...]) -> list[float]:
-    """Read numbers as people type them: "-2000", "0, 20", "0 20", "0..20" or "(0; 20)"."""
-    words = re.split(r"\s*(?:,|;|\.\.|\bto\b|\s)\s*", text.replace("−", "-").strip(" ()[]"))
-    try:
-        numbers = [int(word) if word.lstrip("+-").isdecimal() else float(word) for word in words]
-    except ValueError:
-        numbers = []
-    if len(numbers) not in counts:
-        accepts = "a number, or two such as 0, 20" if 1 in counts else "two numbers such as 0, 4095"
-        raise ValueError(f"{name} must be {accepts}; got “{text}”")
-    return numbers

@@ -22,7 +22,7 @@ from napari_histeq.viewer.base.layers import id_of
 from napari_histeq.viewer.base.subscriptions import Subscriptions
 from napari_histeq.viewer.base.thumbnails import draw_thumbnail, needs_thumbnail
 from napari_histeq.viewer.state.history import Edit, History
-from napari_histeq.viewer.state.settings import Settings, Step, as_text
+from napari_histeq.viewer.state.settings import Settings, Step
 
 Role: TypeAlias = Literal["result", "palette", "preview", "comparison"]
 
@@ -80,6 +80,8 @@ class ViewerState:
         """What Auto has measured, by layer id, with the keys of `auto_steps.make_keys`."""
         self.last_parameters: dict[str, Mapping[str, Any]] = {}
         """For each method, the parameters that the user last set."""
+        self.tuner: object = None
+        """The method widget that last set pending settings, and so follows changes to them."""
         self.hidden_for_now: dict[str, bool] = {}
         """While a comparison has taken over: the visibility to put back, by layer id."""
         self.is_rearranging = False
@@ -93,7 +95,9 @@ class ViewerState:
     # Settings
 
     def settings_of(self, source: Image) -> Settings:
-        """Return what the controls show: a picked result's settings, the pending, or the front's."""
+        """Return what the controls show: a picked result's settings, the pending, or
+        the front's.
+        """
         origin = self.origin_of(self.picked.get(id_of(source)))
         if origin is None and id_of(source) in self.pending:
             return self.pending[id_of(source)]
@@ -121,6 +125,10 @@ class ViewerState:
                     steps = tuple(replace(step, shared_with=()) for step in own.steps)
                     partners[partner] = settings if key in sharing else replace(own, steps=steps)
         return partners
+
+    def discard(self, source: Image) -> None:
+        """Drop a source's pending settings, and so its preview."""
+        self._store({id_of(source): None})
 
     def reopen(self, results: Sequence[Image]) -> None:
         """Turn results back into previews, so that the next Apply replaces them."""
@@ -177,7 +185,7 @@ class ViewerState:
         own = {x for x, made in self._origins.items() if made.source is source and made.plan}
         if not own:
             return [source]
-        return [layer for layer in self.viewer.layers if layer is source or layer in own]
+        return [x for x in self.viewer.layers if isinstance(x, Image) and (x is source or x in own)]
 
     def is_visible(self, layer: Layer) -> bool:
         """Tell whether a layer is switched on, apart from what a comparison does to it."""
@@ -298,7 +306,11 @@ class ViewerState:
         on(self.moved.emit, dims.margin_left, dims.margin_right)
         self._point = viewer.dims.point
         for layer in viewer.layers:
-            events, edited, origin = layer.events, partial(self._edited, layer), self.origin_of(layer)
+            events, edited, origin = (
+                layer.events,
+                partial(self._edited, layer),
+                self.origin_of(layer),
+            )
             if isinstance(layer, Image) and not (origin and origin.kind == "comparison"):
                 on(self._report, events.visible, events.colormap, events.blending, events.opacity)
                 on(partial(self.restyled.emit, layer), events.contrast_limits, events.gamma)
@@ -344,7 +356,7 @@ def checksum(data: Any) -> int:
     return reduce(lambda total, x: zlib.crc32(np.ascontiguousarray(x).data, total), planes, 0)
 
 
-def file_padding(layer: Image) -> str:
-    """Return the padding values that the layer's file declares, as text for the Ignore field."""
+def file_padding(layer: Image) -> Interval | None:
+    """Return the range of padding values that the layer's file declares, if it does."""
     padding: Sequence[float] = facts_of(layer).get("padding") or ()
-    return as_text(sorted(set(padding)))
+    return (min(padding), max(padding)) if padding else None

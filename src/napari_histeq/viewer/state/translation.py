@@ -1,11 +1,11 @@
 """Converts between the core's treatments and the steps that the controls show."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from napari_histeq.core import ByChannel, Request, Treatment, chained
 from napari_histeq.core.spec.parameters import ImageParameter
-from napari_histeq.viewer.state.settings import FROM_FILE, Scope, Step, as_text
+from napari_histeq.viewer.state.settings import FROM_FILE, Scope, Step
 
 
 def step_of(request: Request, channel: int | None = None) -> Step:
@@ -21,7 +21,7 @@ def step_of(request: Request, channel: int | None = None) -> Step:
         axes=options.independent_axes,
         spatial=options.spatial_axes or Step.spatial,
         channels=FROM_FILE if options.channel_axis is None else options.channel_axis,
-        ignore=as_text(sorted(set(options.ignore or ()))),
+        ignore=options.ignore,
         mask=options.mask,
         needs_mask="mask" in request.missing,
         outside=options.outside,

@@ -1,289 +1,266 @@
-"""The histogram panel."""
+"""The Histogram panel: the counts before and after, black, white and gamma, and three metrics."""
 
-from collections.abc import Callable
-from dataclasses import replace
+import math
+import time
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Image
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QLabel, QSizePolicy
 
-from napari_histeq import figures
-from napari_histeq.core import (
-    ByChannel,
-    Distribution,
-    Fitted,
-    distribution,
-    distribution_table,
-    slice_means,
-)
-from napari_histeq.core.util.arrays import Array, Shape, region_shape, relative
-from napari_histeq.io.staging import write_whole
-from napari_histeq.io.tables import write_csv
-from napari_histeq.viewer.base import geometry, layers
+from napari_histeq.core import METRICS
+from napari_histeq.core.util.arrays import Array, Interval, Shape, hull
+from napari_histeq.viewer.base.layers import as_limits, id_of
+from napari_histeq.viewer.display.windowing import get_black_and_white
 from napari_histeq.viewer.files.open_files import check_not_open
-from napari_histeq.viewer.results import pairs
-from napari_histeq.viewer.results.figure import curves_of
-from napari_histeq.viewer.state.editing import set_options
 from napari_histeq.viewer.state.options import series_axes
-from napari_histeq.viewer.state.settings import Range
-from napari_histeq.viewer.state.tasks import Task
+from napari_histeq.widgets.analysis import histogram_export, traces
 from napari_histeq.widgets.analysis.histogram_view import HistogramView
-from napari_histeq.widgets.analysis.view_bar import ViewBar
+from napari_histeq.widgets.analysis.traces import LIVE_METRICS, Trace
+from napari_histeq.widgets.analysis.window_bar import GAMMA_LIMITS, WindowBar
+from napari_histeq.widgets.common.docks import open_panel
 from napari_histeq.widgets.common.file_dialogs import ask_save_path
 from napari_histeq.widgets.common.panel import Panel
-from napari_histeq.widgets.common.parts import (
-    Chooser,
-    Text,
-    button,
-    column,
-    menu_button,
-    row,
-    short_number,
-)
+from napari_histeq.widgets.common.parts import add_action, column, menu_button, row, short_number
 from napari_histeq.widgets.common.plots import destroy
+from napari_histeq.widgets.common.status import Hint
 
-NO_CURVE = "No single curve is drawn, since it differs from place to place, or slice to slice."
+# While changes keep coming, counting rests this many times as long as it took, so that the
+# preview keeps most of the processor.
+REST_FACTOR, MAX_REST_SECONDS = 2, 0.5
 
 
 class HistogramWidget(Panel):
-    """Plots the values of the active layer and of its result."""
+    """Plots the selected images and their results, and sets their black and white."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer, "Histogram", auto_updates=True)
-        self.distribution: Distribution | None = None
-        self._key: Any = None
+        super().__init__(napari_viewer, "Histogram", auto_updates=True, status_lines=1)
+        self.traces: Sequence[Trace] = ()
         self.means: Array | None = None
-        self.readout = Text(" ")
-        self.readout.setFixedHeight(2 * self.readout.fontMetrics().lineSpacing() + 4)
-        self.bar = ViewBar(self.session)
-        self.log = CheckBox(text="Log scale", tooltip="Show small counts beside large ones.")
         self.view: Any = None
-        self._view_holder = column()
-        self.reset_button = button(
-            "Reset range",
-            "Go back to the automatic working range.",
-            partial(self._set_range, range=Range.AUTOMATIC),
+        self._key: Hashable = None
+        self._framed: tuple[object, Interval] = None, (0, 0)
+        """The images and the window that the zoom was last checked for."""
+        self._drag_start: dict[Image, Interval] | None = None
+        self._caveat, self._rest = "", QTimer(self.native)
+        self._rest.setSingleShot(True)
+        self._rest.timeout.connect(self._recompute)
+        self._view_holder, self.window_bar = column(), WindowBar(self)
+        self.metrics = QLabel()
+        self.metrics.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.metrics.setToolTip(
+            "\n".join(f"{METRICS[x].title}: {METRICS[x].meaning}" for x in LIVE_METRICS)
         )
-        exports: dict[str, Callable[[], object]] = {
-            f"{kind}…": partial(self._ask_export, kind) for kind in ("PNG", "PDF", "SVG", "CSV")
-        }
-        self.export_button = menu_button("Export", "Save the plots, or their numbers.", exports)
-        self.kind = Chooser(
-            [("Values", False), ("Mean of each slice", True)],
-            tooltip="The mean of each frame or slice shows bleaching, and fading with depth.",
-        )
-        self.bar.add("Plot", self.kind)
-        self.kind.changed.connect(lambda _: self.state.changed.emit())
-
-        self.log.changed.connect(self._draw)
-        self.runner.failed.connect(lambda _: self._show(None))
+        self._make_menu()
+        self.runner.failed.connect(lambda _: self._show([]))
         self.arrange(
-            self.heading,
-            self.bar,
-            self._view_holder,
-            self.readout,
-            self.status,
-            self.progress,
-            self.flip_bar,
-            row(self.log, self.reset_button, self.export_button),
+            self._view_holder, self.window_bar, row(self.metrics, self.menu_button), self.status
         )
         self.native.layout().setStretchFactor(self._view_holder, 1)
+        self.native.layout().setSpacing(2)
+
+    def _make_menu(self) -> None:
+        all_metrics = {"All metrics…": lambda: open_panel(self.viewer, "metrics")}
+        self.menu_button = menu_button("More", "All metrics, other plots, export.", all_metrics)
+        self.menu_button.setFixedWidth(56)
+        menu: Any = self.menu_button.menu()
+        menu.addSeparator()
+        titles = "Log scale", "Cumulative", "Count the whole layer", "Mean of each slice"
+        ticks = [add_action(menu, title, self._ticked) for title in titles]
+        for tick in ticks:
+            tick.setCheckable(True)
+        self.log, self.cumulative, self.whole, self.slice_means = ticks
+        self.log.setChecked(True)
+        menu.addSeparator()
+        for kind in ("PNG", "PDF", "SVG", "CSV"):
+            add_action(menu, f"Export as {kind}…", partial(self._ask_export, kind))
+
+    def _ticked(self) -> None:
+        self.view.is_log, self.view.is_cumulative = (
+            self.log.isChecked(),
+            self.cumulative.isChecked(),
+        )
+        self.view.redraw()
+        self.session.schedule()
+
+    def subscribe(self) -> None:
+        self.view = HistogramView()
+        for name, handle in self.view.handles.items():
+            handle.sigDragged.connect(partial(self._dragged, name))
+            handle.sigPositionChangeFinished.connect(self._released)
+        self.view.scene().sigMouseMoved.connect(self._hovered)
+        self.view.recolor(self.viewer)
+        self._view_holder.layout().addWidget(self.view)  # type: ignore[union-attr]
+        self.subscriptions.add(lambda: self.view.recolor(self.viewer), self.viewer.events.theme)
+        self._ticked()
+
+    def detach(self) -> None:
+        super().detach()
+        self._rest.stop()
 
     def destroy_plots(self) -> None:
         if self.view is not None:
             destroy(self.view)
         self.view = self._key = None
+        self.traces = ()
 
-    def subscribe(self) -> None:
-        self.view = HistogramView()
-        self.view.range_window.sigRegionChangeFinished.connect(self._range_dragged)
-        self.view.scene().sigMouseMoved.connect(self._hovered)
-        self.view.recolor(self.viewer)
-        self._view_holder.layout().addWidget(self.view)  # type: ignore[union-attr]
-        self.subscriptions.add(lambda: self.view.recolor(self.viewer), self.viewer.events.theme)
-        self.subscriptions.add(self.refresh, self.session.visibility.changed)
+    # Counting
 
-    def _subjects(self) -> tuple[Image | None, Image | None]:
-        """The selected source, and the result or preview shown in its place, if any."""
+    def _find_series_axes(self) -> Shape:
         layer = self.selection.first
-        front = None if layer is None else self.session.visibility.front_of(layer)
-        return layer, None if front is layer else front
-
-    def _series_axes(self, layer: Image | None) -> Shape:
         return series_axes(self.viewer, layer, self.state.settings_of(layer).step) if layer else ()
 
-    def refresh(self) -> None:
-        original, result = self._subjects()
-        self.say_subject([] if original is None else [result or original])
-        self.bar.show_layer(original)
-        self.bar.show_row(self.kind, bool(self._series_axes(original)))
-        self.log.enabled = not self._plots_means(original)
-        self.reset_button.enabled = (
-            original is not None
-            and self.state.settings_of(original).steps[0].range is not Range.AUTOMATIC
-        )
-
     def recompute(self) -> None:
-        original, result = self._subjects()
-        if not self.is_showing or original is None:
+        self.window_bar.refresh()
+        self._place_handles()
+        axes, wanted = self._find_series_axes(), traces.list_traces(self.state, self.selection)
+        self.slice_means.setEnabled(bool(axes))
+        if not (wanted and self.is_showing):
             self.runner.cancel()
-            self._key = None
-            if original is None:
-                self._show(None)
+            self._key, self._caveat = None, ""
+            self._show([])
+        elif axes and self.slice_means.isChecked():
+            key, work = traces.plan_means(self.state, wanted[0], axes[0])
+            name = str(wanted[0].source.axis_labels[axes[0]])
+            self._start(("means", key), work, partial(self._show_means, name))
+        elif not self._rest.isActive():
+            plans = [traces.plan_counting(self.state, x, self.whole.isChecked()) for x in wanted]
+            task = plans[0][1]
+            self._caveat = task.caveat
+            if self.whole.isChecked() and not task.is_whole and wanted[0].shown is not task.layer:
+                self._caveat = "Of the one slice that is enhanced."
+            keys = tuple(key for key, _, _ in plans)
+            self._start(keys, lambda: [count() for _, _, count in plans], self._show)
+
+    def _start(self, key: Hashable, work: Callable[[], Any], show: Callable[[Any], None]) -> None:
+        # A quick count is left to finish: during a drag, a new one each time would never show.
+        is_quick = not (self.whole.isChecked() or self.slice_means.isChecked())
+        if key == self._key or (self.runner.is_busy and is_quick):
             return
-        if self._plots_means(original):
-            self._plot_means(original, result)
-            return
-        is_whole, origin = self.bar.is_whole, self.state.origin_of(result)
-        shown_key, self._key = self._key, None  # so that an error forces a redraw
-        if origin is None or result is None:
-            task = pairs.measured_task(self.state, original, is_whole)
-            request = task.request()
-            work = partial(distribution, task.image, request)
-        else:
-            pair = pairs.pair_of(self.state, original, result, is_whole)
-            task, request, fit = pair.task, pair.task.request(), origin.fit
-            fitted_at = None
-            if fit and (not fit.has_parts or _is_within_one_fit(task, fit)):
-                fitted_at = (
-                    relative(task.region, origin.fitted_region),
-                    region_shape(origin.fitted_region),
-                )
+        self._key, started = key, time.monotonic()
 
-            def work() -> Distribution:  # type: ignore[misc]
-                return distribution(
-                    task.image, request, pair.result(), pair.result_range, fit, fitted_at
-                )
+        def done(answer: Any) -> None:
+            show(answer)
+            seconds = min(REST_FACTOR * (time.monotonic() - started), MAX_REST_SECONDS)
+            self._rest.start(round(1000 * seconds) if self.session.previews.is_active else 0)
 
-        self._key = (origin, task.key)
-        if self._key != shown_key:
-            caveat = "Of the one slice that is enhanced." if is_whole and not task.is_whole else ""
-            self.runner.start(work, lambda shown: self._show(shown, caveat or task.caveat))
+        self.runner.start(work, done)
 
-    def _plots_means(self, original: Image | None) -> bool:
-        return bool(self.kind.value and self._series_axes(original))
-
-    def _plot_means(self, original: Image, result: Image | None) -> None:
-        """Plot each slice's mean. A preview holds one slice, so its fit is applied to them all."""
-        task, origin = (
-            pairs.measured_task(self.state, original, is_whole=True),
-            self.state.origin_of(result),
-        )
-        axis, fit = self._series_axes(original)[0], origin.fit if origin else None
-        if self._key == (key := ("means", fit, task.key)):
-            return
-        self._key, request = key, task.request()
-        is_covered = origin is not None and geometry.contains(origin.fitted_region, task.region)
-        after: Any = None
-        if fit and origin and result and is_covered and layers.is_temporary(result):
-            after = partial(fit.compute_region, relative(task.region, origin.fitted_region))
-        elif origin and result and geometry.contains(origin.region, task.region):
-            after = pairs.pair_of(self.state, original, result, is_whole=True).result
-        name = str(original.axis_labels[axis])
-
-        def show(means: Array) -> None:
-            self.distribution, self.means = None, means
-            self.export_button.setEnabled(True)
+    def _show(self, counted: Sequence[Trace]) -> None:
+        counted = [x for x in counted if x.source in self.viewer.layers]
+        self.traces, self.means = counted, None
+        self.view.draw(counted, [get_black_and_white(self.state, x.source) for x in counted])
+        self._place_handles()
+        self.metrics.setText(self._describe_metrics())
+        if counted:
             self.status.say("")
-            self.view.draw_means(means, "slice" if name.lstrip("-").isdecimal() else name)
+        if counted and not any(trace.counted for trace in counted):
+            self.status.show_hint(Hint("There are no pixels to count here."))
+        else:
+            self.status.show_hint(Hint(self._caveat))
 
-        self.runner.start(lambda: slice_means(task.image, request, axis, after and after()), show)
+    def _show_means(self, axis: str, means: Array) -> None:
+        self.traces, self.means = (), means
+        self._framed = None, (0, 0)
+        self.view.draw_means(means, "the slices" if axis.lstrip("-").isdecimal() else axis)
 
-    def _show(self, shown: Distribution | None, caveat: str = "") -> None:
-        self.distribution, self.means = shown, None
-        self.export_button.setEnabled(shown is not None)
-        if shown is not None:
-            has_no_curve = shown.after is not None and not shown.curves
-            self.status.say(f"{caveat} {NO_CURVE * has_no_curve}".strip())
-        self._draw()
+    def _describe_metrics(self) -> str:
+        """Give the three metrics: averaged over channels, or for the first two compared layers."""
+        each = [trace.metrics for trace in self.traces if trace.metrics]
+        if each and not traces.is_comparing(self.state, self.selection):
+            each = [{key: float(np.mean([own[key] for own in each])) for key in LIVE_METRICS}]
+        words = []
+        for key in LIVE_METRICS if each else ():
+            words += [METRICS[key].title, "|".join(_format(key, own[key]) for own in each[:2]), ""]
+        return " ".join(words).strip()
 
-    def _draw(self, *_: Any) -> None:
-        self.view.draw(self.distribution, self.log.value)
+    # The handles
 
-    def _range_dragged(self) -> None:
-        if self.distribution is None:
+    def _place_handles(self) -> None:
+        windows = self.window_bar.read_windows()
+        if not (windows and self.traces):
+            self.view.place_handles({})
             return
-        edges = self.distribution.before.edges
-        margin = 0.5 * self.distribution.is_discrete
-        reach = [edges[0] + margin, edges[-1] - margin, *self.distribution.window]
-        ends = np.clip(self.view.range_window.getRegion(), min(reach), max(reach))
-        low, high = (
-            round(end) if self.distribution.is_discrete else float(f"{end:.7g}") for end in ends
-        )
-        if low < high:
-            self._set_range(range=Range.TYPED, typed=f"{low}, {high}")
-        self._draw()
+        low, high = window = as_limits(hull(list(windows.values())))
+        places = {"black": low, "white": high}
+        if (gamma := self.window_bar.read_gamma()) is not None:
+            places["gamma"] = low + (high - low) * 0.5 ** (1 / gamma)  # the value of middle grey
+        self.view.place_handles(places)
+        sources = [trace.source for trace in self.traces if trace.is_selected]
+        subject = [id_of(source) for source in sources]
+        if self.view.is_dragging or not set(sources) <= windows.keys():
+            return
+        is_lost = window != self._framed[1] and not self.view.is_framed(window)
+        if subject != self._framed[0] or is_lost:
+            self.view.frame(window)
+        self._framed = subject, window
 
-    def _set_range(self, **changes: Any) -> None:
-        """Set the first step's working range, since the plot shows the original's values."""
-        if (layer := self.selection.first) is not None:
-            self.state.edit({layer: replace(self.state.settings_of(layer), at=0)})
-            set_options(self.state, [layer], **changes)
+    def _dragged(self, name: str, handle: Any) -> None:
+        self._drag_start = start = self._drag_start or self.window_bar.read_windows()
+        (low, high), value = as_limits(hull(list(start.values()))), handle.value()
+        gap = (high - low) / 1000
+        if name == "black":
+            self.window_bar.set_window((min(value, high - gap), high), start)
+        elif name == "white":
+            self.window_bar.set_window((low, max(value, low + gap)), start)
+        else:
+            share = np.clip((value - low) / (high - low), 1e-6, 1 - 1e-6)
+            gamma = np.clip(math.log(0.5) / math.log(share), *GAMMA_LIMITS)
+            self.window_bar.set_gamma(round(float(gamma), 2))
+
+    def _released(self) -> None:
+        self._drag_start = None
+        self.session.schedule()
+
+    # Reading and exporting
 
     def _hovered(self, position: Any) -> None:
-        self.readout.setText(self.describe(self.view.counts_plot.vb.mapSceneToView(position).x()))
+        area = self.view.before_plot.vb
+        is_inside = area.sceneBoundingRect().contains(position)
+        text = self.describe(area.mapSceneToView(position).x()) if is_inside else ""
+        self.status.show_hint(Hint(text or self._caveat))
 
     def describe(self, value: float) -> str:
-        shown = self.distribution
-        index = shown.before.at(value) if shown else None
-        if shown is None or index is None:
+        """Say how many pixels of the first trace have a value, and what that value becomes."""
+        counted = self.traces[0].counted if self.traces else None
+        index = counted.before.at(value) if counted else None
+        if counted is None or index is None:
             return ""
-        bars = shown.before
-        low, high = bars.edges[index : index + 2] + np.array([0.5, -0.5]) * shown.is_discrete
+        bars, curves = counted.before, counted.curves
+        low, high = bars.edges[index : index + 2]
+        if counted.is_discrete:  # the edges lie between whole values
+            low, high = low + 0.5, high - 0.5
         span = " to ".join(dict.fromkeys(f"{end:.6g}" for end in (low, high)))
         counts = ", ".join(f"{count:,}" for count in bars.counts[:, index])
         text = f"Value {span}: {counts} pixels; {bars.cumulative[:, index].mean():.1%} up to here"
-        if len(shown.curves) == 1:
-            share = np.interp((low + high) / 2, shown.curves[0].values, shown.curves[0].results)
-            text += f"; becomes {short_number(np.interp(share, [0, 1], shown.result_range))}"
+        if len(curves) == 1:
+            share = np.interp((low + high) / 2, curves[0].values, curves[0].results)
+            text += f"; becomes {short_number(np.interp(share, [0, 1], counted.result_range))}"
         return text
-
-    def _plots(self) -> list[figures.Histogram | figures.Profile]:
-        if (shown := self.distribution) is None:
-            assert self.means is not None
-            lines = dict(zip(("Before", "After"), self.means, strict=False))
-            return [figures.Profile("Mean of each slice", lines)]
-        names = ("Red", "Green", "Blue") if shown.curves[1:] else ("Curve",)
-        curves = dict(zip(names, curves_of(shown), strict=False))
-        titled = [
-            ("Before" if shown.after else "", shown.before, curves),
-            ("After", shown.after, {}),
-        ]
-        return [
-            figures.Histogram(title, bars.edges, bars.counts.sum(axis=0), own, self.log.value)
-            for title, bars, own in titled
-            if bars
-        ]
 
     def _ask_export(self, kind: str) -> None:
         if path := ask_save_path(self, "Export", "histogram", {kind: f".{kind.lower()}"}):
             self.export(path)
 
     def export(self, path: Path) -> None:
+        """Save the plots as a picture, or their numbers as CSV."""
         with self.reporting():
-            if self.distribution is None and self.means is None:
-                raise ValueError("there is no histogram to export")
             check_not_open(path)
-            if path.suffix.lower() != ".csv":
-                write_whole(
-                    path, figures.figure([], figures.suffix_of(path), histograms=self._plots())
-                )
-            elif self.distribution is not None:
-                write_csv(path, *distribution_table(self.distribution))
-            elif self.means is not None:
-                rows = [[index, *means] for index, means in enumerate(self.means.T.tolist())]
-                write_csv(path, ["slice", "before", "after"][: 1 + len(self.means)], rows)
+            if self.means is not None:
+                histogram_export.write_means(path, self.means)
+            else:
+                histogram_export.write_traces(path, self.traces, self.log.isChecked())
             self.status.say(f"Saved {path.name}.")
 
 
-def _is_within_one_fit(task: Task, fit: Fitted) -> bool:
-    """Whether the task's pixels lie within one independently fitted slice or channel."""
-    shape = region_shape(task.region)
-    axes = {*task.request().split_axes(shape)}
-    if not isinstance(fit.treatment, ByChannel):
-        axes.update(*(request.split_axes(shape) for request in fit.treatment.requests))
-    return all(shape[axis] == 1 for axis in axes)
+def _format(key: str, value: float) -> str:
+    if not math.isfinite(value):
+        return "–"
+    if key == "noise":
+        return f"{value:.1%}"
+    return f"{value:.2f}" if key == "entropy" else short_number(float(f"{value:.3g}"))

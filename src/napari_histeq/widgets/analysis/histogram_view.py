@@ -1,6 +1,7 @@
-"""The histogram panel's plots: counts above; the cumulative histogram and the curve below."""
+"""The histogram's plots: the original with its handles and curve, and the result below it."""
 
 import html
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,190 +11,231 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor
 
 from napari_histeq.core import Bars, Distribution
-from napari_histeq.core.util.arrays import Array
-from napari_histeq.widgets.common.parts import short_number
+from napari_histeq.core.util.arrays import Array, Interval, hull
+from napari_histeq.widgets.analysis.traces import Trace
 from napari_histeq.widgets.common.plots import (
     AFTER,
     BEFORE,
     CHANNELS,
     MARKS,
     follow_theme,
-    name_axes,
     new_plot,
 )
 
-# The bars' baseline on a log scale, so that a count of 1 still shows.
+DRAWN_BARS = 128
+# On a log scale, a count of 1 must still stand above the baseline.
 LOG_FLOOR = 0.5
-DECADES = [(power, f"{10**power}" if power < 4 else f"1e{power}") for power in range(16)]
-MAX_DRAWN_BARS = 128
+# The plot shows all values, but at most this many widths of the window on either side of it.
+MAX_MARGIN = 2
 
 
-def _translucent(color: str, alpha: int) -> QColor:
+def _make_translucent(color: str, alpha: int) -> QColor:
     faint = QColor(color)
     faint.setAlpha(alpha)
     return faint
 
 
+def _rebin(edges: Array, counts: Array, new_edges: Array) -> Array:
+    """Share counts out among other bars. The outermost two also get all that lies beyond them."""
+    running = np.interp(new_edges, edges, np.append(0, np.cumsum(counts)))
+    running[[0, -1]] = 0, counts.sum()
+    return np.diff(running)
+
+
 class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
-    """The plots, with a draggable region that sets the working range."""
+    """Draws traces. Its `handles` can be dragged, and the panel decides what that does."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.counts_plot, self.shares_plot = new_plot(), new_plot()
-        self.addItem(self.counts_plot, 0, 0)
-        self.addItem(self.shares_plot, 1, 0)
-        self.ci.layout.setRowStretchFactor(0, 3)
+        self.before_plot, self.after_plot = new_plot(), new_plot()
+        self.addItem(self.before_plot, 0, 0)
+        self.addItem(self.after_plot, 1, 0)
+        self.ci.layout.setRowStretchFactor(0, 5)
         self.ci.layout.setRowStretchFactor(1, 2)
-        self.ci.setContentsMargins(0, 4, 8, 0)
-        self.shares_plot.setXLink(self.counts_plot)
-        self.shares_plot.setYRange(0, 1)
-        self.shares_plot.setLabel("left", "share (0 to 1)")
-        self.shares_plot.setLabel("bottom", "value")
-        for plot in (self.counts_plot, self.shares_plot):
-            plot.setMouseEnabled(x=True, y=False)
-            plot.getAxis("left").setWidth(56)
-        self.legends = (
-            self.counts_plot.addLegend(offset=(-2, 2), verSpacing=-6),
-            self.shares_plot.addLegend(offset=(-2, -2), verSpacing=-6),
-        )
-        self.range_window = pg.LinearRegionItem(
-            brush=_translucent(MARKS, 14),
-            hoverBrush=_translucent(MARKS, 30),
-            pen=pg.mkPen(MARKS, width=3),
-        )
-        self.range_window.setZValue(-1)
-        self.cuts: list[Any] = []
-        self.plateaus: list[Any] = []
-        self._extent: tuple[float, float] | None = None
-        self._drawn: tuple[Distribution | None, bool, int] = None, False, 1
-        self.counts_plot.sigXRangeChanged.connect(self._zoomed)
-        self.setMinimumHeight(220)
-        self.setToolTip(
-            "Drag the edges of the shaded window to set the original's working range. "
-            "Scroll to zoom, and double-click to see all."
-        )
+        self.ci.setContentsMargins(4, 0, 4, 0)
+        self.ci.setSpacing(0)
+        self._titles = [pg.TextItem(), pg.TextItem()]
+        for plot, title in zip((self.before_plot, self.after_plot), self._titles, strict=True):
+            plot.hideAxis("left")
+            title.setParentItem(plot.vb)
+            title.setZValue(5)
+        self.before_plot.setMouseEnabled(x=True, y=False)
+        self.after_plot.setMouseEnabled(x=False, y=False)
+        self.after_plot.setRange(xRange=(0, 1), yRange=(0, 1.5), padding=0.01)
+        self.after_plot.getAxis("bottom").setStyle(showValues=False, tickLength=0)
+        self.handles = {name: self._make_handle(name) for name in ("black", "gamma", "white")}
+        self.is_log, self.is_cumulative = True, False
+        self._traces: Sequence[Trace] = ()
+        self._windows: Sequence[Interval] = ()
+        self._items: list[tuple[Any, Any]] = []
+        self._text_color = ""
+        self.before_plot.sigXRangeChanged.connect(self.redraw)
+        self.setMinimumHeight(120)
+        self.setToolTip("Drag the handles. Scroll to zoom, and double-click to see all values.")
+
+    def _make_handle(self, name: str) -> Any:
+        pen, hovered = pg.mkPen(MARKS, width=2), pg.mkPen(AFTER, width=3)
+        if name == "gamma":
+            pen = pg.mkPen(MARKS, width=1, style=Qt.PenStyle.DotLine)
+        handle = pg.InfiniteLine(movable=True, pen=pen, hoverPen=hovered)
+        handle.addMarker("o" if name == "gamma" else "^", 0.5 if name == "gamma" else 0.0, 12)
+        handle.setCursor(Qt.CursorShape.SizeHorCursor)
+        handle.setToolTip(f"Drag to set {name}.")
+        handle.setZValue(10)
+        handle.hide()
+        self.before_plot.addItem(handle, ignoreBounds=True)
+        return handle
+
+    @property
+    def is_dragging(self) -> bool:
+        """Whether the user is holding a handle."""
+        return any(handle.moving for handle in self.handles.values())
+
+    def place_handles(self, places: dict[str, float]) -> None:
+        """Show the named handles at these values, and hide the others."""
+        for name, handle in self.handles.items():
+            handle.setVisible(name in places)
+            if name in places and not handle.moving:
+                handle.setValue(places[name])
 
     def mouseDoubleClickEvent(self, _event: Any) -> None:
-        self._show_all()
+        if self._traces:
+            self.before_plot.setXRange(*self._find_extent(), padding=0.05)
 
-    def _show_all(self) -> None:
-        if self._extent:
-            self.counts_plot.setXRange(*self._extent, padding=0.03)
+    def _find_extent(self) -> Interval:
+        edges = [trace.counted.before.edges for trace in self._traces if trace.counted]
+        return hull([*((own[0], own[-1]) for own in edges), *self._windows])
+
+    def frame(self, window: Interval) -> None:
+        """Zoom so that the window is easy to adjust, with as many values around it as fit."""
+        (low, high), (least, greatest) = window, self._find_extent()
+        margin = MAX_MARGIN * (high - low)
+        self.before_plot.setXRange(max(least, low - margin), min(greatest, high + margin), 0.08)
+
+    def is_framed(self, window: Interval) -> bool:
+        """Tell whether both ends of a window are in view, and far enough apart to be dragged."""
+        left, right = self.before_plot.viewRange()[0]
+        is_wide = window[1] - window[0] > (right - left) / (4 * MAX_MARGIN + 4)
+        return bool(left <= window[0] and window[1] <= right and is_wide)
 
     def recolor(self, viewer: Viewer) -> None:
-        color = follow_theme(viewer, self, self.counts_plot, self.shares_plot)
-        for legend in self.legends:
-            legend.setLabelTextColor(color)
-            for _, label in legend.items:
-                label.setText(label.text)
+        """Take the colours of the viewer's theme."""
+        self._text_color = follow_theme(viewer, self, self.before_plot, self.after_plot)
+        self.redraw()
 
-    def _clear(self, has_shares: bool) -> None:
-        for part in (self.counts_plot, self.shares_plot, *self.legends):
-            part.clear()
-        self.cuts, self.plateaus, self._drawn = [], [], (None, False, 1)
-        self.shares_plot.setVisible(has_shares)
-        self.shares_plot.setMaximumHeight(2**20 if has_shares else 0)
+    def _clear(self, before_title: str, after_title: str) -> None:
+        while self._items:
+            plot, item = self._items.pop()
+            plot.removeItem(item)
+        for title, text in zip(self._titles, (before_title, after_title), strict=True):
+            title.setHtml(f"<span style='color:{self._text_color}; font-size:7pt'>{text}</span>")
 
-    def _add_to_legend(self, legend: Any, name: str, color: str, **style: Any) -> None:
-        legend.addItem(pg.PlotDataItem(pen=pg.mkPen(color, width=2, **style)), name)
+    def _plot(self, plot: Any, x: Any, y: Any, **style: Any) -> None:
+        item = pg.PlotCurveItem(np.asarray(x, float), np.asarray(y, float), **style)
+        plot.addItem(item)
+        self._items.append((plot, item))
+
+    def _show_after_plot(self, is_shown: bool) -> None:
+        self.after_plot.setVisible(is_shown)
+        self.after_plot.setMaximumHeight(2**20 if is_shown else 0)
+        self.before_plot.showAxis("left", not is_shown)
 
     def draw_means(self, means: Array, axis: str) -> None:
-        self._clear(has_shares=False)
-        self._extent, plot = (0, means.shape[1] - 1), self.counts_plot
-        for row, name, color in zip(means, ("before", "after"), (BEFORE, AFTER), strict=False):
-            plot.plot(row, pen=pg.mkPen(color, width=2), connect="finite")
-            self._add_to_legend(self.legends[0], name, color)
-        plot.getAxis("left").setTicks(None)
-        name_axes(plot, left="mean value", bottom=html.escape(axis))
+        """Plot the mean of each slice before and after, in place of the histograms."""
+        self._traces = ()
+        names = f"<font color={BEFORE}>before</font>, <font color={AFTER}>after</font>"
+        self._clear(f"Mean along {html.escape(axis)}: {names}", "")
+        self._show_after_plot(False)
+        self.place_handles({})
+        for values, color in zip(means, (BEFORE, AFTER), strict=False):
+            pen = pg.mkPen(color, width=2)
+            self._plot(self.before_plot, range(len(values)), values, pen=pen, connect="finite")
         known = means[np.isfinite(means)]
-        plot.setYRange(known.min(initial=0), 1.2 * known.max(initial=0), padding=0)
-        self._show_all()
+        self.before_plot.setYRange(known.min(initial=0), 1.2 * known.max(initial=0), padding=0)
+        self.before_plot.setXRange(0, means.shape[1] - 1)
 
-    def draw(self, shown: Distribution | None, is_log: bool) -> None:
-        self._clear(has_shares=True)
-        self.counts_plot.showLabel("bottom", False)
-        if shown is None:
+    def draw(self, traces: Sequence[Trace], windows: Sequence[Interval]) -> None:
+        """Draw the traces, given the black and white of each."""
+        self._traces, self._windows = traces, windows
+        self._clear("", "")
+        self._show_after_plot(True)
+        self.before_plot.setYRange(0, 1.15, padding=0)
+        self.redraw()
+
+    def redraw(self, *_: Any) -> None:
+        """Draw the same traces again, with bars that suit the zoom."""
+        if not self._traces:
             return
-        everything = [bars for bars in (shown.before, shown.after) if bars]
-        extent = min(x.edges[0] for x in everything), max(x.edges[-1] for x in everything)
-        if extent != self._extent:  # else the user's zoom stays
-            self._extent = extent
-            self._show_all()
-        merged = self._bins_per_bar(shown.before)
-        self._drawn, width = (shown, is_log, merged), merged * np.diff(shown.before.edges[:2])[0]
-        unit = "value" if width == 1 and shown.is_discrete else f"bar of {short_number(width)}"
-        name_axes(self.counts_plot, left=f"pixels per {unit}")
-        self.counts_plot.getAxis("left").setTicks([DECADES] if is_log else None)
-
-        def height(counts: Any) -> Array:
-            return np.asarray(np.log10(np.maximum(counts, LOG_FLOOR)) if is_log else counts, float)
-
-        self._draw_legends(shown)
-        self._draw_bars(shown.before, height, BEFORE, width, is_background=bool(shown.after))
-        if shown.after:
-            self._draw_bars(shown.after, height, AFTER, width, is_background=False)
-        for index, curve in enumerate(shown.curves):
-            color = CHANNELS[index] if len(shown.curves) > 1 else MARKS
-            self.shares_plot.plot(curve.values, curve.results, pen=pg.mkPen(color, width=2))
-            dashed = pg.mkPen(color, style=Qt.PenStyle.DashLine)
-            self.cuts += [self.counts_plot.addLine(x=cut, pen=dashed) for cut in curve.cuts]
-            self.plateaus += [
-                self.counts_plot.plot(
-                    [start, end], height([count * merged] * 2), pen=pg.mkPen(color, width=2)
-                )
-                for start, end, count in curve.plateaus
-            ]
-        self.counts_plot.addItem(self.range_window, ignoreBounds=True)
-        self.range_window.blockSignals(True)
-        self.range_window.setRegion(shown.window)
-        self.range_window.blockSignals(False)
-
-        tallest = max(item.yData.max() for item in self.counts_plot.listDataItems())
-        self.counts_plot.setYRange(float(height(0)), tallest * 1.15 + 0.01, padding=0)
-
-    def _draw_legends(self, shown: Distribution) -> None:
-        """Fill the legends. For RGB, colour marks the channel and line style before or after."""
-        (counts, shares), is_color = self.legends, len(shown.before.counts) > 1
-        grey = {"before": BEFORE, "after": AFTER} if shown.after else {"original": BEFORE}
-        colors = dict(zip(("red", "green", "blue"), CHANNELS, strict=True))
-        for name, color in (colors if is_color else grey).items():
-            self._add_to_legend(counts, name, color)
-        if shown.after:
-            self._add_to_legend(shares, "cumulative, before", BEFORE, style=Qt.PenStyle.DotLine)
-            self._add_to_legend(shares, "cumulative, after", BEFORE if is_color else AFTER)
-        else:
-            self._add_to_legend(shares, "cumulative", BEFORE)
-        if len(shown.curves) == 1:
-            self._add_to_legend(shares, "curve", MARKS)
-
-    def _draw_bars(
-        self, bars: Bars, height: Any, grey_color: str, width: float, is_background: bool
-    ) -> None:
-        """Draw a histogram and its cumulative curve, merging bins to about `width` each."""
-        is_color, own = len(bars.counts) > 1, bars.edges[1] - bars.edges[0]
-        merged = max(round(width / own), 1)
-        starts = np.arange(0, bars.counts.shape[1], merged)
-        for channel, (counts, shares) in enumerate(zip(bars.counts, bars.cumulative, strict=True)):
-            color = CHANNELS[channel] if is_color else grey_color
-            is_filled = is_background or (not is_color and grey_color == BEFORE)
-            self.counts_plot.plot(
-                np.append(bars.edges[starts], bars.edges[-1]),
-                height(np.add.reduceat(counts, starts) * width / (merged * own)),
-                stepMode="center",
-                fillLevel=float(height(0)) if is_filled else None,
-                brush=_translucent(color, 70 if is_color else 150),
-                pen=None if is_background and is_color else color,
+        names = ""
+        if len(self._traces) > 1:
+            selected = (trace for trace in self._traces if trace.is_selected)
+            names = " ".join(
+                f"<font color={x.color}>{html.escape(x.name)}</font>" for x in selected
             )
-            style = Qt.PenStyle.DotLine if is_background else Qt.PenStyle.SolidLine
-            pen = pg.mkPen(color, style=style)
-            self.shares_plot.plot(bars.edges, np.append(0, shares), pen=pen)
+        self._clear("Original, log counts" if self.is_log else "Original", f"Result {names}")
+        is_alone = len(self._traces) == 1
+        for trace, window in zip(self._traces, self._windows, strict=True):
+            if not (counted := trace.counted):
+                continue
+            is_rgb = len(counted.before.counts) > 1
+            for row in range(len(counted.before.counts)):
+                color = CHANNELS[row] if is_rgb and is_alone else trace.color
+                before_color = BEFORE if is_alone and not is_rgb else color
+                before = self._merge_bars(counted.before, row)
+                self._draw_bars(self.before_plot, *before, before_color, trace.is_selected)
+                after = _spread_result(counted, row, window)
+                self._draw_bars(self.after_plot, *after, color, trace.is_selected)
+            if trace.is_selected:
+                self._draw_curves(counted, None if is_alone else trace.color)
 
-    def _bins_per_bar(self, bars: Bars) -> int:
-        """How many bins to merge into one bar at the current zoom."""
-        low, high = self.counts_plot.viewRange()[0]
-        return max(round((high - low) / (bars.edges[1] - bars.edges[0]) / MAX_DRAWN_BARS), 1)
+    def _merge_bars(self, bars: Bars, row: int) -> tuple[Array, Array]:
+        """Join whole bars, since any other width would show a comb that is not in the data."""
+        starts = np.arange(0, bars.counts.shape[1], self._count_merged(bars))
+        return np.append(bars.edges[starts], bars.edges[-1]), np.add.reduceat(
+            bars.counts[row], starts
+        )
 
-    def _zoomed(self, *_: Any) -> None:
-        shown, is_log, merged = self._drawn
-        if shown is not None and merged != self._bins_per_bar(shown.before):
-            self.draw(shown, is_log)
+    def _count_merged(self, bars: Bars) -> int:
+        low, high = self.before_plot.viewRange()[0]
+        return max(round((high - low) / (bars.edges[1] - bars.edges[0]) / DRAWN_BARS), 1)
+
+    def _scale(self, counts: Any, tallest: float) -> Array:
+        """Turn counts into heights from 0 to 1."""
+        if self.is_log:
+            counts, tallest = (np.log(np.maximum(x / LOG_FLOOR, 1)) for x in (counts, tallest))
+        return np.asarray(counts / (tallest or 1))
+
+    def _draw_bars(self, plot: Any, edges: Array, counts: Array, color: str, is_bold: bool) -> None:
+        heights, style = self._scale(counts, counts.max()), {}
+        if is_bold:
+            alpha = 150 if len(self._traces) == 1 and color not in CHANNELS else 45
+            style = {"fillLevel": 0, "brush": _make_translucent(color, alpha)}
+        pen = _make_translucent(color, 255 if is_bold else 70)
+        self._plot(plot, edges, heights, stepMode="center", pen=pen, **style)
+        if self.is_cumulative and is_bold:
+            shares = np.append(0, np.cumsum(counts)) / max(counts.sum(), 1)
+            self._plot(plot, edges, shares, pen=pg.mkPen(color, style=Qt.PenStyle.DotLine))
+
+    def _draw_curves(self, counted: Distribution, color: str | None) -> None:
+        """Draw the curve; and for a single trace, the cuts and plateaus that explain it."""
+        merged, plot = self._count_merged(counted.before), self.before_plot
+        tallest = self._merge_bars(counted.before, 0)[1].max()
+        for row, curve in enumerate(counted.curves):
+            own = color or (CHANNELS[row] if len(counted.curves) > 1 else AFTER)
+            self._plot(plot, curve.values, curve.results, pen=pg.mkPen(own, width=2))
+            if color:
+                continue
+            for cut in curve.cuts:
+                self._plot(plot, [cut, cut], [0, 1], pen=pg.mkPen(own, style=Qt.PenStyle.DashLine))
+            for start, end, count in curve.plateaus:
+                height = self._scale(count * merged, tallest)
+                self._plot(plot, [start, end], [height, height], pen=pg.mkPen(own))
+
+
+def _spread_result(counted: Distribution, row: int, window: Interval) -> tuple[Array, Array]:
+    """Count a result from black (0) to white (1). An untouched image is shown as displayed."""
+    bars = counted.after or counted.before
+    low, high = bars.edges[[0, -1]] if counted.after else window
+    covered = max(round((high - low) / (bars.edges[1] - bars.edges[0])), 1)
+    shares = np.linspace(0, 1, min(covered, DRAWN_BARS) + 1)
+    return shares, _rebin(bars.edges, bars.counts[row], low + shares * (high - low))

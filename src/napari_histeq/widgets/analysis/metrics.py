@@ -1,5 +1,6 @@
-"""The metrics panel."""
+"""The Metrics panel: every metric, with a column for each layer."""
 
+from collections.abc import Hashable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,165 +9,150 @@ from napari import Viewer
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
-from napari_histeq.core import Request, measure_result
 from napari_histeq.core.util import progress
 from napari_histeq.io.tables import csv_text, write_csv
 from napari_histeq.recipes.recipe import recipe_from_record
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.base.runner import plain_message
 from napari_histeq.viewer.files.open_files import check_not_open
-from napari_histeq.viewer.results import pairs
+from napari_histeq.viewer.results.pairs import Pair, pair_of
+from napari_histeq.viewer.state.pictures import channels_of
 from napari_histeq.widgets.analysis.metrics_table import Column, MetricsTable
-from napari_histeq.widgets.analysis.view_bar import ViewBar
 from napari_histeq.widgets.common.file_dialogs import ask_save_path
 from napari_histeq.widgets.common.panel import Panel
-from napari_histeq.widgets.common.parts import LayerChooser, button, row
+from napari_histeq.widgets.common.parts import Chooser, Form, Text, button, row
+from napari_histeq.widgets.common.status import Hint
 
-NO_RESULTS = "Each result gets a column: press Apply in Enhance, or Add as layers in Compare."
+HOW = "Each result gets a column, and so does any other layer that you select with it."
+
+Measured = dict[str, float] | str
+"""A layer's metrics, or why there are none."""
 
 
 class MetricsWidget(Panel):
-    """Measures the results of the active layer."""
+    """Measures the first selected image, its results and preview, and the other selected layers."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, "Metrics", auto_updates=True)
-        self._added: list[Image] = []
-        self._measured: dict[Any, dict[str, float] | str] = {}
-        """For each pair and its options: the metrics, or why there are none."""
-        self._pending: list[Any] | None = None
-        self.bar = ViewBar(self.session)
-        self.adder = LayerChooser(
-            "Add or remove another layer…",
-            tooltip="Measure any layer of the same shape, such as another tool's result.",
+        self._measured: dict[Hashable, Measured] = {}
+        self._pending: list[Hashable] = []
+        self._is_whole: dict[str, bool] = {}
+        """The user's choice of pixels, by layer id."""
+        self.heading = Text(style="font-weight: bold")
+        self.extent = Chooser(
+            [("Whole layer", True), ("Visible slice", False)],
+            tooltip="The whole of a lazy layer is read only if you choose it here.",
         )
-        self.table = MetricsTable()
-        self.copy_button = button(
-            "Copy", "Copy the table, to paste in a spreadsheet.", self.copy_table
-        )
+        self._form, self.table = Form(("Pixels", self.extent)), MetricsTable()
+        tip = "Copy the table, to paste in a spreadsheet."
+        self.copy_button = button("Copy", tip, self.copy_table)
         self.export_button = button("Export CSV…", "Save the table.", self._ask_export)
-        self.adder.changed.connect(self._toggle_added)
+        self.extent.changed.connect(self._extent_chosen)
         self.table.cellClicked.connect(self._show_column)
-        self.arrange(
-            self.heading,
-            self.bar,
-            self.table,
-            self.adder,
-            self.status,
-            self.progress,
-            self.flip_bar,
-            row(self.copy_button, self.export_button),
-        )
+        buttons = row(self.copy_button, self.export_button)
+        self.arrange(self.heading, self._form, self.table, self.status, buttons)
 
-    def subscribe(self) -> None:
-        self.subscriptions.add(self._mark_shown, self.session.visibility.changed)
-
-    def _mark_shown(self) -> None:
+    def _extent_chosen(self, is_whole: bool) -> None:
         if (original := self.selection.first) is not None:
-            self.table.mark(self.session.visibility.front_of(original))
-
-    def _others(self, original: Image) -> tuple[list[Image], list[Image]]:
-        """The original's results, and the other layers of its shape."""
-        others = [layer for layer in layers.images(self.viewer) if layer is not original]
-        results = list(self.state.results_of(original))[::-1]  # oldest first
-        shape = geometry.resolution_shapes(original)[0], original.rgb
-        alike = [x for x in others if (geometry.resolution_shapes(x)[0], x.rgb) == shape]
-        return results, [layer for layer in alike if layer not in results]
+            self._is_whole[layers.id_of(original)] = is_whole
+            self.session.schedule()
 
     def refresh(self) -> None:
         original = self.selection.first
-        self.say_subject(self.selection.images[:1], "Original")
-        self.bar.show_layer(original)
-        self._added = [layer for layer in self._added if layer in self.viewer.layers]
-        addable = [] if original is None else self._others(original)[1]
-        self.adder.offer_layers(addable)
-        self.adder.enabled = bool(addable)
+        self.heading.say(
+            self.selection.prompt if original is None else f"Original: {original.name}"
+        )
+        is_lazy = original is not None and layers.is_lazy_layer(original)
+        self._form.setVisible(is_lazy or (original is not None and original.ndim > 2))
+        if original is not None:
+            self.extent.show_value(self._is_whole.get(layers.id_of(original), not is_lazy))
+
+    def _list_pairs(self, original: Image) -> list[tuple[Image, Image]]:
+        """List each column's layer, with the original that it is measured against."""
+        state, shape = self.state, (geometry.resolution_shapes(original)[0], original.rgb)
+        columns = [(original, layer) for layer in state.versions_of(original)]
+        for layer in self.selection.layers:
+            source = state.source_of(layer)
+            if source is original:
+                continue
+            # A layer of the same shape may be another tool's result. A channel is not.
+            is_alike = (geometry.resolution_shapes(layer)[0], layer.rgb) == shape
+            if layer is source and is_alike and layer not in channels_of(state, original):
+                source = original
+            columns.append((source, layer))
+        return sorted(columns, key=lambda pair: pair[1] is not original)
 
     def recompute(self) -> None:
         original = self.selection.first
         if not self.is_showing or original is None:
             self.runner.cancel()
-            self._pending = None
-            if original is None:
-                self._fill([])
+            self._pending, self._measured = [], {}
+            self._fill([])
             return
-        results, alike = self._others(original)
-        wanted, notes = {}, []
-        for layer in [original, *results, *(x for x in alike if x in self._added)]:
+        wanted: dict[Hashable, tuple[Image, Pair]] = {}
+        notes = []
+        for source, layer in self._list_pairs(original):
             try:
-                pair = pairs.pair_of(self.state, original, layer, self.bar.is_whole)
+                pair = pair_of(self.state, source, layer, bool(self.extent.value))
             except ValueError as error:
                 notes.append(plain_message(error))
                 continue
-            # Drop the automatic mask: noise in empty background must count against a result.
-            task = pair.task.with_options(mask=None)
-            key = layer, self.state.version_of(layer), self.state.origin_of(layer), task.key
-            wanted[key] = pair, task.request()
-        self._measured = {key: value for key, value in self._measured.items() if key in wanted}
+            origin = self.state.origin_of(layer)
+            wanted[self.state.version_of(layer), origin, pair.task.key] = layer, pair
         missing = [key for key in wanted if key not in self._measured]
         if not missing:
             self.runner.cancel()
-            self._pending = None
+            self._pending, self._measured = [], {key: self._measured[key] for key in wanted}
             self._present(wanted, notes)
         elif missing != self._pending:
             self._pending = missing
-            self.runner.start(
-                partial(_measure_all, {key: wanted[key] for key in missing}), self._store
-            )
+            work = partial(_measure_all, {key: wanted[key][1] for key in missing})
+            self.runner.start(work, self._store)
 
-    def _store(self, measured: dict[Any, dict[str, float] | str]) -> None:
+    def _store(self, measured: dict[Hashable, Measured]) -> None:
         self._measured |= measured
         self.session.schedule()
 
-    def _present(self, wanted: dict[Any, tuple[pairs.Pair, Request]], notes: list[str]) -> None:
-        rows: list[Column] = []
-        first = next(iter(wanted.values()), (None,))[0]
-        for key, (pair, _) in wanted.items():
-            layer, measured = key[0], self._measured[key]
-            if isinstance(measured, str):
+    def _present(self, wanted: dict[Hashable, tuple[Image, Pair]], notes: list[str]) -> None:
+        columns, tasks = [], [pair.task for _, pair in wanted.values()]
+        for key, (layer, pair) in wanted.items():
+            if isinstance(measured := self._measured[key], str):
                 notes.append(measured)
                 continue
-            is_alike = first is not None and pair.task.region == first.task.region
-            name = layer.name if is_alike else f"{layer.name} (its slice)"
+            is_own, name = pair.task.layer is tasks[0].layer, layer.name
+            is_alike = is_own and pair.task.region == tasks[0].region
+            if is_own and not is_alike:
+                name += " (its slice)"
             is_ranked = is_alike and layer is not pair.task.layer
-            rows.append(Column(layer, name, measured, is_ranked, _settings_of(layer)))
-        self._fill(rows)
-        caveat = (first.task.caveat if first else "") or NO_RESULTS * (len(rows) == 1)
-        self.status.say(" ".join(dict.fromkeys(notes)) or caveat, is_error=bool(notes))
-
-    def _fill(self, rows: list[Column]) -> None:
-        def contents(rows: list[Column]) -> list[Any]:
-            return [(row.layer, row.name, id(row.metrics)) for row in rows]
-
-        if contents(rows) != contents(self.table.columns):
-            self.table.fill(rows)
-        self._mark_shown()
-        self.copy_button.enabled = self.export_button.enabled = bool(rows)
-
-    def _toggle_added(self, *_: Any) -> None:
-        if isinstance(layer := self.adder.layer, Image):
-            self._added = (
-                [x for x in self._added if x is not layer]
-                if layer in self._added
-                else [*self._added, layer]
+            columns.append(Column(layer, name, measured, is_ranked, _describe_settings(layer)))
+        self._fill(columns)
+        if notes:
+            self.status.show_hint(Hint(" ".join(dict.fromkeys(notes)), is_error=True))
+        elif any(task.layer is not tasks[0].layer for task in tasks):
+            self.status.show_hint(
+                Hint("Other images are each measured against their own original.")
             )
-            self.adder.show_layer(None)
-            self.session.schedule()
+        else:
+            self.status.show_hint(Hint(tasks[0].caveat or HOW))
+
+    def _fill(self, columns: list[Column]) -> None:
+        def identify(each: list[Column]) -> list[Any]:
+            return [(column.layer, column.name, id(column.metrics)) for column in each]
+
+        if identify(columns) != identify(self.table.columns):
+            self.table.fill(columns)
+        if (original := self.selection.first) is not None:
+            self.table.mark(self.state.front_of(original))
+        self.copy_button.enabled = self.export_button.enabled = bool(columns)
 
     def _show_column(self, _row: int, position: int) -> None:
         """Show the clicked column's layer on the canvas."""
-        shown, visibility = self.table.columns[position].layer, self.session.visibility
-        original = self.selection.first
-        for layer in self._added:
-            layer.visible = layer is shown
-        if original is not None and shown in self._added:  # the original could cover it
-            with visibility.suspended():
-                for layer in (original, visibility.front_of(original)):
-                    layer.visible = False
-        else:
-            visibility.choose(shown)
-            self.viewer.layers.selection.active = shown
+        if (layer := self.table.columns[position].layer) in self.viewer.layers:
+            self.session.visibility.uncover([layer])
+            self.selection.move_to([layer])
 
     def copy_table(self) -> None:
+        """Put the table on the clipboard, with tabs between the cells."""
         clipboard: Any = QApplication.clipboard()
         clipboard.setText(csv_text(*self.table.contents(), delimiter="\t"))
         self.status.say("Copied the table.")
@@ -176,30 +162,26 @@ class MetricsWidget(Panel):
             self.export(path)
 
     def export(self, path: Path) -> None:
+        """Save the table as CSV."""
         with self.reporting():
             check_not_open(path)
             write_csv(path, *self.table.contents())
             self.status.say(f"Saved {path.name}.")
 
 
-def _settings_of(layer: Image) -> str:
+def _describe_settings(layer: Image) -> str:
     try:
         return repr(recipe_from_record(layers.record_of(layer)))
     except ValueError:  # not one of our results
         return ""
 
 
-def _measure_all(
-    wanted: dict[Any, tuple[pairs.Pair, Request]],
-) -> dict[Any, dict[str, float] | str]:
-    measured: dict[Any, dict[str, float] | str] = {}
+def _measure_all(wanted: dict[Hashable, Pair]) -> dict[Hashable, Measured]:
+    measured: dict[Hashable, Measured] = {}
     with progress.stage("Measuring", len(wanted)) as step:
-        for key, (pair, request) in wanted.items():
-            spread = pair.result_range if pair.is_spread else None
+        for key, pair in wanted.items():
             try:
-                measured[key] = measure_result(
-                    pair.task.image, pair.result(), request.options, request.mask, spread
-                )
+                measured[key] = pair.measure()
             except (ValueError, TypeError) as error:
                 measured[key] = plain_message(error)
             step(1)

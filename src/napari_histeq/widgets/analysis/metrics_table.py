@@ -113,7 +113,8 @@ class MetricsTable(QTableWidget):
 def _cell(value: float, is_best: bool) -> QTableWidgetItem:
     cell = QTableWidgetItem(short_number(value))
     cell.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-    cell.setToolTip(f"{value:.8g}" + ": the best, the original aside" * is_best)
+    cell.setToolTip(f"{value:.8g}")
     if is_best:
+        cell.setToolTip(f"{value:.8g}: the best of the results")
         cell.setBackground(BEST_COLOR)
     return cell

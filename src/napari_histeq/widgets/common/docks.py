@@ -1,4 +1,9 @@
-"""Docks the panels as tabs. Opening one adds tabs for the rest, each built when first shown."""
+"""Arranges our docks, which napari would simply stack.
+
+Enhance, Compare, Batch and the methods' widgets are tabs of one group. The Histogram lies above
+that group, and Metrics beside it, so that neither covers the controls. Opening one of the three
+panels adds tabs for the other two, each built when it is first shown.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +16,9 @@ from qtpy.QtWidgets import QMainWindow, QTabBar, QWidget
 
 from napari_histeq.widgets.common.manifest import DISPLAY_NAME, PANELS, PLUGIN
 
-WIDTH = 335
+WIDTH, HISTOGRAM_HEIGHT = 335, 250
+TABBED = ("Enhance", "Compare", "Batch")
+HISTOGRAM, METRICS = "Histogram", "Metrics"
 _TITLES = {title: key for key, (title, _, _) in PANELS.items()}
 
 
@@ -55,14 +62,28 @@ def open_panel(viewer: Viewer, key: str) -> Any:
 def remove_idle_placeholders(viewer: Viewer) -> None:
     """Remove the placeholder tabs once no real panel is left."""
     with suppress(RuntimeError, AttributeError):  # the window is gone
-        contents = [x for title in _TITLES for x in _docked(viewer, title) if x is not None]
+        contents = [x for title in TABBED for x in _docked(viewer, title) if x is not None]
         if all(isinstance(content, _Placeholder) for content in contents):
             for placeholder in contents:
                 viewer.window.remove_dock_widget(placeholder)
 
 
+def _resize(window: QMainWindow, docks: dict[str, Any]) -> None:
+    """Size the first dock of each place, and let the tabs scroll rather than cut their titles."""
+    with suppress(RuntimeError):  # one was closed meanwhile
+        window.resizeDocks(list(docks.values()), [WIDTH] * len(docks), Qt.Orientation.Horizontal)
+        if {HISTOGRAM, "tabs"} <= docks.keys():
+            both = [docks[HISTOGRAM], docks["tabs"]]
+            height = sum(dock.height() for dock in both)
+            share = max(HISTOGRAM_HEIGHT, height // 3)
+            window.resizeDocks(both, [share, height - share], Qt.Orientation.Vertical)
+    for bar in window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
+        bar.setElideMode(Qt.TextElideMode.ElideNone)
+        bar.setUsesScrollButtons(True)
+
+
 class Tab(QObject):
-    """Keeps one of our docks tabbed with the others; napari ignores the manifest's `tabify`."""
+    """Puts one of our docks in its place among the others."""
 
     def __init__(self, viewer: Viewer, dock: Any, title: str) -> None:
         super().__init__(dock)
@@ -80,35 +101,51 @@ class Tab(QObject):
         timer.start(0)
 
     def join(self) -> None:
-        """Tabify this dock with our others, add tabs for the missing panels, and raise it."""
-        dock, window = self._dock, self._dock.parentWidget()
+        """Put this dock in its place, add the docks that go with it, and raise it."""
+        dock, window, viewer = self._dock, self._dock.parentWidget(), self._viewer
         if not isinstance(window, QMainWindow) or dock.widget() is None:
             return
-        self._tab_beside_others(window)
-        if self.title in _TITLES:
-            for placeholder in _docked(self._viewer, self.title)[1:]:
+        self.has_joined = True
+        if self.title in TABBED:
+            for placeholder in _docked(viewer, self.title)[1:]:
                 if isinstance(placeholder, _Placeholder):
-                    self._viewer.window.remove_dock_widget(placeholder)
-            for title in (title for title in _TITLES if not _docked(self._viewer, title)):
+                    viewer.window.remove_dock_widget(placeholder)
+            for title in (title for title in TABBED if not _docked(viewer, title)):
                 self._add_placeholder(window, title)
-            self._put_tabs_in_order(window)
-        for bar in window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
-            if self.title in map(bar.tabText, range(bar.count())):
-                bar.setElideMode(Qt.TextElideMode.ElideNone)  # scroll, rather than cut to "q…"
-                bar.setUsesScrollButtons(True)
+        if self.title == "Enhance":
+            open_panel(viewer, "histogram")
+        self._lay_out(window)
         self._come_forward()
         dock.widget().setMinimumHeight(0)
-        if not dock.isFloating():
-            window.resizeDocks([dock], [WIDTH], Qt.Orientation.Horizontal)
 
-    def _tab_beside_others(self, window: QMainWindow) -> None:
-        # Docks that open together would form several groups if they joined each other.
-        for other in (tab._dock for tab in window.findChildren(Tab) if tab.has_joined):
-            is_beside = window.dockWidgetArea(other) == window.dockWidgetArea(self._dock)
-            if is_beside and other.widget() and not (other.isHidden() or other.isFloating()):
-                window.tabifyDockWidget(other, self._dock)
-                break
-        self.has_joined = True
+    def _lay_out(self, window: QMainWindow) -> None:
+        """Dock anew all of ours that share this dock's area. Moving tabs directly can crash Qt."""
+        area, groups = window.dockWidgetArea(self._dock), dict[str, list[Any]]()
+        order = {title: at for at, title in enumerate(TABBED)}
+        for tab in sorted(window.findChildren(Tab), key=lambda x: order.get(x.title, len(order))):
+            dock = tab._dock
+            is_docked = dock.widget() and not (dock.isHidden() or dock.isFloating())
+            if tab.has_joined and is_docked and window.dockWidgetArea(dock) == area:
+                place = tab.title if tab.title in (HISTOGRAM, METRICS) else "tabs"
+                groups.setdefault(place, []).append(tab)
+        in_front = [tab._dock for tab in groups.get("tabs", ()) if not tab._is_covered]
+        for place in (HISTOGRAM, "tabs", METRICS):
+            if docks := [tab._dock for tab in groups.get(place, ())]:
+                for dock in docks[1:]:
+                    window.addDockWidget(area, dock)  # else it would keep its place among the tabs
+                direction = (
+                    Qt.Orientation.Horizontal if place == METRICS else Qt.Orientation.Vertical
+                )
+                if place == "tabs" and HISTOGRAM in groups:
+                    window.addDockWidget(area, docks[0])
+                    window.splitDockWidget(groups[HISTOGRAM][0]._dock, docks[0], direction)
+                else:
+                    window.addDockWidget(area, docks[0], direction)
+                for dock in docks[1:]:
+                    window.tabifyDockWidget(docks[0], dock)
+        for dock in in_front:
+            dock.raise_()
+        self.soon(lambda: _resize(window, {place: tabs[0]._dock for place, tabs in groups.items()}))
 
     def _add_placeholder(self, window: QMainWindow, title: str) -> None:
         dock = self._viewer.window.add_dock_widget(
@@ -118,16 +155,6 @@ class Tab(QObject):
         tab.has_joined = tab._is_covered = True
         window.tabifyDockWidget(self._dock, dock)
         dock.show()
-
-    def _put_tabs_in_order(self, window: QMainWindow) -> None:
-        """Order the tabs by re-tabifying each dock in turn. Moving tabs directly can crash Qt."""
-        docks = [_dock_of(content) for title in _TITLES for content in _docked(self._viewer, title)]
-        area = window.dockWidgetArea(self._dock)
-        beside = [x for x in docks if window.dockWidgetArea(x) == area and not x.isFloating()]
-        first, *others = [dock for dock in beside if not dock.isHidden()] or [self._dock]
-        for dock in others:
-            window.addDockWidget(area, dock)  # untabify first, or it keeps its position
-            window.tabifyDockWidget(first, dock)
 
     def fill(self) -> None:
         placeholder = self._dock.widget()

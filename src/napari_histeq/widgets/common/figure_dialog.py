@@ -22,14 +22,18 @@ PREVIEW_WIDTH, PREVIEW_HEIGHT, PREVIEW_DPI = 760, 500, 150
 
 
 def open_figure(panel: Panel, subjects: Callable[[], Sequence[Subject]]) -> None:
-    with panel.reporting():
-        panel.session.before_after.wipe_to(0)
+    """Collect what is in view in the background, and then open the dialog."""
+
+    def start() -> None:
+        panel.session.comparison.set_mode(None)
         chosen = subjects()
         stem = stem_for([channel.source for subject in chosen for channel in subject.channels])
         panel.status.say("")
         panel.runner.start(
             content_of(panel.state, chosen), lambda x: FigureDialog(panel, x, stem).open()
         )
+
+    panel.when_ready(start)
 
 
 class FigureDialog(QDialog):
@@ -69,7 +73,7 @@ class FigureDialog(QDialog):
         content = self._content
         views = [x for x in content.views if self.originals.value or not x.is_original]
         histograms = content.histograms if self.histograms.value else ()
-        caption = content.caption * self.caption.value
+        caption = content.caption if self.caption.value else ""
         return lambda: figures.figure(
             views, suffix, histograms=histograms, caption=caption, dpi=dpi
         )

@@ -1,13 +1,11 @@
 """The base class of the panels: dock lifecycle, a status line, and following the viewer."""
 
-import html
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from magicgui.widgets import Container
 from napari import Viewer
-from napari.layers import Image
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import (
     QApplication,
@@ -24,8 +22,8 @@ from napari_histeq.viewer.base.subscriptions import Subscriptions
 from napari_histeq.viewer.display.flip_key import FLIP_KEY
 from napari_histeq.viewer.session import Session
 from napari_histeq.widgets.common.docks import WIDTH, Tab, remove_idle_placeholders
-from napari_histeq.widgets.common.flip_bar import FlipBar
-from napari_histeq.widgets.common.parts import AnyWidget, Progress, Text, native, order_tab_stops
+from napari_histeq.widgets.common.parts import AnyWidget, native, order_tab_stops
+from napari_histeq.widgets.common.status import Status
 
 FOCUS_COLOR = "#f0932b"  # it shows on both of napari's themes
 _FOCUS_STYLE = f"""
@@ -35,17 +33,28 @@ QSlider:focus, QAbstractItemView:focus {{ border: 1px solid {FOCUS_COLOR}; }}
 
 
 class Panel(Container[Any]):
-    """A dock widget. Subclasses build their controls, then call `arrange`."""
+    """A dock widget that follows the viewer.
+
+    Subclasses build their controls, then call `arrange`.
+    """
 
     shows_previews = False
 
-    def __init__(self, napari_viewer: Viewer, tab: str, *, auto_updates: bool = False) -> None:
-        super().__init__(labels=False)
+    def __init__(
+        self,
+        napari_viewer: Viewer,
+        tab: str,
+        *,
+        auto_updates: bool = False,
+        status_lines: int = 3,
+        **settings: Any,
+    ) -> None:
+        """`tab` is the dock's title. With `auto_updates`, progress shows only for slow work."""
+        super().__init__(labels=False, **settings)
         self.viewer = unproxied(napari_viewer)
         self.session = Session.of(self.viewer)
         self.state, self.selection = self.session.state, self.session.selection
-        self.heading, self.status = Text(style="font-weight: bold"), Text()
-        self.progress, self.flip_bar = Progress(self.cancel), FlipBar(self.session.before_after)
+        self.status = Status(self.cancel, status_lines)
         self._runners: list[Runner] = []
         self.runner = self.own(Runner(), shows_at_once=not auto_updates)
         self.subscriptions = Subscriptions()
@@ -62,23 +71,26 @@ class Panel(Container[Any]):
         """Show a runner's progress and failures, and stop it when the dock closes."""
         self._runners.append(runner)
         runner.failed.connect(self.status.complain)
-        self.progress.watch(runner, shows_at_once)
+        self.status.watch(runner, shows_at_once)
         return runner
 
     def cancel(self) -> None:
+        """Stop the panel's background work."""
         for runner in self._runners:
             runner.cancel()
         self.status.say("Cancelled.")
 
-    def say_subject(self, subjects: Sequence[Image], word: str = "Image") -> None:
-        names = [layer.name for layer in subjects]
-        self.heading.setToolTip(f"<p>{'<br>'.join(map(html.escape, names))}</p>" * (len(names) > 1))
-        if len(names) > 1:
-            self.heading.say(f"{word}s: {len(names)} selected layers")
-        else:
-            self.heading.say(f"{word}: {names[0]}" if names else self.selection.prompt)
+    def when_ready(self, action: Callable[[], object]) -> None:
+        """Call `action` once Auto has chosen its steps, and show any error that it raises."""
+
+        def call() -> None:
+            with self.reporting():
+                action()
+
+        self.session.examiner.when_done(call)
 
     def arrange(self, *widgets: AnyWidget) -> None:
+        """Lay the controls out from top to bottom, and start following the viewer."""
         layout = self.native.layout()
         layout.setContentsMargins(6, 4, 6, 4)
         layout.setSpacing(4)
@@ -93,21 +105,22 @@ class Panel(Container[Any]):
         self.attach()
 
     def attach(self) -> None:
+        """Start following the viewer."""
         if not self.is_attached:
             self.is_attached, session = True, self.session
             self.subscribe()
             self.subscriptions.add(self.refresh, session.changed)
             self.subscriptions.add(self._recompute, session.settled)
-            self.subscriptions.add(self.flip_bar.refresh, session.before_after.changed)
-            session.attach(self, self.shows_previews)
+            session.attach(self.runner, self.shows_previews)
 
     def detach(self) -> None:
+        """Stop following the viewer, and stop all background work."""
         if self.is_attached:
             self.is_attached = False
             self.subscriptions.clear()
             for runner in self._runners:
                 runner.cancel()
-            self.session.detach(self)
+            self.session.detach(self.runner)
 
     @contextmanager
     def reporting(self) -> Iterator[None]:
@@ -131,16 +144,13 @@ class Panel(Container[Any]):
         """Start whatever background work is due. It is called after every change."""
 
     def destroy_plots(self) -> None:
-        """The dock was closed: destroy what must not be left to the garbage collector."""
-
-    def uncovered(self) -> None:
-        """The dock has come to the front."""
+        """Destroy what must not be left to the garbage collector, after the dock was closed."""
 
     def covered(self) -> None:
-        """Another tab has come to the front."""
+        """React to another tab having come to the front."""
 
     def clear_canvas(self) -> None:
-        """The dock was closed or hidden: take anything temporary out of the viewer."""
+        """Take anything temporary out of the viewer, after the dock was closed or hidden."""
 
 
 class _DockWatcher(QObject):
@@ -189,13 +199,11 @@ class _DockWatcher(QObject):
         panel.is_showing = is_showing
         dock = panel.native.parentWidget()
         is_hidden = dock is not None and dock.isHidden()
-        panel.session.attach(panel, panel.shows_previews and not is_hidden)
+        panel.session.attach(panel.runner, panel.shows_previews and not is_hidden)
         if is_hidden:
             panel.clear_canvas()
         elif not is_showing:
             panel.covered()
-        else:
-            panel.uncovered()
 
     def _focus_changed(self, old: QWidget | None, new: Any) -> None:
         """Keep focus in the panel when a control is disabled; watch spin boxes for the flip key."""

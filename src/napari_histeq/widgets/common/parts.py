@@ -6,16 +6,14 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from magicgui.widgets import ComboBox, LineEdit, PushButton, Widget
-from napari.layers import Layer
-from qtpy.QtCore import Qt, QTimer
+from magicgui.widgets import ComboBox, PushButton, Widget
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
     QComboBox,
     QFormLayout,
     QHBoxLayout,
     QLabel,
     QMenu,
-    QProgressBar,
     QPushButton,
     QScrollArea,
     QSizePolicy,
@@ -23,10 +21,6 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_histeq.viewer.base.layers import id_of
-from napari_histeq.viewer.base.runner import Runner
-
-SLOW_MILLISECONDS = 400
 BEST_MARK = "★"
 SELECTED_COLOR = "#4760c4"
 # As backgrounds, these are legible on a light theme and on a dark one.
@@ -69,6 +63,7 @@ class Text(QLabel):
 
 
 def native(widget: AnyWidget) -> QWidget:
+    """Return the Qt widget behind a magicgui widget, or a Qt widget itself."""
     qt_widget: QWidget = widget.native if isinstance(widget, Widget) else widget
     return qt_widget
 
@@ -84,10 +79,12 @@ def _box(layout: QHBoxLayout | QVBoxLayout, widgets: Sequence[AnyWidget]) -> QWi
 
 
 def row(*widgets: AnyWidget) -> QWidget:
+    """Lay widgets out side by side."""
     return _box(QHBoxLayout(), widgets)
 
 
 def column(*widgets: AnyWidget) -> QWidget:
+    """Lay widgets out from top to bottom."""
     return _box(QVBoxLayout(), widgets)
 
 
@@ -113,6 +110,7 @@ class Form(QWidget):
     def __init__(self, *rows: tuple[str, AnyWidget]) -> None:
         super().__init__()
         self._layout = QFormLayout(self)
+        self._cells: dict[QWidget, QWidget] = {}
         self._layout.setContentsMargins(0, 0, 0, 0)
         self._layout.setVerticalSpacing(4)
         self._layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -120,13 +118,21 @@ class Form(QWidget):
             self.add(label, widget)
 
     def add(self, label: str, widget: AnyWidget) -> None:
+        """Add a row at the end."""
         caption = QLabel(label)
         caption.setMinimumWidth(72)
         caption.setToolTip(native(widget).toolTip())
-        self._layout.addRow(caption, native(widget))
+        self._cells[native(widget)] = column(widget)
+        self._layout.addRow(caption, self._cells[native(widget)])
+
+    def reclaim(self) -> None:
+        """Take back into their rows the widgets that a magicgui container has moved out."""
+        for widget, cell in self._cells.items():
+            cell.layout().addWidget(widget)  # type: ignore[union-attr]
 
     def show_row(self, widget: AnyWidget, is_shown: bool) -> None:
-        self._layout.setRowVisible(native(widget), is_shown)
+        """Show or hide a widget with its label."""
+        self._layout.setRowVisible(self._cells[native(widget)], is_shown)
 
 
 def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
@@ -142,8 +148,7 @@ def menu_button(
     made.setToolTip(tooltip)
     menu = QMenu(made)
     for title, action in actions.items():
-        entry: Any = menu.addAction(title)
-        entry.triggered.connect(lambda _=False, action=action: action())
+        add_action(menu, title, action)
     made.setMenu(menu)
     return made
 
@@ -181,69 +186,57 @@ class Chooser(ComboBox):
             self.native.setCurrentIndex(values.index(value) if value in values else 0)
 
 
-class LayerChooser(Chooser):
-    """A choice of layers. Its values are their ids, since Qt would copy the layers themselves."""
+class Fold(QWidget):
+    """A heading that shows or hides some controls when it is clicked."""
 
-    def __init__(self, nothing: str, *others: tuple[str, str], **settings: Any) -> None:
-        """`nothing` labels the empty choice; `others` are extra (label, value) choices."""
-        self._fixed = [(nothing, ""), *others]
-        super().__init__(self._fixed, **settings)
-        self._layers: dict[str, Layer] = {}
-
-    @property
-    def layer(self) -> Layer | None:
-        return self._layers.get(self.native.currentData())
-
-    def offer_layers(self, layers: Sequence[Layer]) -> None:
-        self._layers = {id_of(layer): layer for layer in layers}
-        self.offer([*self._fixed, *((x.name, key) for key, x in self._layers.items())])
-
-    def show_layer(self, layer: Layer | None) -> None:
-        self.show_value("" if layer is None else id_of(layer))
-
-
-class Progress(QWidget):
-    """A progress bar and a Cancel button, shown while any watched runner is busy."""
-
-    def __init__(self, cancel: Callable[[], None]) -> None:
+    def __init__(self, title: str, tooltip: str, content: QWidget) -> None:
         super().__init__()
-        self._runners: list[Runner] = []
-        self._delay = QTimer(self)
-        self._delay.setSingleShot(True)
-        self._delay.setInterval(SLOW_MILLISECONDS)
-        self._delay.timeout.connect(self.show)
-        self.bar = QProgressBar()
-        self.bar.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self.cancel_button = button("Cancel", "Stop this work.", cancel)
-        layout = QHBoxLayout(self)
+        self._title, self._detail, self._content = title, "", content
+        self.heading = QPushButton()
+        self.heading.setCheckable(True)
+        self.heading.setToolTip(tooltip)
+        self.heading.setStyleSheet("QPushButton { background: none; text-align: left }")
+        self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.heading.toggled.connect(self._update)
+        layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.bar, 1)
-        layout.addWidget(self.cancel_button.native)
-        self.hide()
+        layout.setSpacing(2)
+        layout.addWidget(self.heading)
+        layout.addWidget(content)
+        self._update()
 
-    def watch(self, runner: Runner, at_once: bool) -> None:
-        """Show a runner's progress: immediately if `at_once`, otherwise only if it is slow."""
-        self._runners.append(runner)
-        runner.busy_changed.connect(self._show_at_once if at_once else self._show_if_slow)
-        runner.progressed.connect(self._advance)
+    def summarize(self, detail: str) -> None:
+        """Say in the heading what is in use inside, so that it is seen while folded."""
+        self._detail = detail
+        self._update()
 
-    def _show_at_once(self, is_busy: bool) -> None:
-        self._show_if_slow(is_busy)
-        if is_busy:
-            self.show()
+    def _update(self) -> None:
+        is_open = self.heading.isChecked()
+        title = f"{self._title}: {self._detail}" if self._detail else self._title
+        self.heading.setText(f"{'▾' if is_open else '▸'} {title}")
+        self._content.setVisible(is_open)
 
-    def _show_if_slow(self, _: bool) -> None:
-        self.bar.setRange(0, 0)
-        if not any(runner.is_busy for runner in self._runners):
-            self._delay.stop()
-            self.hide()
-        elif not self._delay.isActive():
-            self._delay.start()
 
-    def _advance(self, stage: str, done: int, total: int) -> None:
-        self.bar.setRange(0, total)
-        self.bar.setValue(done)
-        self.bar.setFormat(f"{stage} %v/%m")
+def toggle(text: str, tooltip: str, action: Callable[[], object]) -> QPushButton:
+    """Create a button that stays highlighted while it is checked."""
+    made = QPushButton(text)
+    made.setCheckable(True)
+    made.setToolTip(tooltip)
+    made.setStyleSheet(f"QPushButton:checked {{ background: {SELECTED_COLOR}; color: white }}")
+    made.clicked.connect(lambda: action())
+    return made
+
+
+def add_action(menu: QMenu, title: str, action: Callable[[], object]) -> Any:
+    """Add an entry to a menu, and return its `QAction`."""
+    entry: Any = menu.addAction(title.replace("&", "&&"))
+    entry.triggered.connect(lambda: action())
+    return entry
+
+
+def count_text(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 layer" or "3 layers"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def short_number(value: float) -> str:
@@ -253,9 +246,3 @@ def short_number(value: float) -> str:
     if value and not 1e-3 <= abs(value) < 1e6:
         return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.1e}")
     return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.{4 if abs(value) >= 1 else 3}g}"
-
-
-def show_text(field: LineEdit, text: str) -> None:
-    if field.value != text:
-        with field.changed.blocked():
-            field.value = text

@@ -10,6 +10,7 @@ from napari_histeq.core import METRICS, Search
 
 # Legible on both themes, and distinguishable by colour-blind users.
 BEFORE, AFTER, MARKS = "#8d99a6", "#f0932b", "#22a6b3"
+SERIES = (AFTER, "#3e8ef7", "#30a46c", "#d6409f", BEFORE, "#a18072")
 CHANNELS = ("#e5484d", "#30a46c", "#3e8ef7")
 
 

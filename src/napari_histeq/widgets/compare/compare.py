@@ -1,4 +1,4 @@
-"""The compare panel."""
+"""The Compare panel: many methods on one image, or a study of several images."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,23 +12,26 @@ from napari_histeq.core import AIMS, Aim, aim_at_objects
 from napari_histeq.core.util.arrays import Array
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.base.runner import Runner
-from napari_histeq.viewer.display.comparison import Comparison, Trial
-from napari_histeq.viewer.display.stage import Shown
+from napari_histeq.viewer.display.stage import Pane
+from napari_histeq.viewer.display.trials import Trial, TrialRun
 from napari_histeq.viewer.results import results
 from napari_histeq.viewer.results.description import ShownChannel
 from napari_histeq.viewer.results.figure import Subject
 from napari_histeq.viewer.state import tasks
-from napari_histeq.viewer.state.automatic import OpenStep
-from napari_histeq.viewer.state.plans import plan_of
-from napari_histeq.viewer.state.settings import Range, Settings, Step
+from napari_histeq.viewer.state.auto_steps import read_auto_settings
+from napari_histeq.viewer.state.automatic import OpenStep, settings_up_to
+from napari_histeq.viewer.state.editing import with_method
+from napari_histeq.viewer.state.plans import Plan, plan_of
+from napari_histeq.viewer.state.settings import AUTO, Settings, Step
 from napari_histeq.widgets.common.docks import open_panel
 from napari_histeq.widgets.common.figure_dialog import open_figure
 from napari_histeq.widgets.common.panel import Panel
-from napari_histeq.widgets.common.parts import Chooser, Text, button, column, row
-from napari_histeq.widgets.common.unseen_notice import UnseenNotice
+from napari_histeq.widgets.common.parts import Chooser, Text, button, column, count_text, row
+from napari_histeq.widgets.common.status import Hint
 from napari_histeq.widgets.compare.gallery import Gallery
 from napari_histeq.widgets.compare.trial_chooser import TrialChooser
-from napari_histeq.widgets.forms.options_form import OptionsForm
+from napari_histeq.widgets.forms.options_form import OUTPUT_OPTIONS, RANGE_OPTIONS
+from napari_histeq.widgets.forms.selection_options import SelectionOptions
 
 GALLERY_HINT = "Click to see one, Ctrl-click for more. Add as layers keeps them, for Metrics too."
 
@@ -37,7 +40,7 @@ class CompareWidget(Panel):
     """Tries many methods on the active layer, and ranks them."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer, "Compare")
+        super().__init__(napari_viewer, "Compare", status_lines=2)
         self.trials: list[Trial] = []
         self._task: tasks.Task | None = None
         self._inputs: object = None
@@ -45,9 +48,9 @@ class CompareWidget(Panel):
         self._is_on_other_layer = False
         self.stage, self._slice_runner = self.session.stage, self.own(Runner())
 
-        self.unseen = UnseenNotice(self.session)
-        self.meaning = Text(style="font-size: 8pt")
-        self.trial_chooser, self.options_form = TrialChooser(), OptionsForm(self, has_output=False)
+        self.heading = Text(style="font-weight: bold")
+        self.trial_chooser = TrialChooser()
+        self.option_fold = SelectionOptions(self, None, (*OUTPUT_OPTIONS, *RANGE_OPTIONS))
         self.compare_button = button("Compare", "Try them all on this image.", self.compare)
         self.aim = Chooser(tooltip="What you want from the result.")
         self.gallery = Gallery()
@@ -63,18 +66,12 @@ class CompareWidget(Panel):
         self.figure_button = button(
             "Figure…", "The selected results beside the original, for print.", self._figure
         )
-        self.leave_button = button("Leave", "Put the viewer back as it was.", self.clear_canvas)
-        self._setup = column(self.trial_chooser, self.options_form, self.compare_button)
+        self._setup = column(self.trial_chooser, self.option_fold, self.compare_button)
         self._setup_button = button(
             "Settings…", "Show what is tried, and how.", partial(self._show_setup, True)
         )
-        self._ranking = column(
-            row(Text("Rank by", wraps=False), self.aim, self._setup_button), self.meaning
-        )
-        self._actions = column(
-            row(self.grid, self.leave_button),
-            row(self.open_button, self.add_button, self.figure_button),
-        )
+        self._ranking = row(Text("Rank by", wraps=False), self.aim, self._setup_button)
+        self._actions = row(self.grid, self.open_button, self.add_button, self.figure_button)
 
         self.trial_chooser.kind.changed.connect(
             lambda _: self._clear_trials("Press Compare to try these.")
@@ -86,8 +83,7 @@ class CompareWidget(Panel):
         self.runner.busy_changed.connect(lambda _: self.refresh())
         self._show_setup(True)
         self.arrange(
-            *(self.heading, self.unseen, self._setup, self._ranking, self.gallery),
-            *(self.status, self.progress, self.flip_bar, self._actions),
+            self.heading, self._setup, self._ranking, self.gallery, self.status, self._actions
         )
         self.native.layout().setStretchFactor(self.gallery, 1)
         self._offer_aims([])
@@ -98,18 +94,17 @@ class CompareWidget(Panel):
         self._setup_button.native.setVisible(not is_shown)
 
     def _settings_of(self, layer: Image) -> Settings:
-        """What every trial starts from: the user's own options, and any steps before."""
-        settings = self.state.settings_of(layer).with_step_cleared()
-        steps = [step.edited(shared_with=()) for step in settings.steps[: settings.at + 1]]
-        return Settings(tuple(steps), settings.at)
+        """Return what every trial starts from: the steps before the open one, and its options."""
+        settings = self.state.settings_of(layer)
+        steps = (*settings.steps[: settings.at], settings.step.without_method())
+        return Settings(tuple(replace(step, shared_with=()) for step in steps), settings.at)
 
     def _inputs_of(self, layer: Image) -> object:
-        """The settings and inputs that a comparison depends on, to detect when it is stale."""
+        """Return all that a comparison depends on, to detect when it is stale."""
         *earlier, step = self._settings_of(layer).steps
         mask = layers.mask_with_id(self.viewer, step.mask)
-        limits = step.range is Range.CONTRAST_LIMITS and list(layer.contrast_limits)
-        step = step.edited(dtype=None, quick=None, display_only=False)
-        return earlier, step, mask is not None and self.state.version_of(mask), limits
+        step = replace(step, dtype=None, quick=None, display_only=False)
+        return earlier, step, mask is not None and self.state.version_of(mask)
 
     def refresh(self) -> None:
         if self._task and not self._task.is_current(self.viewer):
@@ -123,55 +118,67 @@ class CompareWidget(Panel):
             self.clear_canvas()
             self._show_setup(is_on_other_layer or not self.trials)
             self._fill()
-        self.say_subject(self.selection.images[:1])
-        if layer is not None and (earlier := self._settings_of(layer).steps[:-1]):
-            self.heading.say(
-                f"{self.heading.text()}, after {', '.join(x.method or '' for x in earlier)}"
-            )
-        self.options_form.show_step(
-            layer, Step() if layer is None else self._settings_of(layer).step
-        )
+        settings = Settings((Step(),)) if layer is None else self._settings_of(layer)
+        heading = "" if layer is None else f"Image: {layer.name}"
+        if earlier := [step.method for step in settings.steps[:-1] if step.method]:
+            heading += f", after {', '.join(earlier)}"
+        self.heading.say(heading)
+        self.option_fold.show_step(settings.step)
         self.compare_button.enabled = layer is not None and not self.runner.is_busy
         has_method = any(trial.fit for trial in self.gallery.selected())
         self.add_button.enabled = self.figure_button.enabled = (
             has_method and not self.runner.is_busy
         )
         self.open_button.enabled = has_method
-        self.leave_button.enabled = self.stage.is_active
+        if layer is None:
+            self.status.show_hint(Hint(self.selection.prompt))
+        elif self.stage.owner is self:
+            self.status.show_hint(Hint(GALLERY_HINT, "Leave", self.clear_canvas))
+        else:
+            self.status.show_hint(Hint())
 
     def compare(self) -> None:
-        with self.reporting():
-            viewer, state, layer = self.viewer, self.state, self.selection.required()[0]
-            settings, is_lazy = self._settings_of(layer), layers.is_lazy_layer(layer)
-            scope = tasks.task_of(state, layer, settings).region
+        """Try the chosen methods or values on the first selected image, in the background."""
+        self.when_ready(self._start_trials)
+
+    def _start_trials(self) -> None:
+        viewer, state, layer = self.viewer, self.state, self.selection.required()[0]
+        settings, is_lazy = self._settings_of(layer), layers.is_lazy_layer(layer)
+        spelled_out = settings_up_to(state, layer, settings, settings.at)
+        if is_lazy:
+            task = tasks.slice_task(state, layer, spelled_out)
+        else:
+            scope = tasks.task_of(state, layer, spelled_out).region
             scope = tasks.in_visible_channel(viewer, layer, settings.step, scope)
-            make_task = tasks.slice_task if is_lazy else partial(tasks.region_task, region=scope)
-            task, visible = (
-                make_task(state, layer, settings),
-                geometry.visible_region(viewer, layer),
-            )
-            outlines = [x for x in viewer.layers if isinstance(x, Labels)]
-            comparison = Comparison(
-                OpenStep.of(state, task),
-                {
-                    label: settings.with_step(settings.step.edited(method=name, parameters=values))
-                    for label, name, values in self.trial_chooser.chosen()
-                },
-                not self.trial_chooser.is_sweep,
-                task.index_of(visible) or (),
-                geometry.displayed_axes(viewer, layer),
-                {layers.id_of(x): tasks.covered_by(viewer, x, task, visible) for x in outlines},
-            )
-            self._clear_trials()
-            self._task, self._inputs = task, self._inputs_of(layer)
-            self._offer_aims(outlines)
+            task = tasks.region_task(state, layer, spelled_out, scope)
+        candidates = {
+            label: settings.with_step(replace(settings.step, method=name, parameters=values))
+            for label, name, values in self.trial_chooser.chosen()
+        }
+        auto = None
+        if not self.trial_chooser.is_sweep:
+            step = with_method(state, layer, settings.step, AUTO)
+            auto = settings.with_step(step), read_auto_settings(layer, step)
+        visible = geometry.visible_region(viewer, layer)
+        outlines = [x for x in viewer.layers if isinstance(x, Labels)]
+        trials = TrialRun(
+            OpenStep.of(state, task),
+            candidates,
+            auto,
+            task.index_of(visible) or (),
+            geometry.displayed_axes(viewer, layer),
+            {layers.id_of(x): tasks.covered_by(viewer, x, task, visible) for x in outlines},
+        )
+        self._clear_trials()
+        self._task, self._inputs = task, self._inputs_of(layer)
+        self._offer_aims(outlines)
 
-            def work() -> None:
-                for trial in comparison.run():
-                    self.runner.post(partial(self._add_trial, trial))
+        def work() -> None:
+            for trial in trials.run():
+                self.runner.post(partial(self._add_trial, trial))
 
-            note = "The figures are estimates, from the visible slice alone. " * is_lazy
-            self.runner.start(work, lambda _: self.status.say(note + self._instructions()))
+        note = "The figures are estimates, from the visible slice alone. " if is_lazy else ""
+        self.runner.start(work, lambda _: self.status.say(note + self._instructions()))
 
     def _instructions(self) -> str:
         image = self.trials[0].image if self.trials else None
@@ -204,7 +211,7 @@ class CompareWidget(Panel):
             layer = self._task.layer
             down, across = geometry.displayed_axes(self.viewer, layer)[-2:]
             colormap, aspect = layer.colormap, abs(layer.scale[down] / layer.scale[across])
-        self.meaning.say(aim.meaning)
+        self.aim.tooltip = aim.meaning
         trials = [] if self._is_on_other_layer else self.trials
         self.gallery.fill(trials, aim, colormap, aspect)
         for part in (self._ranking, self._actions):
@@ -223,7 +230,7 @@ class CompareWidget(Panel):
                 self._stage_slice(self._task)
         else:
             self._slice_runner.cancel()
-            self.stage.leave()
+            self.stage.leave(self)
         self.refresh()
 
     def _stage_slice(self, task: tasks.Task) -> None:
@@ -239,8 +246,9 @@ class CompareWidget(Panel):
 
         def show(slices: list[Array]) -> None:
             pairs = zip(wanted, slices, strict=True)
+            self.session.comparison.set_mode(None)
             self.stage.show(
-                task, region, [Shown(x.title, data, x.limits, x.fit) for x, data in pairs]
+                [Pane(x.title, data, x.limits, task, region) for x, data in pairs], self
             )
             if len(wanted) > 1:
                 self.status.say("")
@@ -248,14 +256,11 @@ class CompareWidget(Panel):
 
         self._slice_runner.start(lambda: [trial.slice(local) for trial in wanted], show)
 
-    def recompute(self) -> None:
-        self.unseen.refresh()
-
     def subscribe(self) -> None:
         self.subscriptions.add(self._moved, self.state.moved)
 
     def _moved(self) -> None:
-        if self.stage.is_active and self._task:
+        if self.stage.owner is self and self._task:
             if self._task.visible_index(self.viewer):
                 self._update_canvas()
             else:  # only one slice, or one channel, was compared
@@ -265,17 +270,19 @@ class CompareWidget(Panel):
         """Add the selected results as full layers, even if only one slice was compared."""
         if not self._task:
             return
+        layer, chosen = self._task.layer, self.gallery.selected()[::-1]
+        self.clear_canvas()
+
+        def add(made: list[results.Result]) -> None:
+            self.status.say(f"Added {count_text(len(self.session.keep(made)), 'layer')}.")
+
         with self.reporting():
-            layer, chosen = self._task.layer, reversed(self.gallery.selected())
-            plans = [plan_of(self.state, layer, x.settings) for x in chosen if x.settings]
-            self.clear_canvas()
-
-            def add(made: list[results.Result]) -> None:
-                visibility = self.session.visibility
-                visibility.choose([results.add_result(self.state, visibility, x) for x in made][-1])
-                self.status.say(f"Added {len(made)} layer{'s' * (len(made) > 1)}.")
-
+            plans = [self._plan_trial(layer, trial) for trial in chosen if trial.settings]
             self.runner.start(partial(results.compute_all, plans), add)
+
+    def _plan_trial(self, layer: Image, trial: Trial) -> Plan:
+        """Plan a trial for the whole layer. Auto keeps to what it chose in the comparison."""
+        return plan_of(self.state, layer, trial.settings, trial.examination)
 
     def _figure(self) -> None:
         def subjects() -> list[Subject]:
@@ -284,7 +291,7 @@ class CompareWidget(Panel):
             if self.grid.value:  # in grid mode the camera frames the cells, not the image
                 self.clear_canvas()
             return [
-                Subject(x.title, [ShownChannel(layer, plan_of(self.state, layer, x.settings), None)])
+                Subject(x.title, [ShownChannel(layer, self._plan_trial(layer, x), None)])
                 for x in picks
             ]
 
@@ -295,11 +302,10 @@ class CompareWidget(Panel):
         if settings and self._task:
             layer = self._task.layer
             self.clear_canvas()
-            self.viewer.layers.selection.active = layer
-            self.session.previews.is_live = True
-            current = self.state.settings_of(layer).with_step_cleared()
+            current = self.state.settings_of(layer)
             steps = (*settings.steps, *current.steps[current.at + 1 :])
-            sharing = tuple(step.edited(shared_with=current.step.shared_with) for step in steps)
+            sharing = tuple(replace(step, shared_with=current.step.shared_with) for step in steps)
+            self.session.previews.is_live = True
             self.state.edit({layer: replace(settings, steps=sharing)})
             open_panel(self.viewer, "enhance")
 
@@ -308,7 +314,7 @@ class CompareWidget(Panel):
         with self.grid.changed.blocked():
             self.grid.value = False
         self.gallery.clearSelection()
-        self.stage.leave()
+        self.stage.leave(self)
         self.refresh()
 
     def covered(self) -> None:

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QAbstractItemView, QListView, QListWidget, QListWidge
 
 from napari_histeq.core import HARMS, METHODS, METRICS, Aim
 from napari_histeq.core.util.arrays import Array
-from napari_histeq.viewer.display.comparison import Trial
+from napari_histeq.viewer.display.trials import Trial
 from napari_histeq.widgets.common.parts import BEST_MARK, SELECTED_COLOR, short_number
 
 ICON_SIDE = 92
@@ -35,7 +35,7 @@ class Gallery(QListWidget):
         self.setIconSize(QSize(ICON_SIDE, ICON_SIDE))
         selected = f"QListWidget::item:selected {{ background: {SELECTED_COLOR}; color: white; }}"
         self.setStyleSheet(f"QListWidget {{ font-size: 8pt; }} {selected}")
-        self.setMinimumHeight(150)
+        self.setMinimumHeight(60)
 
     def fill(
         self, trials: Sequence[Trial], aim: Aim, colormap: Colormap | None, aspect: float = 1
@@ -83,8 +83,9 @@ def _caption(place: int, trial: Trial, aim: Aim) -> str:
 
 def _tooltip(trial: Trial) -> str:
     settings, about = trial.settings, [HARMS[harm] for harm in trial.harms]
+    about += trial.reasons
     if settings and (method := METHODS.get(settings.step.method or "")):
-        about += settings.reasons or [f"{method.title} ({method.name}).", method.use]
+        about += [f"{method.title} ({method.name}).", method.use]
     cells = "".join(
         f"<tr><td>{METRICS[key].title}&nbsp;</td><td align=right>{short_number(value)}</td></tr>"
         for key, value in trial.metrics.items()

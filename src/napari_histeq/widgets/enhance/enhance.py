@@ -1,195 +1,202 @@
-"""Enhance: Auto, opening files, and a choice of any method."""
+"""The Enhance panel: Auto or any method on the selected images, and keeping the result."""
 
-from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
+import numpy as np
 from napari import Viewer
-from napari.layers import Image
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox
+from napari.layers import Image, Shapes
+from qtpy.QtWidgets import QCheckBox
 
-from napari_histeq.core import METHODS
-from napari_histeq.core.spec.catalogue import Family
-from napari_histeq.viewer.base import geometry, layers
-from napari_histeq.viewer.files import reader
-from napari_histeq.viewer.files.to_layers import LayerData
-from napari_histeq.viewer.state import automatic, editing
-from napari_histeq.viewer.state.pictures import pictures_in
-from napari_histeq.viewer.state.settings import Settings, Step
-from napari_histeq.widgets.common.file_dialogs import ask_for_folder, ask_which_to_open
-from napari_histeq.widgets.common.manifest import PLUGIN, method_label
-from napari_histeq.widgets.common.parts import AnyWidget, Text, button, menu_button, narrow, row
-from napari_histeq.widgets.enhance.method_panel import MethodWidget
+from napari_histeq.core import METHODS, Fit
+from napari_histeq.viewer.base import geometry
+from napari_histeq.viewer.base.layers import id_of
+from napari_histeq.viewer.base.runner import Runner
+from napari_histeq.viewer.results.results import warm_up
+from napari_histeq.viewer.state import editing, options, regions
+from napari_histeq.viewer.state.settings import AUTO, Settings, Step
+from napari_histeq.widgets.common.compare_bar import CompareBar
+from napari_histeq.widgets.common.panel import Panel, scrolling
+from napari_histeq.widgets.common.parts import Form, button, column, narrow, order_tab_stops, row
+from napari_histeq.widgets.enhance.choosers import AutoForm, ChannelBar, make_method_list
+from napari_histeq.widgets.enhance.hints import choose_hint
+from napari_histeq.widgets.enhance.opening import Opener
+from napari_histeq.widgets.enhance.recipe_menu import RecipeMenu
+from napari_histeq.widgets.enhance.result_actions import ResultActions
+from napari_histeq.widgets.enhance.search_view import SearchView
+from napari_histeq.widgets.enhance.steps import StepList
+from napari_histeq.widgets.forms.method_form import MethodForm
+from napari_histeq.widgets.forms.options_form import RANGE_OPTIONS
+from napari_histeq.widgets.forms.selection_options import ComparableBox, SelectionOptions
 
-PRESELECTED = "nahe"
-FADING = "fading"
-FADING_USE = "Gives every frame of a time-lapse, or slice of a stack, the histogram of the first."
-UNENHANCED_MESSAGE = "This is the image as it is. Press Auto, or choose a method."
 
+class EnhanceWidget(Panel):
+    """Shows the first selected image's settings. A change goes to all selected images."""
 
-class EnhanceWidget(MethodWidget):
-    """The panel in which any method can be chosen."""
+    shows_previews = True
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer, PRESELECTED, "Enhance")
+        super().__init__(napari_viewer, "Enhance")
+        self.method: str | None = None
+        """The method of the open step."""
+        self._forms: dict[str, MethodForm] = {}
+        self._compiler, self._compiled = Runner(), set[tuple[Any, ...]]()
+        self._shown: object = None
 
-    def _top(self) -> list[AnyWidget]:
-        self.auto_button = button(
-            "Auto", "Look at the selected images, and choose a method and its settings.", self.auto
+        self.opener, self.recipes, self.results = (
+            Opener(self),
+            RecipeMenu(self),
+            ResultActions(self),
         )
+        self.apply_button, self.apply = self.results.apply_button, self.results.apply
+        tip = "Look at the selected images, and choose what to do to them."
+        self.auto_button = button("Auto", tip, self.auto)
         self.auto_button.native.setStyleSheet("font-weight: bold")
-        tip = (
-            "Open TIFF, OME, CZI, ND2, LIF, DICOM, NIfTI and more, calibrated and with their "
-            "channels. For a DICOM folder, pick any one of its files."
-        )
-        folders = {
-            "Open every image in a folder…": partial(self._open_folder, stack=False),
-            "Open a folder of numbered planes as one stack…": partial(
-                self._open_folder, stack=True
-            ),
-        }
-        self.open_button = narrow(
-            button("Open…", tip, lambda: self.open(ask_which_to_open(self))), 70
-        )
-        self.folder_button = menu_button("", "Open a whole folder.", folders)
-        self.folder_button.setFixedWidth(24)
-        self.reasons, self.chooser = Text(style="font-size: 8pt"), method_chooser()
-        self.fading_button = button(
-            "Correct the fading",
-            "Add a first step that gives every frame the brightness of the first.",
-            lambda: editing.correct_fading_first(self.state, self.selection.images),
-        )
-        self.chooser.currentIndexChanged.connect(self._method_chosen)
-        self.chooser.activated.connect(lambda _: self.use_shown_method())
-        return [
-            row(self.auto_button, self.open_button, self.folder_button),
-            *(
-                self.heading,
-                self.unseen,
-                self.reasons,
-                self.fading_button,
-                self.steps,
-                self.chooser,
-            ),
-        ]
+        self.undo_button = narrow(button("↶", "Undo the last change.", self.state.undo), 28)
+        self.redo_button = narrow(button("↷", "Redo it.", self.state.redo), 28)
+        self.reset_button = narrow(button("Reset", "Drop all steps.", self.reset), 52)
+        self.chooser = make_method_list()
+        self.chooser.activated.connect(lambda _: self.set_method(self.chooser.currentData()))
+        self.auto_form = AutoForm(partial(self._parameter_changed, AUTO))
+        self._form_holder, self.search = column(self.auto_form), SearchView(self.viewer)
+        self.channel_bar, self.comparable = ChannelBar(self.session), ComparableBox(self, AUTO)
+        self.live = QCheckBox("Live preview")
+        self.live.setToolTip("Show the visible slice as Apply would make it.")
+        self.live.clicked.connect(self._live_ticked)
+        self.steps = StepList(self)
+        self.option_fold = SelectionOptions(self, AUTO, RANGE_OPTIONS, self.live)
+        self.compare_bar = CompareBar(self.session.comparison)
 
-    def _method_to_show(self, step: Step) -> str:
-        return step.method or PRESELECTED
+        self.runner.busy_changed.connect(lambda _: self.refresh())
+        for runner in (self.session.previews.runner, self.session.examiner.runner):
+            self.status.watch(runner, at_once=False)
+        self._arrange_controls()
+
+    def _arrange_controls(self) -> None:
+        opener, results = self.opener, self.results
+        history = self.undo_button, self.redo_button, self.reset_button
+        self._tuning = column(
+            Form(("Method", self.chooser)),
+            self._form_holder,
+            self.channel_bar,
+            self.comparable,
+            results.flat_button,
+            self.steps,
+            self.option_fold,
+            self.search,
+        )
+        self.arrange(
+            row(opener.button, opener.folder_button, self.auto_button, *history),
+            scrolling(self._tuning),
+            self.status,
+            self.compare_bar,
+            row(self.apply_button, results.save_button, results.figure_button, self.recipes.button),
+        )
+
+    @property
+    def parameters(self) -> MethodForm:
+        """The form of the open step's method."""
+        return self._forms[self.method or ""]
 
     def auto(self) -> None:
+        """Let Auto choose what to do to the selected images."""
         with self.reporting():
-            images = editing.with_partners(self.state, self.selection.required())
-            groups = [
-                [automatic.open_for_auto(self.state, layer) for layer in group]
-                for group in self._shown_together(images)
-            ]
-            steps = [step for group in groups for step in group]
+            editing.use_auto(self.state, self.selection.required())
 
-            def use(suggested: list[Settings]) -> None:
-                if all(step.task.is_current(self.viewer) for step in steps):
-                    self.session.previews.is_live = True
-                    self.state.edit(
-                        {x.task.layer: y for x, y in zip(steps, suggested, strict=True)}
-                    )
+    def set_method(self, method: str | None, **parameters: Any) -> None:
+        """Set the open step's method, and any of its parameters, for the selected images."""
+        editing.set_method(self.state, self.selection.images, method, parameters)
 
-            self.status.say("")
-            self.runner.start(lambda: [x for y in groups for x, _ in automatic.suggest(y)], use)
+    def reset(self) -> None:
+        """Drop all steps of the selected images."""
+        editing.edit_each(self.state, self.selection.images, lambda _, settings: settings.reset())
 
-    def _shown_together(self, images: Sequence[Image]) -> list[list[Image]]:
-        """Group the layers that are blended on screen, so that Auto can allow for their sum."""
-        pictures = [
-            [x for x in picture if x in images] for picture in pictures_in(self.state, images)
-        ]
-        is_one = all(len(x) == 1 for x in pictures) and any(map(layers.is_blended, images))
-        return [list(images)] if is_one else [list(filter(None, x)) for x in pictures]
+    def cancel(self) -> None:
+        session = self.session
+        if session.previews.runner.is_busy or session.examiner.runner.is_busy:
+            session.previews.is_live = False  # or the same work would start again at once
+            session.previews.runner.cancel()
+            session.examiner.cancel()
+            self.refresh()
+        super().cancel()
 
-    def _method_chosen(self) -> None:
-        chosen = self.chooser.currentData()
-        if chosen == FADING:
-            self.set_method("match", **editing.FADING_PARAMETERS)
-        elif chosen == "match":
-            self.set_method(chosen, **METHODS[chosen].defaults())
-        elif chosen:
-            self.set_method(chosen)
+    def _parameter_changed(self, method: str, name: str, value: Any) -> None:
+        last = self.state.last_parameters
+        last[method] = {**last.get(method, {}), name: value}
+        self.set_method(method, **{name: value})
+
+    def _live_ticked(self, is_on: bool) -> None:
+        self.session.previews.is_live = is_on
+        self.state.changed.emit()
+
+    def subscribe(self) -> None:
+        self.subscriptions.add(self.search.recolor, self.viewer.events.theme)
+        self.subscriptions.add(self._layer_added, self.viewer.layers.events.inserted)
+
+    def _layer_added(self) -> None:
+        newest = self.viewer.layers[-1]
+        if self.selection.images and isinstance(newest, Shapes) and not len(newest.data):
+            regions.make_transparent(newest)
 
     def refresh(self) -> None:
-        super().refresh()
-        images = self.selection.images
-        each = [self.state.settings_of(layer) for layer in images]
-        is_fading = bool(each and each[0].step.corrects_fading)
-        self.chooser.blockSignals(True)
-        self.chooser.setCurrentIndex(self.chooser.findData(FADING if is_fading else self.method))
-        self.chooser.blockSignals(False)
-        self.chooser.setEnabled(bool(images))
-        self.auto_button.enabled = bool(images) and not self.runner.is_busy
-        if is_fading:
-            self.use_text.say(FADING_USE)
-        self.fading_button.native.setVisible(any(settings.fades for settings in each))
-        if images and all(settings.is_untouched for settings in each):
-            self.reasons.say(_unenhanced_message(images[0]))
-        else:
-            self.reasons.say(_reasons(dict(zip(images, each, strict=True))))
+        state, images, layer = self.state, self.selection.images, self.selection.first
+        shown = [(id_of(image), state.settings_of(image)) for image in images]
+        if shown != self._shown:  # what was last reported is no longer about these settings
+            self._shown = shown
+            self.status.say("")
+        settings = Settings((Step(),)) if layer is None else state.settings_of(layer)
+        self.method = settings.step.method
+        self.chooser.setCurrentIndex(self.chooser.findData(self.method) if self.method else 1)
+        self._show_parameters(layer, settings.step)
+        self.channel_bar.refresh()
+        self.comparable.show_step(settings.step)
+        self.steps.show_settings(settings)
+        self.option_fold.show_step(settings.step)
+        self.live.setChecked(self.session.previews.is_live)
+        self.results.refresh()
+        self._tuning.setEnabled(bool(images))
+        self.auto_button.enabled = bool(images)
+        self.reset_button.enabled = any(not own.is_untouched for _, own in shown)
+        self.undo_button.enabled = state.history.can_undo
+        self.redo_button.enabled = state.history.can_redo
 
-    def _open_folder(self, stack: bool) -> None:
-        self.open(ask_for_folder(self, "Open a folder"), stack)
+    def _show_parameters(self, layer: Image | None, step: Step) -> None:
+        method = step.method or ""
+        if method in METHODS and method not in self._forms:
+            on_change = partial(self._parameter_changed, method)
+            self._forms[method] = MethodForm(METHODS[method], self.viewer, on_change)
+            self._form_holder.layout().addWidget(self.parameters)  # type: ignore[union-attr]
+            order_tab_stops(self.native)
+        for name, form in self._forms.items():
+            form.setVisible(name == method)
+        # With no method, Kind and Strength stay in view, and touching them starts Auto.
+        self.auto_form.setVisible(method not in METHODS)
+        if method not in METHODS:
+            self.auto_form.show_values(step.parameters, self.selection.images)
+        elif layer is not None:
+            grid = options.spatial_grid(self.viewer, layer, step)
+            self.parameters.show_values(step.parameters, grid)
 
-    def open(self, paths: list[Path], stack: bool = False) -> None:
-        def read() -> tuple[list[LayerData], list[str]]:
-            whole = paths if paths[0].is_dir() else reader.with_their_series(paths)
-            return reader.read_layers(whole, stack=stack)
+    def recompute(self) -> None:
+        self.status.show_hint(choose_hint(self.session))
+        self.compare_bar.refresh()
+        layer = self.selection.first
+        origin = layer and self.state.origin_of(self.state.front_of(layer))
+        fit = origin.fit if origin else None
+        search = fit.search if isinstance(fit, Fit) and fit.request.name == self.method else None
+        self.search.show_search(search)
+        if search:
+            self.parameters.show_found(search.parameter, search.best)
+        if layer is not None and not origin and not self.session.previews.runner.is_busy:
+            self._compile_for(layer)
 
-        if paths:
-            self.runner.start(read, lambda answer: self.show_opened(*answer))
+    def _compile_for(self, layer: Image) -> None:
+        """Compile Auto's usual method in the background, so that its first preview is fast."""
+        plane = geometry.resolution_shapes(layer)[0][-2:]
+        wanted = np.dtype(layer.dtype), layer.rgb, plane, "nahe"
+        if wanted not in self._compiled and wanted[0].kind in "iuf":
+            self._compiled.add(wanted)
+            self._compiler.start(lambda: warm_up(*wanted), lambda _: None)
 
-    def show_opened(self, found: list[LayerData], problems: list[str]) -> None:
-        """Add the opened layers, and hide all others, which may differ in position and size."""
-        self.session.before_after.wipe_to(0)
-        for image in layers.images(self.viewer):
-            # Remove our unitless sample, or napari would ignore the file's units too.
-            if (image.source.sample or [None])[0] == PLUGIN and not self.state.results_of(image):
-                self.state.remove(image)
-        self.session.previews.update()  # so that the sample's preview goes with it
-        with self.session.visibility.suspended():
-            for layer in self.viewer.layers:
-                layer.visible = False
-        added = reader.add_layers(self.viewer, found)
-        geometry.bring_into_view(self.viewer, added[-1])
-        self.status.tell("", [f"{problem}." for problem in problems])
-
-
-def _unenhanced_message(layer: Image) -> str:
-    if (record := layers.record_of(layer)) is None:
-        return UNENHANCED_MESSAGE
-    methods = " → ".join(step["method"] for step in record.get("steps", [record]))
-    return f"Made from {record['source']} by {methods}. What is chosen here follows that."
-
-
-def _reasons(settings: dict[Image, Settings]) -> str:
-    """Auto's reasons, one per line, prefixed with layer names unless they apply to all."""
-    lines = []
-    for reason in dict.fromkeys(x for own in settings.values() for x in own.reasons):
-        names = [layer.name for layer, own in settings.items() if reason in own.reasons]
-        lines.append(reason if len(names) == len(settings) else f"{', '.join(names)}: {reason}")
-    return "\n".join(lines)
-
-
-def method_chooser() -> QComboBox:
-    """The methods, under a heading for each family."""
-    chooser = QComboBox()
-    chooser.setToolTip("The method. Not sure? Press Auto, or see them all in Compare.")
-    chooser.setMaxVisibleItems(32)
-    chooser.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    model: Any = chooser.model()
-    for family in Family:
-        chooser.addItem(f"— {family.label} —")
-        model.item(chooser.count() - 1).setEnabled(False)
-        for name, method in METHODS.items():
-            if method.family is family:
-                chooser.addItem(method_label(name), name)
-                chooser.setItemData(chooser.count() - 1, method.use, Qt.ItemDataRole.ToolTipRole)
-    at = chooser.findData("match") + 1
-    chooser.insertItem(at, "Correct bleaching or fading with depth", FADING)
-    chooser.setItemData(at, FADING_USE, Qt.ItemDataRole.ToolTipRole)
-    return chooser
+    def destroy_plots(self) -> None:
+        self.search.destroy_plot()

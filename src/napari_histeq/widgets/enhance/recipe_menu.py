@@ -1,11 +1,12 @@
 """Saving, loading and copying the recipe of the selected image."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from qtpy.QtWidgets import QApplication
 
-from napari_histeq.core import METHODS, require_curves
+from napari_histeq.core import require_curves
 from napari_histeq.recipes.curve import Curve
 from napari_histeq.recipes.recipe import Recipe, get_treatment
 from napari_histeq.viewer.files.open_files import check_not_open
@@ -23,16 +24,17 @@ class RecipeMenu:
 
     def __init__(self, panel: Panel) -> None:
         self._panel = panel
+        actions = {
+            "Save recipe…": self._ask_save,
+            "Save the fitted curve…": self._ask_save_curve,
+            "Load recipe…": self._ask_load,
+            "Copy as Python": self.copy_as_python,
+            "Copy a sentence for the methods section": self.copy_sentence,
+        }
         self.button = menu_button(
             "Recipe",
             "Keep what is done here, to repeat it on other images, from Python or on a folder.",
-            {
-                "Save recipe…": self._ask_save,
-                "Save the fitted curve…": self._ask_save_curve,
-                "Load recipe…": self._ask_load,
-                "Copy as Python": self.copy_as_python,
-                "Copy a sentence for the methods section": self.copy_sentence,
-            },
+            {title: partial(panel.when_ready, action) for title, action in actions.items()},
         )
 
     def _ask_save(self) -> None:
@@ -81,8 +83,6 @@ class RecipeMenu:
         panel = self._panel
         with panel.reporting():
             recipe = Recipe.load(path)
-            if panel.tab in METHODS and panel.tab != recipe.method:
-                raise ValueError(f"these settings are for {recipe.method}; load them in Enhance")
             note = load_treatment(panel.state, panel.selection.required(), get_treatment(recipe))
             panel.status.say(f"Loaded {path.name}; {note}." if note else f"Loaded {path.name}.")
 
@@ -92,7 +92,8 @@ class RecipeMenu:
             _copy(snippet(description))
             caveats = [*description.remarks]
             caveats += [f"{x.name} was edited by hand, which it omits." for x in description.edited]
-            caveats += ["It reads the shared curve, so save that too."] * description.shares_curve
+            if description.shares_curve:
+                caveats.append("It reads the shared curve, so save that too.")
             self._panel.status.tell(
                 "Copied Python. In napari's console it makes `result`.", caveats
             )

@@ -1,6 +1,6 @@
-"""Apply and Save, and what can be done with a selected result."""
+"""Apply, Save and Figure."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -12,156 +12,127 @@ from napari_histeq.viewer.files.open_files import check_not_open
 from napari_histeq.viewer.results import results
 from napari_histeq.viewer.results.description import describe
 from napari_histeq.viewer.results.figure import selected_subjects
-from napari_histeq.viewer.state.editing import edit_each, with_partners
+from napari_histeq.viewer.state.editing import use_auto, with_partners
 from napari_histeq.viewer.state.plans import Plan, plan_of
 from napari_histeq.widgets.common.figure_dialog import open_figure
 from napari_histeq.widgets.common.file_dialogs import ask_where_to_save
 from napari_histeq.widgets.common.panel import Panel
-from napari_histeq.widgets.common.parts import button, row
+from napari_histeq.widgets.common.parts import button
+
+DROPPED = "The source layer was changed or removed, so its result was dropped."
+
+
+def describe_added(added: Sequence[Image]) -> str:
+    """Say which results were added, and for a lazy one what its fit is based on."""
+    text = f"Added {added[0].name}." if len(added) == 1 else f"Added {len(added)} layers."
+    record = added[0].metadata[layers.RECORD_KEY]
+    basis = record.get("steps", [record])[0].get("fit")
+    if basis and layers.is_lazy_layer(added[0]):
+        text += f" The fit is {basis}."
+    return text
 
 
 class ResultActions:
     """Buttons that act on all selected images, each with its own settings and fit."""
 
-    def __init__(self, panel: Panel, before_apply: Callable[[], None]) -> None:
-        self._panel, self._state, self._before_apply = panel, panel.state, before_apply
+    def __init__(self, panel: Panel) -> None:
+        self._panel, self._state = panel, panel.state
         self._running: list[Plan] = []
-        self.apply_button = button("Apply", "Add the result as a new layer.", self.apply)
-        self.save_button = button(
-            "Save…", "Write what is shown to a file, with all its channels.", self._ask_save
-        )
-        self.figure_button = button(
-            "Figure…", "Before and after for print, of the slice and region in view.", self._figure
-        )
-        self.flat_button = button(
-            "Show the estimated lighting",
-            "Add it as a layer, to look at, or to save and use as a flat another day.",
-            self._show_flat,
-        )
-        self.update_button = button(
-            "Update this result", "Make it anew with these settings, in its place.", self.update
-        )
-        self.further_button = button(
-            "Enhance it further", "Add a step after those that made this result.", self._further
-        )
-        self.for_selected = row(self.update_button, self.further_button)
+        tip = "Keep the result as a layer. If nothing is chosen yet, Auto is used."
+        self.apply_button = button("Apply", tip, self.apply)
+        tip = "Write what is shown to a file, with all its channels."
+        self.save_button = button("Save…", tip, lambda: panel.when_ready(self._ask_save))
+        tip = "Before and after for print, of the slice and region in view."
+        subjects = partial(selected_subjects, panel.state, panel.selection)
+        self.figure_button = button("Figure…", tip, lambda: open_figure(panel, subjects))
+        tip = "Add it as a layer, to look at, or to save and use as a flat another day."
+        self.flat_button = button("Show the estimated lighting", tip, self._show_flat)
 
     def refresh(self) -> None:
-        panel = self._panel
-        is_ready = bool(panel.selection.images) and not panel.runner.is_busy
-        for each in (self.apply_button, self.save_button, self.figure_button, self.update_button):
-            each.enabled = is_ready
-        self.for_selected.setVisible(bool(panel.selection.results))
-        step = panel.selection.first and self._state.settings_of(panel.selection.first).step
-        self.flat_button.native.setVisible(bool(step and step.estimates_flat))
+        """Enable the buttons that can act, and stop work whose source layer has changed."""
+        panel, layer = self._panel, self._panel.selection.first
+        for each in (self.apply_button, self.save_button, self.figure_button):
+            each.enabled = layer is not None and not panel.runner.is_busy
+        has_flat = layer is not None and self._state.settings_of(layer).step.estimates_flat
+        self.flat_button.native.setVisible(has_flat)
         if not panel.runner.is_busy:
             self._running = []
         elif not all(plan.task.is_current(panel.viewer) for plan in self._running):
             panel.runner.cancel()
-            panel.status.say("The source layer was changed or removed, so its result was dropped.")
+            panel.status.say(DROPPED)
 
     def apply(self) -> None:
-        with self._panel.reporting():
-            self._before_apply()
-            sources = with_partners(self._state, self._panel.selection.required())
-            self._make(dict.fromkeys(sources), partial(self._made, "Added"))
+        """Keep the result of each selected image as a layer."""
+        panel, state = self._panel, self._state
 
-    def update(self) -> None:
-        with self._panel.reporting():
-            self._before_apply()
-            state, selected = self._state, self._panel.selection.results
-            # A hand-edited result is kept beside the new one, so that the edits are not lost.
-            chosen = {state.source_of(x): None if state.is_edited(x) else x for x in selected}
-            self._make(chosen, partial(self._made, "Updated" if all(chosen.values()) else "Added"))
+        def report(added: list[Image]) -> None:
+            panel.status.say(describe_added(added))
 
-    def _further(self) -> None:
-        state, selection = self._state, self._panel.selection
-        for result in filter(state.is_edited, list(selection.results)):  # the edits must stay
-            source = state.source_of(result)
-            result.metadata[layers.RECORD_KEY]["layer"]["edited"] = True
-            state.detach(result)
-            source.visible = source.visible and not layers.is_blended(source)
-        sources = list(map(state.source_of, selection.results))
-        edit_each(state, sources, lambda _, settings: settings.with_empty_step())
+        with panel.reporting():
+            sources = with_partners(state, panel.selection.required())
+            if all(state.settings_of(source).is_untouched for source in sources):
+                use_auto(state, sources)
+            changed = [source for source in sources if not state.settings_of(source).is_untouched]
+            panel.when_ready(partial(self._make, changed, report))
 
-    def _make(
-        self, replaced: Mapping[Image, Image | None], then: Callable[[list[Image]], None]
-    ) -> None:
-        """Compute a result for each source in `replaced`, replacing its mapped layer, if any."""
-        panel, state, visibility = self._panel, self._state, self._panel.session.visibility
-        self._running = [plan_of(state, source) for source in replaced]
-
-        def add(made: list[results.Result]) -> None:
-            added = [
-                results.add_result(state, visibility, x, replaced[x.plan.task.layer]) for x in made
-            ]
-            panel.session.before_after.wipe_to(0)
-            then(added)
-
+    def _make(self, sources: Sequence[Image], then: Callable[[list[Image]], None]) -> None:
+        panel, state = self._panel, self._state
+        if not all(source in panel.viewer.layers for source in sources):
+            raise ValueError(DROPPED)
+        if problem := panel.session.examiner.find_error(sources):
+            raise ValueError(problem)
+        self._running = [plan_of(state, source) for source in sources]
         panel.status.say("")
-        panel.runner.start(partial(results.compute_all, self._running), add)
-
-    def _made(self, verb: str, made: list[Image]) -> None:
-        viewer = self._panel.viewer
-        # Select the results so that napari's controls act on them, unless a mask is being drawn.
-        if all(isinstance(layer, Image) for layer in viewer.layers.selection):
-            layers.select(viewer, made)
-        what, record = made[0].name, made[0].metadata[layers.RECORD_KEY]
-        basis = record.get("steps", [record])[0].get("fit")
-        fit = f" The fit is {basis}." * bool(basis and layers.is_lazy_layer(made[0]))
-        self._panel.status.say(f"{verb} {f'{len(made)} layers' if made[1:] else what}.{fit}")
-
-    def _figure(self) -> None:
-        panel = self._panel
-        subjects = partial(
-            selected_subjects, self._state, panel.session.visibility, panel.selection
-        )
-        open_figure(panel, subjects)
+        work = partial(results.compute_all, self._running)
+        panel.runner.start(work, lambda made: then(panel.session.keep(made)))
 
     def _show_flat(self) -> None:
-        with self._panel.reporting():
+        def start() -> None:
             source = self._panel.selection.required()[0]
-            plan = plan_of(self._state, source)
-            self._panel.runner.start(
-                plan.estimated_flat, partial(results.add_flat, self._state, source)
-            )
+            add = partial(results.add_flat, self._state, source)
+            self._panel.runner.start(plan_of(self._state, source).estimated_flat, add)
+
+        self._panel.when_ready(start)
 
     def _ask_save(self) -> None:
-        with self._panel.reporting():
-            channels = self._panel.session.describe(checks_pixels=False).channels
-            sources, is_enhanced = [x.source for x in channels], any(x.plan for x in channels)
-            if path := ask_where_to_save(self._panel, sources, is_enhanced):
-                self.save(path)
+        channels = self._panel.session.describe(checks_pixels=False).channels
+        sources, is_enhanced = [x.source for x in channels], any(x.plan for x in channels)
+        if path := ask_where_to_save(self._panel, sources, is_enhanced):
+            self.save(path)
 
     def save(self, path: Path) -> None:
         """Save what is shown. Previews are applied first; untouched channels are saved as is."""
-        with self._panel.reporting():
+
+        def start() -> None:
             check_not_open(path)
             channels = self._panel.session.describe().channels
             missing = [channel.source for channel in channels if not channel.has_full_layer]
             # The selection may change meanwhile, so keep hold of the images.
             write = partial(self._write, path, self._panel.selection.required())
             if missing:
-                self._make(dict.fromkeys(missing), lambda _: write())
+                self._make(missing, lambda _: write())
             else:
                 write()
 
+        self._panel.when_ready(start)
+
     def _write(self, path: Path, images: list[Image]) -> None:
-        visibility = self._panel.session.visibility
-        visibility.show_before(False)
-        description = describe(self._state, visibility, images)
+        self._panel.session.comparison.set_mode(None)
+        description = describe(self._state, images)
         if not all(channel.has_full_layer for channel in description.channels):
             raise ValueError("the settings were changed meanwhile, so nothing is saved")
         saved = [channel.shown or channel.source for channel in description.channels]
         for layer in description.edited:
             layer.metadata[layers.RECORD_KEY]["layer"]["edited"] = True
         states = [layer.as_layer_data_tuple() for layer in saved]
-        what = f", with {len(saved)} channels" * (len(saved) > 1)
-        what += ", not enhanced" * (not any(map(layers.record_of, saved)))
+        text = f"Saved {path.name}"
+        if len(saved) > 1:
+            text += f", with {len(saved)} channels"
+        if not any(map(layers.record_of, saved)):
+            text += ", not enhanced"
         edits = [f"{x.name} was edited by hand, as its record says." for x in description.edited]
 
         def done(notes: list[str]) -> None:
-            text = f"Saved {path.name}{what}" + "".join(f"; {note}" for note in notes)
-            self._panel.status.tell(f"{text}.", [*description.remarks, *edits])
+            self._panel.status.tell(f"{'; '.join([text, *notes])}.", [*description.remarks, *edits])
 
         self._panel.runner.start(lambda: writer.save(path, states), done)

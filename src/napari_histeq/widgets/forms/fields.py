@@ -1,6 +1,7 @@
 """magicgui widgets for parameters that are numbers, flags, choices or text."""
 
 import json
+import re
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from decimal import Decimal
@@ -10,6 +11,7 @@ from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QLineEdit, QSlider, QWidget
 
+from napari_histeq.core.spec.options import Options
 from napari_histeq.core.spec.parameters import Choice, Number, Parameter
 from napari_histeq.widgets.common.parts import Text, row
 
@@ -36,7 +38,11 @@ class Field(ValuedContainerWidget[Any]):
     def __init__(self, parameter: Parameter, **settings: Any) -> None:
         """Build the controls. `settings` are magicgui's usual ones, such as `name` and `value`."""
         value = settings.pop("value", parameter.default)
-        defaults = {"name": parameter.name, "tooltip": parameter.help, "labels": False}
+        defaults: dict[str, Any] = {
+            "name": parameter.name,
+            "tooltip": parameter.help,
+            "labels": False,
+        }
         defaults["label"] = parameter.name.replace("_", " ").capitalize()
         super().__init__(**(defaults | settings))
         self.parameter = parameter
@@ -161,7 +167,7 @@ class FlagField(Field):
 
 
 class ChoiceField(Field):
-    """A combo box for a parameter that is one of several words."""
+    """A combo box for a parameter that is one of several values."""
 
     parameter: Choice
 
@@ -177,6 +183,21 @@ class ChoiceField(Field):
         """The values that can be chosen, as in magicgui's own combo box."""
         return tuple(self._captions)
 
+    def offer(self, captions: Mapping[Any, str], value: Any) -> None:
+        """Replace the choices and show one of them, without emitting `changed`."""
+        if captions != self._captions:
+            self._captions, self._value = captions, value
+            self.quietly(self.box.clear)
+            self.quietly(lambda: self.box.addItems(captions.values()))
+            self.redisplay()
+        self.show_value(value)
+
+    def check(self, value: Any) -> Any:
+        if value not in self.choices:
+            accepted = ", ".join(map(repr, self.choices))
+            raise ValueError(f"{self.name} must be one of {accepted}; got {value!r}")
+        return value
+
     def build(self) -> list[QWidget]:
         self.box = make_combo_box(self._captions)
         self.box.currentIndexChanged.connect(self.edited)
@@ -186,7 +207,7 @@ class ChoiceField(Field):
         return self.choices[self.box.currentIndex()]
 
     def display(self, value: Any) -> None:
-        self.box.setCurrentIndex(self.choices.index(value))
+        self.box.setCurrentIndex(self.choices.index(value) if value in self.choices else -1)
 
 
 class NumberField(Field):
@@ -289,27 +310,28 @@ class KernelField(Field):
             self.weights.setText(json.dumps(value))
 
 
-class TextField(Field):
-    """A line of text for an optional value of one or more numbers, such as "0, 4095"."""
-
-    def __init__(self, parameter: Parameter, placeholder: str = "", **settings: Any) -> None:
-        """Show `placeholder` while the line is empty, which stands for the default."""
-        super().__init__(parameter, **settings)
-        self.line.setPlaceholderText(placeholder)
+class RangeField(Field):
+    """A line of text for an optional pair of numbers, such as "0, 4095"."""
 
     def build(self) -> list[QWidget]:
         self.line = QLineEdit()
         self.line.editingFinished.connect(self.edited)
         return [self.line]
 
+    def check(self, value: Any) -> Any:
+        return getattr(Options.checked(**{self.name: value}), self.name)
+
     def read(self) -> Any:
-        text = self.line.text().strip().replace("−", "-")
-        return self.parameter.parse(text) if text else self.parameter.default
+        text = self.line.text().replace("−", "-").strip(" ()[]")
+        if not text:
+            return None
+        # People type "-2000", "0, 20", "0 20", "0..20", "0 to 20" or "(0; 20)".
+        words = re.split(r"\s*(?:,|;|\.\.|\bto\b|\s)\s*", text)
+        try:
+            numbers = [int(x) if x.lstrip("+-").isdecimal() else float(x) for x in words]
+        except ValueError:
+            raise ValueError(f"{self.label} must be numbers such as 0, 20; got “{text}”") from None
+        return numbers[0] if len(numbers) == 1 else numbers
 
     def display(self, value: Any) -> None:
-        if value is None:
-            self.line.clear()
-        elif isinstance(value, tuple | list):
-            self.line.setText(", ".join(map(str, value)))
-        else:
-            self.line.setText(str(value))
+        self.line.setText(", ".join(map(str, dict.fromkeys(value or ()))))

@@ -17,7 +17,6 @@ from napari_histeq.widgets.forms.fields import (
     FlagField,
     KernelField,
     NumberField,
-    TextField,
 )
 from napari_histeq.widgets.forms.layer_fields import DarkField, LayerField, MaskField
 from napari_histeq.widgets.forms.size_fields import GridField, PixelGrid, SizeField, TilesField
@@ -44,7 +43,7 @@ def make_field(parameter: kinds.Parameter, viewer: Viewer) -> Field:
         return DarkField(parameter, viewer, {None: "One value"})
     if isinstance(parameter, kinds.ImageParameter):
         return MaskField(parameter, viewer, {None: "All pixels"})
-    return _PLAIN_FIELDS.get(type(parameter), TextField)(parameter)
+    return _PLAIN_FIELDS[type(parameter)](parameter)
 
 
 def replace_layer_by_id(value: Any) -> Any:
