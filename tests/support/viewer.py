@@ -2,12 +2,15 @@
 
 import threading
 import time
+from types import SimpleNamespace
 
 from qtpy.QtCore import QEvent, QPoint, Qt
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QLineEdit
 
+from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.base.runner import THREAD_NAME
+from napari_histeq.widgets.common.docks import open_panel
 from napari_histeq.widgets.common.manifest import DISPLAY_NAME, PLUGIN
 
 
@@ -45,10 +48,29 @@ def dock(viewer, name):
     return widget
 
 
+def enhancing(viewer, method="he"):
+    """Open Enhance, and choose a method for the selected images."""
+    widget = dock(viewer, "Enhance")
+    choose(widget, method)
+    return widget
+
+
 def tick(checkbox):
-    middle = QPoint(8, checkbox.native.height() // 2)
-    QTest.mouseClick(checkbox.native, Qt.MouseButton.LeftButton, pos=middle)
+    box = getattr(checkbox, "native", checkbox)
+    QTest.mouseClick(box, Qt.MouseButton.LeftButton, pos=QPoint(8, box.height() // 2))
     settle()
+
+
+def preview(widget):
+    """Switch the live preview on, as its tick under Options does."""
+    assert not widget.live.isChecked()
+    widget.live.click()
+    settle()
+
+
+def options_of(widget):
+    """The option fields of Enhance or Compare, as attributes."""
+    return SimpleNamespace(**widget.option_fold.form.fields)
 
 
 def choose_entry(menu_button, text):
@@ -72,8 +94,40 @@ def click(button):
 
 
 def type_in(field, text):
-    field.native.selectAll()
-    QTest.keyClicks(field.native, text)
+    """Replace the text of a line or of a field, and press Return."""
+    line = field if isinstance(field, QLineEdit) else getattr(field, "line", field.native)
+    line.selectAll()
+    QTest.keyClicks(line, text)
+    QTest.keyClick(line, Qt.Key.Key_Return)
+    settle()
+
+
+def set_window(viewer, black, white):
+    """Type black and white under the histogram."""
+    bar = histogram_of(viewer).window_bar
+    type_in(bar.first, str(black))
+    type_in(bar.second, str(white))
+
+
+def histogram_of(viewer):
+    panel = open_panel(viewer, "histogram")
+    settle()
+    return panel
+
+
+def counted(viewer):
+    """The numbers behind the histogram's first trace."""
+    return histogram_of(viewer).traces[0].counted
+
+
+def choose_preset(viewer, text):
+    bar = histogram_of(viewer).window_bar
+    bar.menu.aboutToShow.emit()
+    choose_entry(bar.menu_button, text)
+
+
+def trigger(action):
+    action.trigger()
     settle()
 
 
@@ -86,18 +140,18 @@ def click_item(view, item, modifier=Qt.KeyboardModifier.NoModifier):
 
 def applied(widget):
     """Press Apply, and return the layer that it adds."""
-    before = list(widget.viewer.layers)
+    before = layers.images(widget.viewer)
     click(widget.apply_button)
-    added = [layer for layer in widget.viewer.layers if layer not in before]
+    added = [layer for layer in layers.images(widget.viewer) if layer not in before]
     assert len(added) == 1, widget.status.text()
     return added[0]
 
 
 def tune(widget, values):
     """Set those of the method's controls that are named, as the user would."""
-    for name, control in widget.parameters.controls.items():
+    for name, field in widget.parameters.fields.items():
         if name in values:
-            control.set(values[name])
+            field.value = values[name]
 
 
 def pasted(widget):
@@ -115,4 +169,4 @@ def choose(widget, method):
 
 
 def parameters_of(widget):
-    return {name: control.get() for name, control in widget.parameters.controls.items()}
+    return {name: field.value for name, field in widget.parameters.fields.items()}

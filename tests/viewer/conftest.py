@@ -9,7 +9,8 @@ from qtpy.QtWidgets import QDockWidget
 
 from napari_histeq.viewer.base.canvas import main_window, make_canvas_current
 from napari_histeq.viewer.session import Session
-from napari_histeq.widgets.enhance import enhance
+from napari_histeq.widgets.analysis import histogram
+from napari_histeq.widgets.common import docks
 from support.viewer import settle
 
 
@@ -36,7 +37,8 @@ def viewer(window, qtbot, monkeypatch):
     # napari collects garbage whenever a layer is removed, which is slow with so much to search.
     gc.collect()
     gc.freeze()
-    monkeypatch.setattr(enhance, "PRESELECTED", "he")  # the default of `nh.enhance`
+    monkeypatch.setattr(docks, "OPENS_WITH", {})  # few tests look at the histogram
+    monkeypatch.setattr(histogram, "REST_FACTOR", 0)  # `settle` waits for no timer
     session = Session.of(window)
     session.previews.is_live = False  # a preview is slow to draw, and few tests want one
     yield window

@@ -25,15 +25,20 @@ from napari_histeq.core.util import progress
 from napari_histeq.samples import SAMPLES
 from napari_histeq.viewer import layer_mask
 from napari_histeq.viewer.results import results
-from napari_histeq.viewer.state.settings import Range, Scope
+from napari_histeq.viewer.state.settings import Scope
 from napari_histeq.widgets.common.manifest import PLUGIN, method_label
 from support.images import ROOT, color_picture, picture, scans
 from support.methods import ALL, run
 from support.viewer import (
     applied,
+    choose,
+    choose_preset,
     click,
     dock,
+    enhancing,
+    options_of,
     parameters_of,
+    set_window,
     settle,
     tune,
     type_in,
@@ -81,8 +86,7 @@ def test_every_result_lies_on_its_source_and_looks_like_it(viewer):
     source = viewer.add_image(image, name="<b>x</b>", rgb=False, **GEOMETRY, **looks)
     reference = viewer.add_image(image, rgb=False, **GEOMETRY)
     viewer.layers.selection.active = source
-    widget = dock(viewer, "Enhance")
-    assert widget.heading.text() == "Image: <b>x</b>"
+    widget = enhancing(viewer)
     for name in ALL:
         widget.set_method(name)
         tune(widget, {"reference": reference})
@@ -103,14 +107,21 @@ def test_every_result_lies_on_its_source_and_looks_like_it(viewer):
     assert source.metadata == {"own": 1}
 
 
+def ancestors(control):
+    while control is not None:
+        yield control
+        control = control.parentWidget()
+
+
 def test_every_control_has_a_tooltip_and_the_dock_fits(viewer):
     viewer.add_image(stack())
-    widget = dock(viewer, "Enhance")
-    widget.options_form.spatial.value = 3
+    widget = enhancing(viewer)
+    click(widget.option_fold.heading)
+    options_of(widget).spatial.value = 3
     for name, method in nh.METHODS.items():
         widget.set_method(name)
         settle()
-        assert widget.use_text.text() == method.use
+        assert nh.METHODS[widget.chooser.currentData()] is method
         area = widget.native.findChild(QScrollArea)
         assert area.widget().width() <= area.viewport().width(), name
         if name not in ("match", "clahe"):
@@ -118,29 +129,27 @@ def test_every_control_has_a_tooltip_and_the_dock_fits(viewer):
     for kind in (QAbstractSlider, QAbstractSpinBox, QCheckBox, QComboBox):
         for control in widget.native.findChildren(kind):
             if not isinstance(control, QScrollBar) and not control.isHidden():
-                assert control.toolTip() or control.parentWidget().toolTip()
-    assert not widget.options_form.is_expanded
+                assert any(x.toolTip() for x in ancestors(control))
 
 
 def test_a_result_is_enhanced_only_on_purpose(viewer):
     viewer.add_image(picture())
-    widget = dock(viewer, "Enhance")
-    widget.set_method("gamma")
+    widget = enhancing(viewer, "gamma")
     applied(widget)
     assert_array_equal(applied(widget).data, nh.enhance(picture(), "gamma"))
-    click(widget.results.further_button)
+    widget.steps.add()
     widget.set_method("gamma")
     assert_array_equal(applied(widget).data, nh.Recipe("gamma").then("gamma")(picture()))
 
 
 def test_it_says_what_it_needs(viewer):
-    panels = [dock(viewer, name) for name in ("Histogram", "Metrics", "Compare", "Enhance")]
-    assert all("Open an image" in panel.heading.text() for panel in panels)
+    panels = [dock(viewer, name) for name in (method_label("he"), "Compare", "Enhance")]
+    assert all("Open an image" in panel.status.text() for panel in panels)
     viewer.add_image(picture())
     assert panels[-1].apply_button.enabled
     viewer.add_points()
     settle()
-    assert all("Select an image layer" in panel.heading.text() for panel in panels)
+    assert all("Select an image layer" in panel.status.text() for panel in panels[1:])
     assert not panels[-1].apply_button.enabled
     assert not panels[-2].compare_button.enabled
 
@@ -149,45 +158,48 @@ def test_it_says_what_it_needs(viewer):
     ("image", "ignore", "message"),
     [
         (picture() > 90, "", "holds bool"),
-        (picture(), "air", "Ignore must be a number"),
         (picture(), "0..255", "no pixels to count"),
     ],
 )
 def test_bad_input_gets_a_plain_message(viewer, image, ignore, message):
     viewer.add_image(image)
-    widget = dock(viewer, "Enhance")
-    type_in(widget.options_form.ignore, ignore)
+    widget = enhancing(viewer)
+    type_in(options_of(widget).ignore, ignore)
     click(widget.apply_button)
     assert message in widget.status.text()
     assert len(viewer.layers) == 1
 
 
 def test_the_options(viewer):
-    source = viewer.add_image(stack(), contrast_limits=(60.5, 400))
-    widget = dock(viewer, "Enhance")
-    form = widget.options_form
+    source = viewer.add_image(stack(), contrast_limits=(60, 400))
+    widget = enhancing(viewer)
+    form = options_of(widget)
 
     def check(**options):
         assert_array_equal(applied(widget).data, nh.enhance(stack(), **options))
 
     form.scope.value = Scope.EACH_SLICE
     check(independent_axes=(0,))
-    form.scope.value, form.axes[2].value = Scope.AXES, True
+    form.scope.value = Scope.AXES
+    form.axes.boxes[2].click()
     check(independent_axes=(2,))
-    form.scope.value, form.range.kind.value = Scope.WHOLE, Range.CONTRAST_LIMITS
+    form.scope.value = Scope.WHOLE
+    choose_preset(viewer, "napari's contrast limits")
     check(value_range=source.contrast_limits)
-    form.range.kind.value, form.range.percentiles[0].value = Range.PERCENTILES, 5
-    check(percentiles=(5, 99.9))
-    form.range.kind.value, form.dtype.value = Range.TYPED, "uint8"
-    type_in(form.range.typed, "50 300")
-    type_in(form.ignore, "100, 110")
+    choose_preset(viewer, "Clip 0.35%")
+    check(percentiles=(0.175, 99.825))
+    form.dtype.value = "uint8"
+    set_window(viewer, 50, 300)
+    type_in(form.ignore, "air")
+    assert "Ignore must be numbers" in form.ignore.problem
+    type_in(form.ignore, "100 to 110")
     check(value_range=(50, 300), ignore=(100, 110), dtype="uint8")
-    assert viewer.layers[1].contrast_limits == [0, 255]
-    in_use = (form.range.widget, form.ignore.native, form.dtype.native, form.mask_layer.native)
-    assert [control.isVisible() for control in in_use] == [True, True, True, False]
+    assert viewer.layers[-1].contrast_limits == [0, 255]
+    assert widget.option_fold.heading.text() == "▸ Options: ignore, output"
 
     viewer.add_image(color_picture())
-    assert form.ignore.value == ""
+    assert form.ignore.value is None
+    choose(widget, "he")
     form.color.value = "channels"
     assert_array_equal(
         applied(widget).data, nh.enhance(color_picture(), rgb=True, color="channels")
@@ -207,9 +219,8 @@ def test_this_slice_is_what_the_user_sees(viewer, order, geometry, index):
     source = viewer.add_image(stack(), **geometry)
     viewer.dims.order = (0, *(axis + 1 for axis in order))
     viewer.dims.set_point((1, 2, 3), source.data_to_world((2, 9, 7)))
-    widget = dock(viewer, "Enhance")
-    widget.set_method("clahe")
-    widget.options_form.scope.value = Scope.THIS_SLICE
+    widget = enhancing(viewer, "clahe")
+    options_of(widget).scope.value = Scope.THIS_SLICE
     result = applied(widget)
     assert_array_equal(
         result.data, nh.enhance(stack()[index], "clahe", spatial_axes=sorted(order[1:]))
@@ -223,15 +234,15 @@ def test_in_the_3d_view_this_slice_is_the_volume(viewer):
     viewer.add_image(series)
     viewer.dims.ndisplay = 3
     viewer.dims.set_current_step(0, 1)
-    widget = dock(viewer, "Enhance")
-    widget.options_form.scope.value = Scope.THIS_SLICE
+    widget = enhancing(viewer)
+    options_of(widget).scope.value = Scope.THIS_SLICE
     assert_array_equal(applied(widget).data, nh.enhance(series[1:]))
 
 
 def test_masks_are_found_through_the_world(viewer):
     viewer.add_image(stack(), scale=(1, 2, 2), translate=(0, 10, 0))
-    widget = dock(viewer, "Enhance")
-    form, expected = widget.options_form, np.zeros((48, 56), bool)
+    widget = enhancing(viewer)
+    form, expected = options_of(widget), np.zeros((48, 56), bool)
     expected[10:20, 5:30] = True
     coarse = np.zeros((20, 40), np.uint8)
     coarse[5:15, 5:30] = 3
@@ -245,7 +256,7 @@ def test_masks_are_found_through_the_world(viewer):
     ]
     for layer, mask in masks:
         viewer.layers.selection.active = layer  # as it is while the user draws
-        form.mask_layer.value, form.outside.value = str(layer.unique_id), "keep"
+        form.mask.value, form.outside.value = str(layer.unique_id), "keep"
         assert_array_equal(applied(widget).data, nh.enhance(stack(), mask=mask, outside="keep"))
 
 
@@ -261,18 +272,19 @@ def test_an_ellipse_as_a_mask_and_a_line_as_none(viewer):
 
 def test_tiles_are_told_in_the_layers_units_and_are_cubes_in_3d(viewer):
     viewer.add_image(stack(), scale=(7, 1, 1), units=("um",) * 3)
-    widget = dock(viewer, method_label("clahe"))
-    tiles = widget.parameters.controls["tiles"]
-    assert tiles.size.text() == "A tile is 6 × 7 µm (6 × 7 pixels)"
-    widget.options_form.spatial.value = 3
-    assert tiles.get() == [4, 7, 8]
+    widget = enhancing(viewer, "clahe")
+    tiles = widget.parameters.fields["tiles"]
+    assert tiles.tile_size.text() == "A tile is 6 × 7 µm (6 × 7 pixels)"
+    options_of(widget).spatial.value = 3
+    assert tiles.value == [4, 7, 8]
     expected = nh.enhance(stack(), "clahe", tiles=(4, 7, 8), spatial_axes=(0, 1, 2))
     assert_array_equal(applied(widget).data, expected)
-    tiles.set([2, 3, 3])
+    tiles.value = [2, 3, 3]
     viewer.add_image(picture())
-    assert tiles.get() == 8
+    choose(widget, "clahe")
+    assert tiles.value == 8
     viewer.layers.selection.active = viewer.layers[0]
-    assert tiles.get() == [2, 3, 3]
+    assert tiles.value == [2, 3, 3]
 
 
 def test_the_automatic_alpha_is_shown_with_its_plot(viewer):
@@ -308,16 +320,16 @@ def held_fit(monkeypatch):
 @pytest.mark.parametrize("event", ["rename", "change", "delete", "cancel", "close"])
 def test_what_happens_during_a_run(viewer, held_fit, event):
     source = viewer.add_image(picture(), name="old")
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     widget.apply_button.native.click()
     wait_until(held_fit.entered.is_set)
-    assert widget.progress.isVisible()
+    assert widget.status.bar.isVisible()
     assert not widget.apply_button.enabled
     {
         "rename": lambda: setattr(source, "name", "new"),
         "change": lambda: setattr(source, "data", picture().T),
         "delete": lambda: viewer.layers.remove(source),
-        "cancel": widget.progress.cancel_button.native.click,
+        "cancel": widget.status.cancel_button.native.click,
         "close": lambda: viewer.window.remove_dock_widget(widget.native),
     }[event]()
     if event == "rename":
@@ -325,14 +337,14 @@ def test_what_happens_during_a_run(viewer, held_fit, event):
     settle()
     expected = {"rename": ["new", "new he"], "delete": []}.get(event, ["old"])
     assert [layer.name for layer in viewer.layers] == expected
-    assert not widget.progress.isVisible()
+    assert not widget.status.bar.isVisible()
 
 
 @pytest.mark.slow
 def test_the_process_exits_when_the_viewer_is_closed_during_a_run():
     script = """
 import time, dask.array as da, napari, numpy as np
-from support.viewer import tick, choose_from_menu, visible, choose_entry, dock, wait_until
+from support.viewer import enhancing, wait_until
 reads = []
 def slow(chunk):
     reads.append(time.sleep(0.2))
@@ -341,7 +353,7 @@ data = da.ones((5000, 8, 8), dtype="u1", chunks=(1, 8, 8))
 data = data.map_blocks(slow, meta=np.ones((0, 0, 0), "u1"))
 viewer = napari.Viewer()
 viewer.add_image(data, contrast_limits=(0, 1))
-dock(viewer, "Enhance").apply()
+enhancing(viewer).apply()
 wait_until(lambda: len(reads) > 6)
 viewer.close()
 """
@@ -359,7 +371,7 @@ viewer.close()
 def test_a_result_does_not_keep_a_deleted_source_in_memory(viewer):
     source = viewer.add_image(stack())
     data = weakref.ref(source.data)
-    applied(dock(viewer, "Enhance"))
+    applied(enhancing(viewer))
     viewer.layers.remove(source)
     del source
     settle()

@@ -14,7 +14,13 @@ from napari_histeq.cli import main
 from napari_histeq.viewer.base import layers
 from support.images import picture
 from support.plates import fields, write_plate
-from support.viewer import applied, choose, click, dock, settle
+from support.viewer import (
+    applied,
+    choose,
+    click,
+    dock,
+    settle,
+)
 
 PLATE = [f"AS_09047_050428030001_{well}f{k:02}d0.tif" for well in ("A01", "B12") for k in range(4)]
 
@@ -168,7 +174,7 @@ def test_the_overview_is_offered_after_a_run_and_replaces_no_input(panel, tmp_pa
 
 def open_in_enhance(viewer, path):
     widget = dock(viewer, "Enhance")
-    widget.open([path])
+    widget.opener.open([path])
     settle()
     return widget
 

@@ -8,8 +8,6 @@ from qtpy.QtTest import QTest
 import napari_histeq as nh
 from napari_histeq.core import AIMS
 from napari_histeq.viewer.state.settings import Scope
-from napari_histeq.widgets.common.docks import open_panel
-from napari_histeq.widgets.common.manifest import PANELS
 from support.images import picture
 from support.judges import overlap
 from support.scenes import camera_shots, spots
@@ -19,6 +17,9 @@ from support.viewer import (
     click,
     click_item,
     dock,
+    enhancing,
+    options_of,
+    preview,
     settle,
     tick,
     type_in,
@@ -58,7 +59,7 @@ def test_compare_measures_and_ranks_every_method_with_the_original_and_auto(view
         by_score = list(score.sort_values(kind="stable").index)
         assert ranked == (by_score if index else sorted(by_score, key=harms.get))
         assert panel.gallery.item(0).text().startswith("Original")
-        assert panel.meaning.text() == AIMS[index].meaning
+        assert panel.aim.tooltip == AIMS[index].meaning
 
 
 def test_noise_does_not_win_and_is_marked_and_outlines_can_rank(viewer):
@@ -97,12 +98,9 @@ def test_looking_at_a_comparison_and_leaving_it(viewer):
     click_item(panel.gallery, item_of(panel, "bbhe"))
     result, title = nh.enhance(stack(), "bbhe"), nh.METHODS["bbhe"].title
     assert_array_equal(viewer.layers[title].data[0], result[2])
-    click(panel.flip_bar.flip_button)
-    assert visible(viewer) == ["a"]
-    click(panel.flip_bar.flip_button)
     viewer.dims.set_current_step(0, 3)
     settle()
-    assert visible(viewer) == ["a", title]
+    assert visible(viewer) == [title]
     assert_array_equal(viewer.layers[title].data[0], result[3])
     viewer.dims.set_current_step(0, 2)
 
@@ -115,7 +113,7 @@ def test_looking_at_a_comparison_and_leaving_it(viewer):
     assert set(visible(viewer)) == {"Original", "Auto", HE, title, nh.METHODS["clahe"].title}
     assert all(layer.name_overlay.visible for layer in viewer.layers[2:])
     assert viewer.layers[HE].contrast_limits == [stack().min(), stack().max()]
-    click(panel.leave_button)
+    click(panel.status.action_button)
     assert state_of(viewer) == before
     click_item(panel.gallery, item_of(panel, "he"))
     viewer.window.remove_dock_widget(panel.native)
@@ -173,43 +171,37 @@ def test_going_on_from_a_comparison_opens_no_second_enhance(viewer, first):
     assert enhance.method == "bbhe"
 
 
-def test_panels_that_open_together_share_one_row_of_tabs(viewer):
-    first, *others = [open_panel(viewer, key).native.parentWidget() for key in PANELS]
-    settle()
-    assert set(first.parentWidget().tabifiedDockWidgets(first)) == set(others)
-
-
 def test_a_double_click_zooms_the_histogram_out(viewer):
     viewer.add_image(picture())
     view = dock(viewer, "Histogram").view
-    whole = view.counts_plot.viewRange()[0]
-    view.counts_plot.setXRange(100, 110)
+    whole = view.before_plot.viewRange()[0]
+    view.before_plot.setXRange(100, 110)
     QTest.mouseDClick(view.viewport(), Qt.MouseButton.LeftButton)
-    assert view.counts_plot.viewRange()[0] == pytest.approx(whole)
+    assert view.before_plot.viewRange()[0] == pytest.approx(whole)
 
 
 def test_a_comparison_never_shows_what_no_longer_holds(viewer):
     other = viewer.add_image(stack(), name="other", blending="additive")
     source = viewer.add_image(stack(), name="a", blending="additive")
     viewer.dims.set_current_step(0, 1)
-    tick(dock(viewer, "Enhance").live)
+    preview(enhancing(viewer))
     panel = dock(viewer, "Compare")
     panel.trial_chooser.tick("he")
-    panel.options_form.scope.value = Scope.THIS_SLICE
+    options_of(panel).scope.value = Scope.THIS_SLICE
     click(panel.compare_button)
 
     click_item(panel.gallery, item_of(panel, "he"))
-    assert visible(viewer) == ["other", HE]
+    assert visible(viewer) == [HE]
     viewer.dims.set_current_step(0, 3)
     settle()
     assert visible(viewer) == ["other", "a preview"]
     click_item(panel.gallery, item_of(panel, "he"))
-    assert (visible(viewer), viewer.dims.current_step[0]) == (["other", HE], 1)
+    assert (visible(viewer), viewer.dims.current_step[0]) == ([HE], 1)
     viewer.layers.selection.active = other
     assert (HE in viewer.layers, panel.gallery.count()) == (False, 0)
     viewer.layers.selection.active = source
     assert panel.gallery.count() == 3
-    panel.options_form.ignore.value = "110"
+    options_of(panel).ignore.value = 110
     assert not panel.gallery.count()
     assert "compare again" in panel.status.text()
 
@@ -223,15 +215,6 @@ def test_a_staged_result_follows_the_view(viewer):
     viewer.dims.ndisplay = 3
     settle()
     assert_array_equal(viewer.layers[HE].data, nh.enhance(stack()))
-
-
-def test_an_error_in_the_histogram_goes_with_its_cause(viewer):
-    viewer.add_image(picture())
-    panel = dock(viewer, "Histogram")
-    for text, is_wrong in [("50", False), ("-", True), ("50", False)]:
-        panel.bar.ignore.value = text
-        settle()
-        assert bool(panel.status.text()) == is_wrong
 
 
 def test_a_comparison_ends_with_its_source(viewer):

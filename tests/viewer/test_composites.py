@@ -1,20 +1,29 @@
-"""Several layers at once, what shows of each, and before and after."""
+"""Several layers at once, and what shows of each."""
 
 import numpy as np
 import pytest
-from napari.utils.shortcuts import default_shortcuts
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
+from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QInputDialog
 
 import napari_histeq as nh
 from napari_histeq.viewer.base import layers
-from napari_histeq.viewer.display.flip_key import FLIP_KEY
-from napari_histeq.viewer.session import Session
-from napari_histeq.viewer.state.settings import Scope
-from support.images import picture
-from support.viewer import applied, click, dock, settle, tick, visible
-
-from .test_apply import stack
+from support.images import color_picture, picture
+from support.viewer import (
+    applied,
+    choose,
+    click,
+    counted,
+    dock,
+    enhancing,
+    histogram_of,
+    options_of,
+    preview,
+    set_window,
+    settle,
+    visible,
+)
 
 CHANNELS = np.stack([picture().astype(np.uint16) * 300, picture()[::-1], picture()[:, ::-1] * 2])
 
@@ -30,17 +39,17 @@ def names(viewer):
 
 def test_a_result_lies_directly_above_its_source(viewer, composite):
     viewer.layers.selection.active = composite[0]
-    applied(dock(viewer, "Enhance"))
+    applied(enhancing(viewer))
     assert names(viewer) == ["a", "a he", "b", "c"]
     assert visible(viewer) == ["a he", "b", "c"]  # or it could not be dimmed
 
 
 def test_preview_and_apply_act_on_every_selected_layer(viewer, composite):
     layers.select(viewer, composite[1:])
-    widget = dock(viewer, "Enhance")
-    tick(widget.live)
+    widget = enhancing(viewer)
+    preview(widget)
     assert visible(viewer) == ["a", "b preview", "c preview"]
-    widget.options_form.dtype.value = "uint8"
+    options_of(widget).dtype.value = "uint8"
     click(widget.apply_button)
     assert names(viewer) == ["a", "b", "b he", "c", "c he"]
     assert visible(viewer) == ["a", "b he", "c he"]
@@ -49,117 +58,68 @@ def test_preview_and_apply_act_on_every_selected_layer(viewer, composite):
         assert_array_equal(viewer.layers[f"{name} he"].data, nh.enhance(channel, dtype="uint8"))
 
 
-def test_exactly_one_of_a_channels_layers_shows_even_with_the_panel_closed(viewer, composite):
-    widget = dock(viewer, "Enhance")
+def test_visibility_changes_only_when_a_layer_is_added_or_removed(viewer, composite):
+    widget = enhancing(viewer)
     first = applied(widget)
     widget.set_method("gamma")
     second = applied(widget)
-    viewer.window.remove_dock_widget("all")
-    steps = [
-        (lambda: None, "c gamma"),
-        (lambda: setattr(first, "visible", True), "c he"),
-        (lambda: setattr(first, "visible", False), "c"),
-        (lambda: setattr(second, "visible", True), "c gamma"),
-        (lambda: setattr(composite[2], "visible", True), "c"),
-        (lambda: setattr(second, "visible", True), "c gamma"),
-        (lambda: viewer.layers.remove(second), "c"),
-    ]
-    for step, shown in steps:
-        step()
-        assert visible(viewer) == ["a", "b", shown]
-    composite[2].visible = False
-    assert visible(viewer) == ["a", "b"]
-
-
-def test_a_result_of_one_slice_stands_in_on_that_slice_alone(viewer):
-    viewer.add_image(stack(), name="a", blending="additive")
-    viewer.dims.set_current_step(0, 1)
-    widget = dock(viewer, "Enhance")
-    widget.options_form.scope.value = Scope.THIS_SLICE
-    applied(widget)
-    assert visible(viewer) == ["a he"]
-    viewer.dims.set_current_step(0, 2)
-    assert visible(viewer) == ["a", "a he"]
-
-
-@pytest.mark.parametrize("name", ["Enhance", "Histogram", "Metrics", "Compare"])
-def test_one_key_flips_a_whole_composite_from_any_panel(viewer, composite, name):
-    layers.select(viewer, composite[1:])
-    widget = dock(viewer, "Enhance")
-    click(widget.apply_button)
-    panel = dock(viewer, name)
-    panel.native.activateWindow()
-    target = widget.chooser if name == "Enhance" else panel.flip_bar.flip_button.native
-    target.setFocus()
-    settle()
-    for shown in (["a", "b", "c"], ["a", "b he", "c he"]):
-        QTest.keyClick(target, FLIP_KEY.lower())
+    for layer in (first, composite[2], second):
+        viewer.layers.selection.active = layer
         settle()
-        assert visible(viewer) == shown
-    assert widget.method == "he"
+        assert visible(viewer) == ["a", "b", "c gamma"]
+        assert ("is hidden" in widget.status.text()) == (layer is not second)
+    viewer.window.remove_dock_widget("all")
+    viewer.layers.remove(second)
+    assert visible(viewer) == ["a", "b", "c he"]
 
 
-def test_the_key_is_none_of_naparis():
-    assert FLIP_KEY not in {str(key) for keys in default_shortcuts.values() for key in keys}
-
-
-def flipped(widget):
-    """The canvas after a flip, less its label."""
-    click(widget.flip_bar.flip_button)
-    return widget.viewer.screenshot(flash=False)[:-60].astype(int)
-
-
-@pytest.mark.parametrize("is_preview", [False, True])
-def test_the_wipe_shows_both_as_they_are_drawn(viewer, composite, is_preview):
-    composite[2].contrast_limits = 0, 400
+def test_deleting_everything_after_hiding_a_preview(viewer, composite):
     layers.select(viewer, composite)
-    widget = dock(viewer, "Enhance")
-    tick(widget.live) if is_preview else click(widget.apply_button)
-    before, wipe = visible(viewer), widget.flip_bar.wipe
-    viewer.fit_to_view()
-    original, enhanced = (flipped(widget) for _ in range(2))
-    wipe.value = wipe.max // 2
+    preview(enhancing(viewer))
+    viewer.layers["b preview"].visible = False
+    viewer.layers.select_all()
+    viewer.layers.remove_selected()
     settle()
-    assert visible(viewer) == [*before, "before (wipe)"]
-    wiped, middle = viewer.screenshot(flash=False)[:-60], original.shape[1] // 2
-    assert_allclose(wiped[:, : middle - 3], original[:, : middle - 3], atol=3)
-    assert_array_equal(wiped[:, middle + 3 :], enhanced[:, middle + 3 :])
-    assert np.abs(original - enhanced).mean() > 10
-    wipe.value = 0
-    settle()
-    assert visible(viewer) == before
+    assert not viewer.layers
 
 
-def test_the_preview_is_on_from_the_start_where_it_is_cheap(viewer):
-    import dask.array as da
+def test_a_channel_is_tuned_alone_by_its_name_which_can_be_edited(viewer, composite, monkeypatch):
+    layers.select(viewer, composite)
+    widget = enhancing(viewer)
+    preview(widget)
+    bar = widget.channel_bar
+    assert [trace.name for trace in histogram_of(viewer).traces] == list("abc")
+    click(bar.buttons[1])
+    assert viewer.layers.selection.active.name == "b preview"
+    set_window(viewer, 20, 90)
+    assert [x.is_selected for x in histogram_of(viewer).traces] == [True, False, False]
+    monkeypatch.setattr(QInputDialog, "getText", lambda *_, **__: ("R&D", True))
+    QTest.mouseDClick(bar.buttons[1], Qt.MouseButton.LeftButton)
+    click(bar.all_button)
+    click(widget.apply_button)
+    assert visible(viewer) == ["a he", "R&D he", "c he"]
+    assert_array_equal(viewer.layers[1].data, nh.enhance(CHANNELS[0]))
+    assert_array_equal(viewer.layers[3].data, nh.enhance(CHANNELS[1], value_range=(20, 90)))
 
-    Session.of(viewer).previews.is_live = None
-    viewer.add_image(picture(), name="a")
-    widget = dock(viewer, "Enhance")
-    assert names(viewer) == ["a"]
-    widget.set_method("he")
-    settle()
-    assert names(viewer) == ["a", "a preview"]
-    applied(widget)
-    assert (names(viewer), widget.live.value) == (["a", "a he"], True)
-    widget.set_method("gamma")
-    settle()
-    assert visible(viewer) == ["a", "a preview"]
-    click(widget.undo_button)
-    assert visible(viewer) == ["a", "a he"]
-    viewer.add_image(da.from_array(picture()), name="lazy")
-    settle()
-    assert not widget.live.value
+
+def test_a_colour_image_is_enhanced_in_the_3d_view(viewer):
+    viewer.add_image(color_picture(), blending="additive")
+    viewer.dims.ndisplay = 3
+    widget = enhancing(viewer)
+    preview(widget)
+    for method in ("he", "gamma"):
+        choose(widget, method)
+        assert_array_equal(applied(widget).data, nh.enhance(color_picture(), method, rgb=True))
 
 
 @pytest.mark.parametrize("axis_labels", [("channel", "y", "x"), None])
 def test_a_layers_channels_are_each_alone_and_the_panels_follow_them(viewer, axis_labels):
     viewer.add_image(CHANNELS, name="a", axis_labels=axis_labels)
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     if axis_labels is None:
-        widget.options_form.channels.value = 0
+        options_of(widget).channels.value = 0
     widget.set_method("clahe")
-    tick(widget.live)
+    preview(widget)
     expected = [nh.enhance(channel, "clahe") for channel in CHANNELS]
     ends = [[channel.min(), channel.max()] for channel in CHANNELS]
     viewer.dims.set_current_step(0, 1)
@@ -171,7 +131,7 @@ def test_a_layers_channels_are_each_alone_and_the_panels_follow_them(viewer, axi
     for k in (0, 2):
         viewer.dims.set_current_step(0, k)
         assert result.contrast_limits == ends[k]
-        assert list(dock(viewer, "Histogram").distribution.window) == ends[k]
+        assert list(counted(viewer).window) == ends[k]
         measured = dock(viewer, "Metrics").table.columns[1].metrics
         assert measured == pytest.approx(nh.measure(CHANNELS[k], expected[k]))
     compare = dock(viewer, "Compare")

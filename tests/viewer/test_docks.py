@@ -1,5 +1,7 @@
 """The panels as tabs, and the keyboard in them."""
 
+import itertools
+
 import npe2
 import pytest
 from qtpy.QtCore import Qt
@@ -7,12 +9,16 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication, QTabBar
 
 import napari_histeq as nh
-from napari_histeq.widgets.common.manifest import DISPLAY_NAME, PANELS, PLUGIN
+from napari_histeq.widgets.common.manifest import DISPLAY_NAME, PLUGIN
 from napari_histeq.widgets.common.panel import Panel
 from support.images import picture
-from support.viewer import choose_from_menu, dock, settle
+from support.viewer import (
+    choose_from_menu,
+    dock,
+    settle,
+)
 
-TITLES = [title for title, _, _ in PANELS.values()]
+TITLES = ["Enhance", "Compare", "Batch"]
 
 
 def tabs(viewer):
@@ -25,13 +31,28 @@ def built(viewer):
     return {x.tab for x in viewer.window.dock_widgets.values() if isinstance(x, Panel)}
 
 
-@pytest.mark.parametrize("title", ["Enhance", "Metrics"])
 @pytest.mark.parametrize("opening", [choose_from_menu, dock])
-def test_one_panel_brings_the_others_which_are_built_when_shown(viewer, opening, title):
-    opening(viewer, title)
-    assert (tabs(viewer), built(viewer)) == ((TITLES, title), {title})
-    choose_from_menu(viewer, "Histogram")
-    assert (tabs(viewer), built(viewer)) == ((TITLES, "Histogram"), {title, "Histogram"})
+def test_one_panel_brings_the_other_tabs_which_are_built_when_shown(viewer, opening):
+    opening(viewer, "Compare")
+    assert (tabs(viewer), built(viewer)) == ((TITLES, "Compare"), {"Compare"})
+    choose_from_menu(viewer, "Batch")
+    assert (tabs(viewer), built(viewer)) == ((TITLES, "Batch"), {"Compare", "Batch"})
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_histogram_and_the_metrics_never_cover_the_controls(viewer, order):
+    viewer.add_image(picture())
+    panels = [dock(viewer, name) for name in ("Enhance", "Metrics", "Histogram")[::order]]
+    frames = [panel.native.parentWidget() for panel in panels]
+    window = frames[0].parentWidget()
+    assert (window.width(), window.height()) == (1366, 768)
+    for one, other in itertools.combinations(frames, 2):
+        assert not one.geometry().intersects(other.geometry())
+    assert all(
+        panel.is_showing and window.rect().contains(x.geometry())
+        for panel, x in zip(panels, frames, strict=True)
+    )
+    assert window.centralWidget().width() > 600
 
 
 def test_a_covered_panel_comes_forward_from_the_menu(viewer):
@@ -78,7 +99,7 @@ def test_every_stop_of_tab_shows(enhance):
     enhance.chooser.setFocus()
     settle()
     stops = []
-    while QApplication.focusWidget() is not enhance.live.native:
+    while QApplication.focusWidget() is not enhance.option_fold.heading:
         QTest.keyClick(QApplication.focusWidget(), Qt.Key.Key_Tab)
         stops.append(QApplication.focusWidget())
         assert len(stops) < 9

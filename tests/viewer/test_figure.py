@@ -15,7 +15,15 @@ from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.results.figure import content_of, selected_subjects
 from napari_histeq.widgets.common.figure_dialog import FigureDialog
 from support.images import color_picture, picture
-from support.viewer import applied, click, click_item, dock, settle, tick
+from support.viewer import (
+    applied,
+    click,
+    click_item,
+    dock,
+    enhancing,
+    settle,
+    tick,
+)
 
 from .test_apply import stack
 from .test_compare import item_of
@@ -23,9 +31,7 @@ from .test_compare import item_of
 
 def content(widget):
     session = widget.session
-    return content_of(
-        session.state, selected_subjects(session.state, session.visibility, session.selection)
-    )()
+    return content_of(session.state, selected_subjects(session.state, session.selection))()
 
 
 def texts_of_figure(panel, button, path, *ticked):
@@ -43,8 +49,7 @@ def texts_of_figure(panel, button, path, *ticked):
 
 def test_a_figure_has_both_pictures_a_scale_bar_and_what_is_ticked(viewer, tmp_path):
     viewer.add_image(picture(), name="<b>a</b> $x$", scale=(2, 2), units="um")
-    widget = dock(viewer, "Enhance")
-    widget.set_method("gamma")
+    widget = enhancing(viewer, "gamma")
     plain = texts_of_figure(widget, widget.results.figure_button, tmp_path / "a.svg")
     assert {"Original", nh.METHODS["gamma"].title, "20 µm"} <= set(plain)
     choices = "originals", "histograms", "caption"
@@ -62,8 +67,7 @@ def test_it_is_of_the_slice_and_region_in_view(viewer, kind, is_applied):
     data = [stack(), stack()[:, ::2, ::2]] if data is None else data
     viewer.add_image(data, scale=(1, 2, 1), multiscale=kind == "pyramid")
     viewer.dims.set_current_step(0, 3)
-    widget = dock(viewer, "Enhance")
-    widget.set_method("he")
+    widget = enhancing(viewer, "he")
     if is_applied:
         applied(widget)
     viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 0), 20
@@ -79,7 +83,7 @@ def test_it_is_of_the_slice_and_region_in_view(viewer, kind, is_applied):
 def test_it_lies_as_on_the_screen(viewer):
     viewer.add_image(color_picture(), scale=(-1, 1))
     viewer.dims.order = 1, 0
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     viewer.fit_to_view()
     [view] = content(widget).views
     assert_array_equal(view.planes[0].values, color_picture().swapaxes(0, 1)[:, ::-1])
@@ -89,10 +93,10 @@ def test_display_settings_reach_the_figure_its_caption_and_a_png(viewer, tmp_pat
     pair = np.stack([picture(), picture()[::-1], picture()[:, ::-1]])
     sources = viewer.add_image(pair, channel_axis=0, colormap=["red", "green", "blue"])
     layers.select(viewer, sources[:2])
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     click(widget.apply_button)
     viewer.fit_to_view()
-    red, green = (widget.session.visibility.front_of(source) for source in sources[:2])
+    red, green = (widget.state.front_of(source) for source in sources[:2])
     red.opacity, green.gamma, green.contrast_limits, sources[2].visible = 0.5, 2, (0, 200), False
     made = content(widget)
     expected = [
@@ -111,13 +115,13 @@ def test_display_settings_reach_the_figure_its_caption_and_a_png(viewer, tmp_pat
 
 def test_several_results_and_the_picks_of_compare_get_a_panel_each(viewer, tmp_path):
     viewer.add_image(picture(), name="a")
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     first = applied(widget)
     widget.set_method("clahe")
     layers.select(viewer, [first, applied(widget)])
     viewer.fit_to_view()
     views = {view.title: view.planes[0].values for view in content(widget).views}
-    assert list(views) == ["Original", "a clahe", "a he"]
+    assert list(views) == ["Original", "a he", "a clahe"]
     assert_array_equal(views["a he"], first.data)
 
     panel = dock(viewer, "Compare")
@@ -132,6 +136,6 @@ def test_several_results_and_the_picks_of_compare_get_a_panel_each(viewer, tmp_p
 def test_the_3d_view_is_refused(viewer):
     viewer.add_image(stack())
     viewer.dims.ndisplay = 3
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     click(widget.results.figure_button)
     assert "2D view" in widget.status.text()

@@ -21,10 +21,21 @@ from napari_histeq.cli import main
 from napari_histeq.io import formats
 from napari_histeq.io.formats import streaming
 from napari_histeq.io.picture import ramp_to
-from napari_histeq.widgets.common.manifest import PLUGIN, method_label
+from napari_histeq.widgets.common.manifest import PLUGIN
 from support.dicom import AXIAL, volume, write_series, write_slice
 from support.images import data_file, picture
-from support.viewer import applied, click, dock, settle
+from support.viewer import (
+    applied,
+    choose,
+    choose_preset,
+    click,
+    dock,
+    enhancing,
+    histogram_of,
+    options_of,
+    preview,
+    settle,
+)
 
 from .test_composites import CHANNELS
 
@@ -33,7 +44,7 @@ COLORS = {"cyan": (0, 255, 255), "magenta": (255, 0, 255), "yellow": (255, 255, 
 
 def opened(viewer, path):
     widget = dock(viewer, "Enhance")
-    widget.open([path])
+    widget.opener.open([path])
     settle()
     return widget
 
@@ -92,9 +103,11 @@ def test_a_ct_folder_is_a_calibrated_layer_that_names_no_patient(viewer, tmp_pat
     assert (ct.name, ct.contrast_limits, other.colormap.name) == ("CT", [0, 79], "gray_r")
     assert not re.search("Example|4711", json.dumps([ct.metadata, other.metadata]))
     viewer.layers.selection.active = ct
-    form = dock(viewer, "Enhance").options_form
-    assert form.ignore.value == "2976"
-    assert any(re.match(r"File.* \(W 80, L 40\)", str(x)) for x in form.range.kind.choices)
+    form = options_of(enhancing(viewer))
+    assert form.ignore.value == (2976, 2976)
+    choose_preset(viewer, "File")
+    bar = histogram_of(viewer).window_bar
+    assert (bar.first.text(), bar.second.text()) == ("79", "39.5")
 
 
 @pytest.mark.parametrize("suffix", ["", ".nii"])
@@ -110,7 +123,7 @@ def test_a_scan_is_the_usual_way_up_and_is_saved_where_it_was(viewer, tmp_path, 
     [layer] = viewer.open(tmp_path / f"scan{suffix}", plugin=PLUGIN)
     plane = layer.data[0].astype(int)
     assert (set(np.diff(plane, axis=1).flat), set(np.diff(plane, axis=0).flat)) == ({1}, {30})
-    saved(dock(viewer, method_label("he")), tmp_path / "ours.nii")
+    saved(enhancing(viewer), tmp_path / "ours.nii")
     batch(tmp_path / f"scan{suffix}", "-o", tmp_path / "batch.nii", "--method", "he")
     ours, theirs = (nibabel.load(tmp_path / x, mmap=False) for x in ("ours.nii", "batch.nii"))
     assert_array_equal(ours.dataobj, theirs.dataobj)
@@ -121,6 +134,7 @@ def test_a_large_series_is_lazy_and_one_slice_opens_all_of_it(viewer, tmp_path, 
     monkeypatch.setattr(streaming, "STREAMED_ABOVE_BYTES", 0)
     write_series(tmp_path, volume())
     widget = opened(viewer, tmp_path / "I7")
+    choose(widget, "he")
     assert isinstance(viewer.layers[0].data, da.Array)
     assert_array_equal(saved(widget, tmp_path / "out.ome.tif").data, nh.enhance(volume()))
 
@@ -144,7 +158,7 @@ def test_our_reader_offers_itself_for_scans_alone(viewer, name, is_ours):
 
 def test_the_channels_of_a_tiff_that_napari_opened_are_preset(viewer, channels):
     viewer.open(channels)
-    assert_array_equal(applied(dock(viewer, "Enhance")).data, nh.enhance(CHANNELS, channel_axis=0))
+    assert_array_equal(applied(enhancing(viewer)).data, nh.enhance(CHANNELS, channel_axis=0))
 
 
 @pytest.mark.parametrize("name", ["a.ome.tif", "a.tif", "a.ome.zarr"])
@@ -161,7 +175,7 @@ def test_channels_come_back_with_their_names_colours_and_size(viewer, channels, 
         zip("abc", COLORS.values(), strict=True)
     )
     assert [result.spacing[x] for x in "YX"] == [(0.5, "micrometer"), (0.25, "micrometer")]
-    assert nh.Recipe.load(channels.with_name(name)).method == widget.method
+    assert_array_equal(nh.Recipe.load(channels.with_name(name))(CHANNELS), result.data)
     if name == "a.ome.tif":
         assert (
             ome_types.from_tiff(channels.with_name(name), validate=True).images[0].pixels.size_c
@@ -181,14 +195,14 @@ def test_save_asks_once_and_adds_the_suffix_of_the_chosen_kind(viewer, tmp_path,
     viewer.add_image(picture())
     answer = str(tmp_path / "out"), "PNG, as on the screen (*.png)"
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: answer)
-    click(dock(viewer, method_label("he")).results.save_button)
+    click(enhancing(viewer).results.save_button)
     with Image.open(tmp_path / "out.png") as image:
         assert_array_equal(image, nh.enhance(picture()))
 
 
 def test_naparis_own_save_writes_the_result_that_apply_selected(viewer, tmp_path):
     viewer.add_image(picture(), scale=(2, 3), units="nm", colormap="green")
-    applied(dock(viewer, "Enhance"))
+    applied(enhancing(viewer))
     viewer.layers.save(str(tmp_path / "a.ome.tif"), selected=True, plugin=PLUGIN)
     with formats.opened([tmp_path / "a.ome.tif"]) as result:
         assert_array_equal(result.data, nh.enhance(picture()))
@@ -208,28 +222,24 @@ def test_an_input_is_never_replaced_and_a_bad_file_is_named(viewer, channels):
 @pytest.mark.parametrize("name", ["ct_tilted_gantry", "mr_two_echoes", "mr_time_series"])
 def test_real_series_open_and_are_enhanced(viewer, name):
     [layer] = viewer.open(data_file(f"dicom/{name}"), plugin=PLUGIN)
-    assert applied(dock(viewer, "Enhance")).data.shape == layer.data.shape
+    assert applied(enhancing(viewer)).data.shape == layer.data.shape
 
 
 def test_an_opened_file_is_seen_as_it_is_and_covers_what_was_there(viewer, channels):
     widget = dock(viewer, "Enhance")
-    widget.live.value = True
+    preview(widget)
     for _ in range(2):
-        widget.open([channels])
+        widget.opener.open([channels])
         settle()
-    label, count = viewer.canvas.overlays.text, len(viewer.layers)
+    count = len(viewer.layers)
     assert not any("preview" in layer.name for layer in viewer.layers)
-    assert not label.visible
     opaque = [at for at, layer in enumerate(viewer.layers) if layer.blending != "additive"]
     assert opaque == [count // 2]
     widget.set_method("clahe")
     settle()
     assert len(viewer.layers) == count + count // 2
-    assert label.visible
-    assert label.text.startswith("Preview")
     click(widget.apply_button)
-    assert not label.visible
     assert widget.status.text().startswith("Added")
     widget.set_method("clahe", clip_limit=5)
     settle()
-    assert not widget.status.text()
+    assert not widget.status.text().startswith("Added")

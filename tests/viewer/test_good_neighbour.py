@@ -18,7 +18,11 @@ from qtpy.QtWidgets import QApplication
 from napari_histeq.io import formats
 from napari_histeq.widgets.common.manifest import PANELS, PLUGIN
 from support.images import picture
-from support.viewer import dock, settle, wait_until
+from support.viewer import (
+    dock,
+    settle,
+    wait_until,
+)
 
 RAMP = np.arange(600).reshape(20, 30)
 LAYERS = {

@@ -1,6 +1,7 @@
 """The histogram panel."""
 
 import csv
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,15 +12,22 @@ from qtpy.QtTest import QTest
 
 import napari_histeq as nh
 from napari_histeq.core.image.pixels import Block
-from napari_histeq.viewer.state.settings import Range, Scope
+from napari_histeq.viewer.state.settings import Scope
 from support import plain_curves
 from support.images import color_picture, padded_ct, picture
 from support.viewer import (
     applied,
+    choose,
+    choose_preset,
     click,
+    counted,
     dock,
+    enhancing,
+    histogram_of,
+    options_of,
+    preview,
     settle,
-    tick,
+    trigger,
     type_in,
 )
 
@@ -33,12 +41,11 @@ def bincount(values, length=256):
 def test_the_histogram_leaves_out_ignored_and_masked_pixels(viewer):
     ct, mask = padded_ct(), np.tri(160, dtype=int)
     source = viewer.add_image(ct)
-    form = dock(viewer, "Enhance").options_form
-    form.mask_layer.value = str(viewer.add_labels(mask).unique_id)
+    form = options_of(enhancing(viewer))
+    form.mask.value = str(viewer.add_labels(mask).unique_id)
     viewer.layers.selection.active = source
-    panel = dock(viewer, "Histogram")
-    type_in(panel.bar.ignore, "-2000")
-    low, bars = ct[ct > -2000].min(), panel.distribution.before
+    type_in(form.ignore, "-2000")
+    low, bars = ct[ct > -2000].min(), counted(viewer).before
     assert_array_equal(
         bars.counts[0], bincount(ct[(ct > -2000) & (mask > 0)] - low, ct.max() - low + 1)
     )
@@ -48,104 +55,158 @@ def test_the_histogram_leaves_out_ignored_and_masked_pixels(viewer):
 def test_the_histogram_of_a_slice_and_of_each_channel(viewer):
     viewer.add_image(stack())
     panel = dock(viewer, "Histogram")
-    assert_array_equal(panel.distribution.before.counts[0], bincount(stack() - stack().min(), 0))
-    panel.bar.extent.value = False
+    trigger(panel.whole)
+    assert_array_equal(counted(viewer).before.counts[0], bincount(stack() - stack().min(), 0))
+    trigger(panel.whole)
     viewer.dims.set_current_step(0, 3)
     settle()
-    assert_array_equal(
-        panel.distribution.before.counts[0], bincount(stack()[3] - stack()[3].min(), 0)
-    )
+    assert_array_equal(counted(viewer).before.counts[0], bincount(stack()[3] - stack()[3].min(), 0))
     viewer.add_image(color_picture())
     settle()
-    assert_array_equal(panel.distribution.before.counts, [bincount(x) for x in color_picture().T])
+    assert_array_equal(counted(viewer).before.counts, [bincount(x) for x in color_picture().T])
 
 
 @pytest.mark.parametrize("kind", ["result", "preview", "palette"])
 def test_a_result_shows_before_and_after_and_the_methods_marks(viewer, kind):
     viewer.add_image(picture())
-    widget = dock(viewer, "Enhance")
-    widget.set_method("qhecl")
+    widget = enhancing(viewer, "qhecl")
     if kind == "preview":
-        tick(widget.live)
+        preview(widget)
     else:
-        widget.options_form.display_only.value = kind == "palette"
+        options_of(widget).display_only.value = kind == "palette"
         viewer.layers.selection.active = applied(widget)
     panel = dock(viewer, "Histogram")
-    shown, h = panel.distribution, bincount(picture()).tolist()
+    shown, h = counted(viewer), bincount(picture()).tolist()
     assert_array_equal(shown.before.counts[0], h)
     assert_array_equal(shown.after.counts[0], bincount(nh.enhance(picture(), "qhecl")))
     assert_allclose(shown.curves[0].results * 255, plain_curves.qhecl(h), atol=1e-9)
     segments = plain_curves.quadrants(h)
-    assert [line.value() for line in panel.view.cuts] == [b + 0.5 for _, b in segments[:-1]]
-    axis = panel.view.counts_plot.getAxis("left")
-    assert axis.labelText == "pixels per bar of 2"
-    middle = axis.label.mapRectToParent(axis.label.boundingRect()).center().y()
-    assert middle == pytest.approx(axis.height() / 2, abs=2)
-    plateaus = [2 * plain_curves.mean_count(h)(a, b) for a, b in segments]
-    assert_allclose([line.yData[0] for line in panel.view.plateaus], plateaus)
-    tick(panel.log)
-    assert_allclose(
-        [10 ** line.yData[0] for line in panel.view.plateaus], np.maximum(plateaus, 0.5)
-    )
+    assert shown.curves[0].cuts == [b + 0.5 for _, b in segments[:-1]]
+    plateaus = [plain_curves.mean_count(h)(a, b) for a, b in segments]
+    assert_allclose([count for _, _, count in shown.curves[0].plateaus], plateaus)
+    lines = [item.getData()[0].tolist() for item in panel.view.before_plot.listDataItems()]
+    assert all([cut, cut] in lines for cut in shown.curves[0].cuts)
+    measured = nh.measure(picture(), nh.enhance(picture(), "qhecl"))
+    words = panel.metrics.text().replace("%", "").split()
+    assert words[::2] == ["Contrast", "Entropy", "Noise"]
+    expected = measured["contrast"], measured["entropy"], 100 * measured["noise"]
+    assert list(map(float, words[1::2])) == pytest.approx(expected, abs=0.051)
 
 
 def test_beside_a_preview_the_window_is_the_range_of_the_whole_fit(viewer):
     viewer.add_image(stack())
     viewer.dims.set_current_step(0, 1)
-    tick(dock(viewer, "Enhance").live)
+    preview(enhancing(viewer))
     panel = dock(viewer, "Histogram")
-    assert panel.distribution.window == (stack().min(), stack().max())
-    assert panel.distribution.before.counts.sum() == stack()[1].size
+    trigger(panel.whole)
+    assert [panel.view.handles[x].value() for x in ("black", "white")] == [
+        stack().min(),
+        stack().max(),
+    ]
+    assert counted(viewer).before.counts.sum() == stack()[1].size
     assert "one slice" in panel.status.text()
 
 
 def test_each_slice_shows_its_own_curve(viewer):
     viewer.add_image(stack())
-    widget = dock(viewer, "Enhance")
-    widget.options_form.scope.value = Scope.EACH_SLICE
+    widget = enhancing(viewer)
+    options_of(widget).scope.value = Scope.EACH_SLICE
     widget.set_method("bbhe")
     viewer.layers.selection.active = applied(widget)
     panel = dock(viewer, "Histogram")
-    assert "No single curve" in panel.status.text()
-    panel.bar.extent.value = False
+    trigger(panel.whole)
+    assert not counted(viewer).curves
+    trigger(panel.whole)
     viewer.dims.set_current_step(0, 2)
     settle()
-    assert panel.distribution.curves[0].cuts == [round(stack()[2].mean()) + 0.5]
+    assert counted(viewer).curves[0].cuts == [round(stack()[2].mean()) + 0.5]
 
 
-def test_hovering_reads_values_and_dragging_sets_the_range(viewer):
-    viewer.add_image(picture())
-    widget = dock(viewer, "Enhance")
-    panel = dock(viewer, "Histogram")
-    view = panel.view
+def move_to(view, value, height=0.8):
+    place = view.mapFromScene(view.before_plot.vb.mapViewToScene(QPointF(value, height)))
+    QTest.qWait(20)  # pyqtgraph drops moves that come faster
+    QTest.mouseMove(view.viewport(), place)
+    return place
 
-    def at(value):
-        return view.mapFromScene(view.counts_plot.vb.mapViewToScene(QPointF(value, 20)))
 
-    def move_to(value):
-        QTest.qWait(20)  # pyqtgraph drops moves that come faster
-        QTest.mouseMove(view.viewport(), at(value))
-
-    move_to(109)
-    move_to(110)
-    value = int(panel.readout.text().split()[1].rstrip(":"))
-    assert abs(value - 110) <= 1
-    assert f": {(picture() == value).sum()} pixels" in panel.readout.text()
-    move_to(255)
-    QTest.mousePress(view.viewport(), Qt.MouseButton.LeftButton, pos=at(255))
-    for value in (230, 150, 100):
-        move_to(value)
-    QTest.mouseRelease(view.viewport(), Qt.MouseButton.LeftButton, pos=at(100))
+def drag_handle(view, name, *values):
+    move_to(view, values[0])
+    place = move_to(view, view.handles[name].value())
+    QTest.mousePress(view.viewport(), Qt.MouseButton.LeftButton, pos=place)
+    for value in values:
+        place = move_to(view, value)
+    QTest.mouseRelease(view.viewport(), Qt.MouseButton.LeftButton, pos=place)
     settle()
-    low, high = panel.distribution.window
-    assert (low, high) == pytest.approx((0, 100), abs=2)
-    assert_array_equal(
-        applied(dock(viewer, "Enhance")).data,
-        nh.enhance(picture(), "window", value_range=(low, high)),
+
+
+def test_hovering_reads_values_and_the_handles_set_black_white_and_gamma(viewer):
+    viewer.add_image(picture(), contrast_limits=(0, 255))
+    widget = dock(viewer, "Enhance")
+    preview(widget)
+    panel = histogram_of(viewer)
+    view, bar = panel.view, panel.window_bar
+    move_to(view, 109)
+    move_to(view, 110)
+    value = int(panel.status.text().split()[1].rstrip(":"))
+    assert abs(value - 110) <= 1
+    assert f": {(picture() == value).sum()} pixels" in panel.status.text()
+    drag_handle(view, "white", 230, 150, 200)
+    drag_handle(view, "black", 20, 40)
+    ends = int(bar.first.text()), int(bar.second.text())
+    assert ends == pytest.approx((40, 200), abs=2)
+    assert_array_equal(viewer.layers[1].data, nh.enhance(picture(), "window", value_range=ends))
+    drag_handle(view, "gamma", 100, 80)  # a quarter of the way becomes middle grey
+    gamma = float(bar.gamma.text())
+    assert gamma == pytest.approx(0.5, abs=0.02)
+    expected = nh.enhance(picture(), "gamma", gamma=gamma, value_range=ends)
+    assert_array_equal(applied(widget).data, expected)
+    choose(widget, "he")
+    assert not view.handles["gamma"].isVisible()
+    choose_preset(viewer, "Automatic")
+    assert_array_equal(applied(widget).data, nh.enhance(picture()))
+
+
+def test_after_auto_the_handles_stand_where_it_clips(viewer):
+    image = picture().astype(np.uint16) * 9
+    image[0, :3] = 4000, 5000, 6000
+    viewer.add_image(image)
+    preview(widget := dock(viewer, "Enhance"))
+    click(widget.auto_button)
+    result, white = viewer.layers[1].data, histogram_of(viewer).view.handles["white"].value()
+    assert (
+        image[result < result.max()].max() <= white + 1 <= image[result == result.max()].min() + 9
     )
-    click(dock(viewer, "Histogram").reset_button)
-    assert panel.distribution.window == (0, 255)
-    assert widget.options_form.range.kind.value is Range.AUTOMATIC
+
+
+@pytest.mark.parametrize("text", ["air", "nan", ""])
+def test_a_bad_number_is_refused(viewer, text):
+    viewer.add_image(picture())
+    panel = histogram_of(viewer)
+    before = panel.window_bar.first.text()
+    panel.window_bar.first.selectAll()
+    QTest.keyClick(panel.window_bar.first, Qt.Key.Key_Delete)
+    type_in(panel.window_bar.first, text)
+    assert ("is not a number" in panel.status.text(), panel.window_bar.first.text()) == (
+        True,
+        before,
+    )
+    assert not panel.state.pending
+
+
+def test_a_shift_drag_on_the_canvas_sets_width_and_level(viewer):
+    viewer.add_image(padded_ct(), contrast_limits=(0, 80))
+    widget = dock(viewer, "Enhance")
+    event = SimpleNamespace(modifiers=["Shift"], pos=np.array([0, 0]), type="mouse_press")
+    drag = next(x for x in viewer.mouse_drag_callbacks if x.__name__ == "drag")(viewer, event)
+    next(drag)
+    event.type, event.pos = "mouse_move", np.array([150, 75])
+    next(drag)
+    assert viewer.canvas.overlays.text.text == "Width 160   Level 60"
+    event.type = "mouse_release"
+    assert (next(drag, None), viewer.canvas.overlays.text.visible) == (None, False)
+    assert_array_equal(
+        applied(widget).data, nh.enhance(padded_ct(), "window", value_range=(-20, 140))
+    )
 
 
 def test_the_histogram_follows_the_theme_and_exports(viewer, tmp_path):
@@ -165,13 +226,14 @@ def test_the_histogram_follows_the_theme_and_exports(viewer, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["Histogram", "Metrics"])
-def test_a_panel_behind_another_tab_computes_nothing(viewer, monkeypatch, name):
-    dock(viewer, name)
-    dock(viewer, "Batch")
+def test_a_hidden_panel_computes_nothing(viewer, monkeypatch, name):
+    frame = dock(viewer, name).native.parentWidget()
+    frame.hide()
     passes, reduce = [], Block.reduce
     monkeypatch.setattr(Block, "reduce", lambda *args: passes.append(args[1]) or reduce(*args))
     viewer.add_image(picture())
     settle()
     assert not passes
-    dock(viewer, name)
+    frame.show()
+    settle()
     assert passes

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_histeq as nh
 from napari_histeq.core.image import pyramids
-from napari_histeq.core.pipeline import enhancing
+from napari_histeq.core.pipeline import enhancing as core_enhancing
 from napari_histeq.viewer.state import options, tasks
 from napari_histeq.viewer.state.settings import Scope
 from support.images import picture
@@ -15,9 +15,12 @@ from support.stores import stored
 from support.viewer import (
     applied,
     click,
+    counted,
     dock,
+    enhancing,
+    options_of,
+    preview,
     settle,
-    tick,
 )
 
 from .test_apply import stack
@@ -30,11 +33,11 @@ def test_no_panel_reads_more_than_the_visible_slice_unasked(viewer, wrap):
     viewer.add_image(wrap(image), name="a", contrast_limits=(0, 500))
     viewer.dims.set_current_step(0, 1)
     store.reads.clear()
-    widget = dock(viewer, "Enhance")
-    tick(widget.live)
+    widget = enhancing(viewer)
+    preview(widget)
     assert "estimate" in widget.status.text()
     assert_array_equal(viewer.layers[1].data[0], nh.enhance(stack()[1]))
-    assert dock(viewer, "Histogram").distribution.before.counts.sum() == stack()[1].size
+    assert counted(viewer).before.counts.sum() == stack()[1].size
     metrics = dock(viewer, "Metrics")
     assert table_of(metrics)["a"] == pytest.approx(nh.measure(stack()[1], stack()[1]))
     compare = dock(viewer, "Compare")
@@ -46,7 +49,7 @@ def test_no_panel_reads_more_than_the_visible_slice_unasked(viewer, wrap):
     assert isinstance(result.data, da.Array)
     assert_array_equal(result.data, nh.enhance(stack()))
     assert "The fit is exact" in widget.status.text()
-    dock(viewer, "Metrics").bar.extent.value = True
+    metrics.extent.value = True
     settle()
     assert table_of(metrics)["a he"] == pytest.approx(nh.measure(stack(), nh.enhance(stack())))
 
@@ -56,7 +59,7 @@ def test_an_unreadable_chunk_is_named_and_leaves_no_layer(viewer, name):
     image, store = stored(stack().astype(np.uint8), (1, 24, 28))
     viewer.add_image(image, contrast_limits=(0, 255))
     viewer.dims.set_current_step(0, 1)
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     widget.set_method(name)
     store.broken.add("c/1/1/0")
     click(widget.apply_button)
@@ -69,7 +72,7 @@ def pyramid(monkeypatch):
     """Three levels, and limits by which the finest is large."""
     for module, name in [
         (pyramids, "QUICK_PIXELS"),
-        (enhancing, "QUICK_PIXELS"),
+        (core_enhancing, "QUICK_PIXELS"),
         (tasks, "MAX_SLICE_PIXELS"),
     ]:
         monkeypatch.setattr(module, name, 9000)
@@ -82,7 +85,7 @@ def test_a_pyramid_gives_a_pyramid_by_a_quick_or_an_exact_fit(viewer, pyramid):
     viewer.add_image(
         [da.from_array(level, 50) for level in pyramid], multiscale=True, scale=(1, 2, 2)
     )
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     for basis, level in [("quick, from level 2", 2), ("exact", 0)]:
         result = applied(widget)
         assert result.multiscale
@@ -90,11 +93,11 @@ def test_a_pyramid_gives_a_pyramid_by_a_quick_or_an_exact_fit(viewer, pyramid):
         assert basis in widget.status.text()
         for made, source in zip(result.data, pyramid, strict=True):
             assert_array_equal(made, nh.fit(pyramid[level])(source))
-        widget.options_form.quick.value = False
+        options_of(widget).quick.value = False
 
     viewer.dims.set_current_step(0, 1)
     viewer.layers.selection.active = result
-    shown = dock(viewer, "Histogram").distribution
+    shown = counted(viewer)
     assert shown.after.counts.sum() == 48 * 48
     assert len(shown.curves) == 1
 
@@ -102,15 +105,15 @@ def test_a_pyramid_gives_a_pyramid_by_a_quick_or_an_exact_fit(viewer, pyramid):
 def test_the_preview_and_a_slice_of_a_pyramid_lie_on_it(viewer, pyramid):
     source = viewer.add_image(pyramid, multiscale=True, scale=(1, 2, 2), translate=(0, 9, 0))
     viewer.dims.set_current_step(0, 1)
-    widget = dock(viewer, "Enhance")
-    tick(widget.live)
+    widget = enhancing(viewer)
+    preview(widget)
     assert_array_equal(viewer.layers[1].data[1], nh.enhance(pyramid[2][1]))
     assert_allclose(
         viewer.layers[1].data_to_world((1, -0.5, 47.5)), source.data_to_world((1, -0.5, 191.5))
     )
     shapes = viewer.add_shapes([np.array([[8, -1], [200, 191]])])
-    form = widget.options_form
-    form.mask_layer.value, form.outside.value = str(shapes.unique_id), "keep"
+    form = options_of(widget)
+    form.mask.value, form.outside.value = str(shapes.unique_id), "keep"
     form.scope.value, form.quick.value = Scope.THIS_SLICE, False
     result, mask = applied(widget), np.zeros((192, 192), bool)
     mask[:96, :96] = True

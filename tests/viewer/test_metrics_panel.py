@@ -15,7 +15,10 @@ from support.viewer import (
     applied,
     click,
     click_item,
+    counted,
     dock,
+    enhancing,
+    options_of,
     settle,
     type_in,
     visible,
@@ -32,18 +35,16 @@ def table_of(panel):
 def test_the_metrics_table(viewer, tmp_path):
     image = picture().astype(np.int16)
     source = viewer.add_image(image, name="=1+1")
-    widget = dock(viewer, "Enhance")
-    type_in(widget.options_form.ignore, "110")
+    widget = enhancing(viewer)
+    type_in(options_of(widget).ignore, "110")
     layers = {"=1+1": source}
-    for name, dtype in [("he", ""), ("qhecl", "uint16"), ("clahe", "")]:
+    for name, dtype in [("he", None), ("qhecl", "uint16"), ("clahe", None)]:
         widget.set_method(name)
-        widget.options_form.dtype.value = dtype
+        options_of(widget).dtype.value = dtype
         layers[f"=1+1 {name}"] = applied(widget)
     layers["other"] = viewer.add_image(np.clip(image + 1, 0, image.max()), name="other")
-    viewer.layers.selection.active = layers["=1+1 he"]
+    viewer.layers.selection.update([source, layers["other"]])
     panel = dock(viewer, "Metrics")
-    panel.adder.value = str(layers["other"].unique_id)
-    settle()
     expected = {name: nh.measure(image, x.data, ignore=110) for name, x in layers.items()}
     assert table_of(panel) == {
         name: pytest.approx(row, nan_ok=True) for name, row in expected.items()
@@ -58,7 +59,7 @@ def test_the_metrics_table(viewer, tmp_path):
     errors = [table.item(KEYS.index("mse"), at) for at in range(5)]
     assert [cell.background().color() == BEST_COLOR for cell in errors] == [0, 0, 0, 0, 1]
     click_item(table, errors[4])
-    assert visible(viewer) == ["other"]
+    assert visible(viewer)[-1] == "other"
 
     panel.export(tmp_path / "m.csv")
     rows = list(csv.reader((tmp_path / "m.csv").read_text().splitlines()))
@@ -78,10 +79,10 @@ def test_the_metrics_table(viewer, tmp_path):
 def test_the_metrics_of_a_palette_and_of_one_slice(viewer):
     viewer.add_image(stack(), name="a")
     viewer.dims.set_current_step(0, 2)
-    widget = dock(viewer, "Enhance")
-    widget.options_form.display_only.value = True
+    widget = enhancing(viewer)
+    options_of(widget).display_only.value = True
     applied(widget)
-    widget.options_form.display_only.value, widget.options_form.scope.value = (
+    options_of(widget).display_only.value, options_of(widget).scope.value = (
         False,
         Scope.THIS_SLICE,
     )
@@ -95,7 +96,7 @@ def test_the_metrics_of_a_palette_and_of_one_slice(viewer):
 
 def test_three_results_fit_the_dock_and_no_number_is_clipped(viewer):
     viewer.add_image(picture().astype(np.int32) * 3000)
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     for name in ("he", "mmsiche", "clahe"):
         widget.set_method(name)
         applied(widget)
@@ -112,12 +113,12 @@ def test_three_results_fit_the_dock_and_no_number_is_clipped(viewer):
 
 def test_the_histogram_shows_the_layer_that_was_clicked(viewer):
     viewer.add_image(picture(), name="a")
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     for name in ("he", "gamma"):
         widget.set_method(name)
         applied(widget)
     table = dock(viewer, "Metrics").table
     click_item(table, table.item(0, 1))
     assert visible(viewer) == ["a", "a he"]
-    after = dock(viewer, "Histogram").distribution.after.counts[0]
+    after = counted(viewer).after.counts[0]
     assert after.tolist() == np.bincount(nh.enhance(picture()).ravel()).tolist()

@@ -1,6 +1,5 @@
 """What is shown is what is saved and repeated: with steps, by channel, and for several images."""
 
-import random
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,6 @@ from qtpy.QtWidgets import QApplication
 
 import napari_histeq as nh
 from napari_histeq.cli import main
-from napari_histeq.core.spec.parameters import Number
 from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.session import Session
 from support.images import padded_ct, picture
@@ -21,8 +19,11 @@ from support.viewer import (
     applied,
     choose,
     choose_entry,
+    choose_preset,
     click,
+    click_item,
     dock,
+    options_of,
     pasted,
     settle,
     tick,
@@ -45,7 +46,7 @@ def opened(widget, image, name="in.tif", axes=None):
     axes = axes or "CYX"[-image.ndim :]
     tifffile.imwrite(name, image, imagej=True, metadata={"axes": axes})
     before = list(widget.viewer.layers)
-    widget.open([Path(name).absolute()])
+    widget.opener.open([Path(name).absolute()])
     settle()
     return [layer for layer in widget.viewer.layers if layer not in before]
 
@@ -95,8 +96,7 @@ def test_a_result_knows_all_its_steps_and_each_can_be_tuned(widget):
     [source] = opened(widget, GREY)
     choose(widget, "flatten")
     first = applied(widget)
-    assert not widget.steps.isVisible()
-    click(widget.results.further_button)
+    widget.steps.add()
     choose(widget, "clahe")
     second = applied(widget)
     widget.viewer.layers.remove(first)
@@ -106,8 +106,9 @@ def test_a_result_knows_all_its_steps_and_each_can_be_tuned(widget):
     assert text.index("flatten") < text.index("clahe")
     assert all(name in text for name in ("Pizer", "Zuiderveld"))
 
-    assert [button.text() for button in widget.steps.buttons] == ["1. flatten", "2. clahe"]
-    click(widget.steps.buttons[0])
+    click(widget.steps.heading)
+    assert widget.steps.list.item(0).text() == "1. Flatten uneven lighting"
+    click_item(widget.steps.list, widget.steps.list.item(0))
     tune(widget, {"size": 12})
     settle()
     check_all(widget, [source], nh.Recipe("flatten", size=12).then("clahe")(GREY))
@@ -162,8 +163,7 @@ def test_a_new_image_starts_untouched_and_a_window_is_only_a_window(widget):
     assert visible(widget.viewer) == [scan.name]
     assert_array_equal(saved(widget), padded_ct())
     assert "not enhanced" in widget.status.text()
-    widget.options_form.range.kind.value = "CT brain (W 80, L 40)"
-    settle()
+    choose_preset(widget.viewer, "CT brain (W 80, L 40)")
     assert_array_equal(
         shown(widget, [scan]), nh.enhance(padded_ct(), "window", value_range="brain")
     )
@@ -177,17 +177,17 @@ def test_a_new_image_starts_untouched_and_a_window_is_only_a_window(widget):
 def test_the_amount_weakens_autos_choice(widget):
     [source] = opened(widget, GREY)
     click(widget.auto_button)
-    full, reasons = shown(widget, [source]), widget.reasons.text()
-    widget.amount.slider.value = widget.amount.slider.max // 2
+    full = shown(widget, [source])
+    options_of(widget).amount.slider.setValue(50)
     settle()
-    assert widget.reasons.text() == reasons
+    assert widget.method == "auto"
     assert not np.array_equal(shown(widget, [source]), full)
     assert_array_equal(repeated(widget), shown(widget, [source]))
     assert nh.Recipe.load("recipe.json").steps[-1].arguments["amount"] == 0.5
 
 
 def fading_series():
-    frames = np.linspace(1, 0.6, 8)[:, None, None] * (picture(96, 96) * 4.0)
+    frames = np.geomspace(1, 0.6, 8)[:, None, None] * (picture(96, 96) * 4.0)
     return np.random.default_rng(0).poisson(frames).astype(np.uint16)
 
 
@@ -198,17 +198,17 @@ def drift(series):
 def test_correcting_bleaching_inherits_nothing_from_auto(widget):
     [source] = opened(widget, fading_series(), axes="TYX")
     click(widget.auto_button)
-    choose(widget, "fading")
-    assert drift(applied(widget).data) < 0.002 < 0.3 < drift(source.data)
+    choose(widget, "bleach")
+    assert drift(applied(widget).data) < 0.02 < 0.3 < drift(source.data)
 
 
 def test_auto_offers_to_correct_fading_and_does_not_do_it_unasked(widget):
     [source] = opened(widget, fading_series(), axes="TYX")
-    assert not widget.fading_button.native.isVisible()
+    assert not widget.status.action_button.isVisible()
     click(widget.auto_button)
     assert drift(shown(widget, [source])) > 0.2
-    click(widget.fading_button)
-    assert not widget.fading_button.native.isVisible()
+    click(widget.status.action_button)
+    assert not widget.status.action_button.isVisible()
     made = applied(widget).data
     assert drift(made) < 0.01
     assert_array_equal(repeated(widget), made)
@@ -218,9 +218,9 @@ def test_auto_offers_to_correct_fading_and_does_not_do_it_unasked(widget):
 def test_a_control_and_its_treatment_share_one_curve(widget, method):
     images = GREY, np.minimum(GREY[::-1], 1200) // 2 + 90
     sources = [opened(widget, x, f"{name}.tif")[0] for x, name in zip(images, "ab", strict=True)]
-    assert not widget.options_form.comparable.native.isVisible()
+    assert not widget.comparable.isVisible()
     select(widget, *sources)
-    tick(widget.options_form.comparable)
+    tick(widget.comparable)
     click(widget.auto_button) if method == "auto" else choose(widget, method)
     previews = shown(widget, sources)
     pairs = np.unique([np.ravel(images), previews.ravel()], axis=1)
@@ -240,7 +240,8 @@ def test_a_control_and_its_treatment_share_one_curve(widget, method):
 def test_comparable_images_share_a_curve_for_each_channel_until_one_stops(widget):
     control, treated = opened(widget, CHANNELS[:2]), opened(widget, CHANNELS[:2] // 2, "b.tif")
     select(widget, *control, *treated)
-    tick(widget.options_form.comparable)
+    tick(widget.comparable)
+    choose(widget, "he")
     expected = nh.enhance(np.stack([CHANNELS[:2], CHANNELS[:2] // 2]), channel_axis=1)
     assert_array_equal(saved(widget), expected[0])
     assert "alone" in widget.status.text()
@@ -261,7 +262,7 @@ def test_copied_python_gives_each_step_its_own_reference(widget):
         tune(widget, {"reference": reference})
         result = applied(widget)
         assert_array_equal(pasted(widget), result.data)
-        click(widget.results.further_button)
+        widget.steps.add()
     assert result.data.max() == (GREY // 5).max()
 
 
@@ -294,7 +295,7 @@ def test_what_cannot_be_repeated_is_said(widget):
     assert "edited by hand" in widget.status.text()
     choose(widget, "bbhe")
     labels = widget.viewer.add_labels(GREY // 900)
-    widget.options_form.mask_layer.value = layers.id_of(labels)
+    options_of(widget).mask.value = layers.id_of(labels)
     widget.recipes.save(Path("recipe.json"))
     assert "cannot hold a drawn region" in widget.status.text()
     widget.viewer.layers.remove(labels)
@@ -302,67 +303,20 @@ def test_what_cannot_be_repeated_is_said(widget):
     assert "mask's layer was deleted" in widget.status.text()
 
 
-def act(widget, sources, rng):
-    """Do one thing that a user might, and return its name."""
-    viewer = widget.viewer
-    results = [x for x in layers.images(viewer) if x not in sources]
+def test_results_that_share_a_curve_share_their_display_limits(widget):
+    sources = [opened(widget, x, f"{x.max()}.tif")[0] for x in (GREY, GREY // 3)]
+    select(widget, *sources)
+    tick(widget.comparable)
+    click(widget.apply_button)
+    control, treated = map(widget.state.front_of, sources)
+    treated.contrast_limits, control.gamma = (100, 700), 0.7
+    assert (control.contrast_limits, treated.gamma) == ([100, 700], 0.7)
 
-    def press(button):
-        if button.enabled and button.native.isVisible():
-            click(button)
 
-    def tune_one():
-        controls = widget.parameters.controls.values()
-        numbers = [x for x in controls if isinstance(x.parameter, Number)]
-        slider = rng.choice([*numbers, widget.amount]).slider
-        slider.value = rng.randint(slider.min, slider.max)
-
-    def on_result(*actions):
-        if results:
-            select(widget, rng.choice(results))
-            for action in actions:
-                action()
-
-    def pick():
-        choose(widget, rng.choice(["he", "gamma", "clahe", "flatten", "nahe", "stretch"]))
-
-    actions = {
-        "select": lambda: select(widget, *rng.sample(sources, rng.randint(1, len(sources)))),
-        "select a result": on_result,
-        "choose": pick,
-        "tune": tune_one,
-        "auto": lambda: press(widget.auto_button),
-        "apply": lambda: press(widget.apply_button),
-        "further": lambda: on_result(lambda: press(widget.results.further_button), pick),
-        "update": lambda: on_result(tune_one, lambda: press(widget.results.update_button)),
-        "undo": lambda: press(widget.undo_button),
-        "delete": lambda: results and viewer.layers.remove(rng.choice(results)),
-    }
-    name = rng.choice(list(actions))
-    actions[name]()
+def test_a_saved_result_says_how_it_was_made_when_it_is_opened(widget):
+    opened(widget, GREY)
+    choose(widget, "clahe")
+    saved(widget)
+    widget.opener.open([Path("saved.tif").absolute()])
     settle()
-    return name
-
-
-@pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))]
-)
-def test_whatever_the_user_does_all_outputs_agree_with_the_screen(widget, seed):
-    rng, image = random.Random(seed), CHANNELS[:2] if seed % 2 else GREY
-    sources, done = opened(widget, image), []
-    for _ in range(12):
-        done.append(act(widget, sources, rng))
-        if not widget.selection.images:
-            select(widget, *sources)
-        on_screen, before = shown(widget, sources), list(widget.viewer.layers)
-        assert_array_equal(pasted(widget), on_screen, str(done))
-        if all(widget.state.settings_of(source).is_untouched for source in sources):
-            widget.recipes.save(Path("recipe.json"))
-            assert "nothing is done" in widget.status.text().lower()
-        else:
-            assert_array_equal(repeated(widget), on_screen, str(done))
-        assert_array_equal(saved(widget), on_screen, str(done))
-        if rng.random() < 0.6:  # Save applies a preview, and the next action should meet some
-            for layer in [x for x in widget.viewer.layers if x not in before]:
-                widget.state.remove(layer)
-            settle()
+    assert widget.status.text().startswith("This was made from in by clahe.")

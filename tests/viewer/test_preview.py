@@ -5,9 +5,8 @@ import gc
 import numpy as np
 import pytest
 from napari.utils.colormaps import AVAILABLE_COLORMAPS
-from napari_histeq.widgets.common.flip_bar import FlipBar
 from numpy.testing import assert_allclose, assert_array_equal
-from qtpy.QtWidgets import QApplication, QDockWidget
+from qtpy.QtWidgets import QApplication
 
 import napari_histeq as nh
 from napari_histeq.core.image.pixels import Block
@@ -15,13 +14,18 @@ from napari_histeq.viewer.display import rendering
 from napari_histeq.viewer.session import Session
 from napari_histeq.viewer.state.settings import Scope
 from napari_histeq.widgets.common.manifest import PANELS, method_label
+from napari_histeq.widgets.common.status import Status
 from support.images import color_picture, padded_ct, picture
 from support.methods import ALL, run
 from support.viewer import (
     applied,
+    choose,
     click,
     dock,
+    enhancing,
     job_threads,
+    options_of,
+    preview,
     settle,
     tick,
     tune,
@@ -34,8 +38,8 @@ from .test_apply import GEOMETRY, stack
 
 def test_the_preview_is_what_apply_would_give_for_the_slice(viewer):
     source = viewer.add_image(stack(), **GEOMETRY)
-    widget = dock(viewer, "Enhance")
-    tick(widget.live)
+    widget = enhancing(viewer)
+    preview(widget)
     for number, name in enumerate(ALL):
         z = number % 4
         widget.set_method(name)
@@ -46,19 +50,18 @@ def test_the_preview_is_what_apply_would_give_for_the_slice(viewer):
         assert_array_equal(shown.data[z], run(stack(), name)[z])
         assert_allclose(shown.data_to_world((z, 5, 9)), source.data_to_world((z, 5, 9)))
         assert (shown.units, shown.axis_labels) == (source.units, source.axis_labels)
-        assert not widget.status.text()
-    assert viewer.layers.selection.active is source
+        assert widget.status.text() == nh.METHODS[name].use
+    assert viewer.layers.selection.active is shown
 
 
 def test_the_newest_request_wins_and_the_image_is_counted_once(viewer, monkeypatch):
     viewer.add_image(stack())
-    widget = dock(viewer, "Enhance")
-    widget.set_method("gamma")
-    tick(widget.live)
+    widget = enhancing(viewer, "gamma")
+    preview(widget)
     passes, reduce = [], Block.reduce
     monkeypatch.setattr(Block, "reduce", lambda *args: passes.append(args[1]) or reduce(*args))
     for steps in range(10, 200, 7):
-        widget.parameters.controls["gamma"].slider.value = steps
+        widget.parameters.fields["gamma"].slider.setValue(steps)
         QApplication.processEvents()
     settle()
     assert not passes
@@ -68,10 +71,10 @@ def test_the_newest_request_wins_and_the_image_is_counted_once(viewer, monkeypat
 
 def test_the_preview_follows_edits_of_the_data_and_the_mask(viewer):
     source = viewer.add_image(picture())
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     labels = viewer.add_labels(np.tri(48, 56, dtype=int))
-    widget.options_form.mask_layer.value = str(labels.unique_id)
-    tick(widget.live)
+    options_of(widget).mask.value = str(labels.unique_id)
+    preview(widget)
     labels.paint((5, 40), 1)
     settle()
     assert viewer.layers[-1] is labels
@@ -87,12 +90,12 @@ def test_the_preview_follows_edits_of_the_data_and_the_mask(viewer):
 @pytest.mark.parametrize("ending", ["apply", "untick", "close", "hide", "delete", "delete source"])
 def test_the_preview_goes_away(viewer, ending):
     source = viewer.add_image(picture(), name="a", blending="additive")
-    widget = dock(viewer, "Enhance")
-    tick(widget.live)
+    widget = enhancing(viewer)
+    preview(widget)
     assert [(x.name, x.visible) for x in viewer.layers] == [("a", False), ("a preview", True)]
     {
         "apply": lambda: click(widget.apply_button),
-        "untick": lambda: tick(widget.live),
+        "untick": widget.live.click,
         "close": lambda: viewer.window.remove_dock_widget(widget.native),
         "hide": widget.native.parentWidget().hide,
         "delete": viewer.layers.pop,
@@ -107,8 +110,8 @@ def test_the_preview_goes_away(viewer, ending):
 def test_one_preview_ends_another(viewer):
     viewer.add_image(picture())
     first = dock(viewer, "Enhance")
-    tick(first.live)
-    dock(viewer, method_label("bbhe"))
+    preview(first)
+    tick(dock(viewer, method_label("bbhe")).preview)
     [_, shown] = viewer.layers
     assert_array_equal(shown.data, nh.enhance(picture(), "bbhe"))
 
@@ -116,9 +119,8 @@ def test_one_preview_ends_another(viewer):
 def test_a_slow_preview_says_that_it_is_an_estimate(viewer, monkeypatch):
     monkeypatch.setattr(rendering, "MAX_SPATIAL_PIXELS", 5000)
     viewer.add_image(stack(), name="a")
-    widget = dock(viewer, "Enhance")
-    widget.set_method("mpghe")
-    tick(widget.live)
+    widget = enhancing(viewer, "mpghe")
+    preview(widget)
     assert viewer.layers[1].name == "a preview (estimate)"
     assert "estimate" in widget.status.text()
 
@@ -126,11 +128,11 @@ def test_a_slow_preview_says_that_it_is_an_estimate(viewer, monkeypatch):
 @pytest.mark.parametrize("name", ["he", "qhecl", "gamma"])
 def test_display_only_draws_the_result_and_reads_the_original(viewer, name):
     source = viewer.add_image(picture())
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     widget.set_method(name)
     applied(widget)
     expected = viewer.screenshot(flash=False).astype(int)
-    widget.options_form.display_only.value = True
+    options_of(widget).display_only.value = True
     shown = applied(widget)
     assert shown.data is source.data
     assert shown.get_value((5, 7)) == picture()[5, 7]
@@ -140,10 +142,9 @@ def test_display_only_draws_the_result_and_reads_the_original(viewer, name):
 def test_display_only_on_padded_ct_keeps_the_colormap(viewer):
     ct = padded_ct()
     viewer.add_image(ct, colormap="gray_r")
-    widget = dock(viewer, "Enhance")
-    widget.set_method("qhecl")
-    type_in(widget.options_form.ignore, "-2000")
-    widget.options_form.display_only.value = True
+    widget = enhancing(viewer, "qhecl")
+    type_in(options_of(widget).ignore, "-2000")
+    options_of(widget).display_only.value = True
     shown = applied(widget)
     drawn = shown.colormap.map(np.interp(ct.ravel(), shown.contrast_limits, [0, 1]))[:, 0]
     assert_allclose(
@@ -155,19 +156,20 @@ def test_display_only_refuses_what_a_palette_cannot_show(viewer):
     steep = stack()
     steep[0, 0, 0] = 60000
     viewer.add_image(steep)
-    widget = dock(viewer, "Enhance")
-    widget.options_form.display_only.value = True
+    widget = enhancing(viewer)
+    options_of(widget).display_only.value = True
     click(widget.apply_button)
     assert "too steep" in widget.status.text()
-    widget.options_form.scope.value = Scope.EACH_SLICE
+    options_of(widget).scope.value = Scope.EACH_SLICE
     click(widget.apply_button)
     assert "each slice has a curve" in widget.status.text()
     assert len(viewer.layers) == 1
+    click(widget.option_fold.heading)
+    assert options_of(widget).display_only.native.isVisible()
     widget.set_method("clahe")
-    assert not widget.options_form.display_only.enabled
-    widget.set_method("he")
+    assert not options_of(widget).display_only.native.isVisible()
     viewer.add_image(color_picture())
-    assert not widget.options_form.display_only.enabled
+    assert not options_of(widget).display_only.native.isVisible()
 
 
 def listeners(viewer):
@@ -196,7 +198,8 @@ def test_opening_and_closing_leaves_nothing_behind(viewer, name, times):
         widget = dock(viewer, name)
         assert listeners(viewer) > before[0]
         if name == "Enhance" and turn % 10 == 0:
-            tick(widget.live)
+            widget.session.previews.is_live = True
+            choose(widget, "he")
         viewer.window.remove_dock_widget(widget.native)
     del widget
     settle()
@@ -204,26 +207,13 @@ def test_opening_and_closing_leaves_nothing_behind(viewer, name, times):
     assert (listeners(viewer), set(AVAILABLE_COLORMAPS), dict(viewer.keymap)) == before
     assert len(viewer.layers) == 1
     assert not job_threads()
-    assert not [x for x in {*QApplication.allWidgets()} - of_other_tests if isinstance(x, FlipBar)]
-
-
-def test_together_the_docks_tab_and_fit_a_small_screen(viewer):
-    viewer.window.resize(1366, 768)
-    viewer.add_image(stack())
-    panels = [dock(viewer, title) for title, _, _ in PANELS.values()]
-    click(dock(viewer, "Compare").compare_button)
-    frame = panels[0].native.parentWidget()
-    assert isinstance(frame, QDockWidget)
-    window = frame.parentWidget()
-    assert len(window.tabifiedDockWidgets(frame)) == len(panels) - 1
-    assert (window.width(), window.height()) == (1366, 768)
-    assert window.centralWidget().width() > 1.5 * frame.width()
+    assert not [x for x in {*QApplication.allWidgets()} - of_other_tests if isinstance(x, Status)]
 
 
 def test_clearing_the_viewer_leaves_the_preview_on(viewer):
     viewer.add_image(picture(), name="a")
-    widget = dock(viewer, "Enhance")
-    widget.live.value = True
+    widget = enhancing(viewer)
+    preview(widget)
     settle()
     viewer.layers.clear()
     settle()

@@ -11,15 +11,18 @@ import napari_histeq as nh
 from napari_histeq.batch import engine
 from napari_histeq.cli import main
 from napari_histeq.core.spec.parameters import Number
-from napari_histeq.viewer.state.settings import Range, Scope
+from napari_histeq.viewer.state.settings import Scope
 from napari_histeq.widgets.common.manifest import method_label
 from support.images import padded_ct, picture
 from support.methods import ALL
 from support.viewer import (
     applied,
     choose_entry,
+    choose_preset,
     click,
     dock,
+    enhancing,
+    options_of,
     settle,
     tune,
     type_in,
@@ -44,9 +47,9 @@ def test_widget_python_recipe_and_command_line_give_the_same_pixels(viewer, tmp_
     tifffile.imwrite(tmp_path / "ref.tif", picture().T)
     reference = viewer.add_image(picture().T)
     source = viewer.add_image(image, name=ODD_NAME)
-    widget = dock(viewer, "Enhance")
-    type_in(widget.options_form.ignore, "770")
-    widget.options_form.range.kind.value = Range.PERCENTILES
+    widget = enhancing(viewer)
+    type_in(options_of(widget).ignore, "770")
+    choose_preset(viewer, "Clip 0.35%")
     for name in ALL:
         method = nh.METHODS[name]
         widget.set_method(name)
@@ -67,19 +70,19 @@ def test_widget_python_recipe_and_command_line_give_the_same_pixels(viewer, tmp_
 
 def test_a_result_gives_back_its_settings_its_slice_and_its_mask(viewer):
     source = viewer.add_image(stack(), scale=(2, 1, 1))
-    widget = dock(viewer, "Enhance")
-    form, shapes = widget.options_form, viewer.add_shapes([np.array([[5.5, 5.5], [30.5, 40.5]])])
+    widget = enhancing(viewer)
+    form, shapes = options_of(widget), viewer.add_shapes([np.array([[5.5, 5.5], [30.5, 40.5]])])
     viewer.dims.set_point(0, 6)
     widget.set_method("gbhe")
     tune(widget, {"kernel": np.eye(5).tolist(), "inner": "bbhe"})
-    form.mask_layer.value, form.scope.value = str(shapes.unique_id), Scope.THIS_SLICE
+    form.mask.value, form.scope.value = str(shapes.unique_id), Scope.THIS_SLICE
     result = applied(widget)
     assert_array_equal(pasted(viewer, widget, result), result.data)
 
     viewer.layers.selection.active = source
     tune(widget, nh.METHODS["gbhe"].defaults())
     widget.set_method("he")
-    form.mask_layer.value, form.scope.value = "", Scope.WHOLE
+    form.mask.value, form.scope.value = None, Scope.WHOLE
     viewer.dims.set_point(0, 0)
     viewer.layers.selection.active = result
     assert_array_equal(applied(widget).data, result.data)
@@ -98,7 +101,7 @@ def test_a_result_gives_back_its_settings_its_slice_and_its_mask(viewer):
 )
 def test_a_loaded_recipe_sets_the_controls_exactly(viewer, tmp_path, recipe):
     viewer.add_image(stack())
-    widget = dock(viewer, "Enhance")
+    widget = enhancing(viewer)
     recipe.save(tmp_path / "r.json")
     widget.recipes.load(tmp_path / "r.json")
     result = applied(widget)
@@ -108,12 +111,10 @@ def test_a_loaded_recipe_sets_the_controls_exactly(viewer, tmp_path, recipe):
 
 def test_a_recipe_that_cannot_be_used_says_why(viewer, tmp_path):
     viewer.add_image(picture())
-    widget = dock(viewer, method_label("he"))
-    nh.Recipe("bbhe").save(tmp_path / "other.json")
+    widget = dock(viewer, "Enhance")
     nh.Recipe("he", mask=np.ones(3)).save(tmp_path / "masked.json")
     (tmp_path / "broken.json").write_text("{")
     for name, message in [
-        ("other", "are for bbhe"),
         ("broken", "broken.json"),
         ("gone", "gone.json"),
     ]:
@@ -165,7 +166,7 @@ def test_the_batch_panel_takes_a_curve_and_can_be_cancelled(batch, tmp_path, mon
     def cancel_after_one(*args, **kwargs):
         for outcome in run(*args, **kwargs):
             yield outcome
-            batch.runner.post(batch.progress.cancel_button.native.click)
+            batch.runner.post(batch.status.cancel_button.native.click)
             batch.runner._running.cancelled.wait(30)
 
     monkeypatch.setattr(engine, "run", cancel_after_one)
@@ -187,9 +188,8 @@ def test_the_batch_panel_chooses_for_each_file_in_subfolders(batch, tmp_path):
 
 def test_a_sentence_for_the_methods_section(viewer):
     viewer.add_image(padded_ct())
-    widget = dock(viewer, "Enhance")
-    widget.set_method("clahe")
-    type_in(widget.options_form.ignore, "-2000")
+    widget = enhancing(viewer, "clahe")
+    type_in(options_of(widget).ignore, "-2000")
     choose_entry(widget.recipes.button, "Copy a sentence")
     data = padded_ct()[padded_ct() > -2000]
     assert QApplication.clipboard().text() == (

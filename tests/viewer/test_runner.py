@@ -5,7 +5,9 @@ import threading
 from qtpy.QtWidgets import QApplication
 
 from napari_histeq.viewer.base.runner import Runner
-from support.viewer import settle
+from support.viewer import (
+    settle,
+)
 
 
 def test_a_quick_job_answers_at_once_and_only_once(viewer):

@@ -63,12 +63,15 @@ def round_range(layer: Image, low: float, high: float) -> Interval:
 
 
 def move_together(ranges: Mapping[Image, Interval], new: Interval) -> dict[Image, Interval | None]:
-    """Scale the ranges of several layers alike, so that their outer ends become `new`."""
+    """Move each layer's ends by the same share of its own width, as the outermost move to `new`.
+
+    Channels differ greatly in their ranges, so an equal shift would black out the faint ones.
+    """
     low, high = layers.as_limits(hull(list(ranges.values())))
-    gain = (new[1] - new[0]) / (high - low)
+    first, last = ((end - low) / (high - low) for end in new)
     return {
-        layer: round_range(layer, *(new[0] + (end - low) * gain for end in ends))
-        for layer, ends in ranges.items()
+        layer: round_range(layer, black + first * (white - black), black + last * (white - black))
+        for layer, (black, white) in ranges.items()
     }
 
 

@@ -16,8 +16,9 @@ from qtpy.QtWidgets import QLabel, QSizePolicy
 from napari_histeq.core import METRICS
 from napari_histeq.core.util.arrays import Array, Interval, Shape, hull
 from napari_histeq.viewer.base.layers import as_limits, id_of
-from napari_histeq.viewer.display.windowing import get_black_and_white
+from napari_histeq.viewer.display.windowing import get_black_and_white, move_together
 from napari_histeq.viewer.files.open_files import check_not_open
+from napari_histeq.viewer.state.editing import set_black_and_white
 from napari_histeq.viewer.state.options import series_axes
 from napari_histeq.widgets.analysis import histogram_export, traces
 from napari_histeq.widgets.analysis.histogram_view import HistogramView
@@ -39,7 +40,7 @@ class HistogramWidget(Panel):
     """Plots the selected images and their results, and sets their black and white."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer, "Histogram", auto_updates=True, status_lines=1)
+        super().__init__(napari_viewer, "Histogram", auto_updates=True, status_lines=2)
         self.traces: Sequence[Trace] = ()
         self.means: Array | None = None
         self.view: Any = None
@@ -59,7 +60,7 @@ class HistogramWidget(Panel):
         self._make_menu()
         self.runner.failed.connect(lambda _: self._show([]))
         self.arrange(
-            self._view_holder, self.window_bar, row(self.metrics, self.menu_button), self.status
+            self._view_holder, self.window_bar, self.metrics, row(self.status, self.menu_button)
         )
         self.native.layout().setStretchFactor(self._view_holder, 1)
         self.native.layout().setSpacing(2)
@@ -205,9 +206,9 @@ class HistogramWidget(Panel):
         (low, high), value = as_limits(hull(list(start.values()))), handle.value()
         gap = (high - low) / 1000
         if name == "black":
-            self.window_bar.set_window((min(value, high - gap), high), start)
+            set_black_and_white(self.state, move_together(start, (min(value, high - gap), high)))
         elif name == "white":
-            self.window_bar.set_window((low, max(value, low + gap)), start)
+            set_black_and_white(self.state, move_together(start, (low, max(value, low + gap))))
         else:
             share = np.clip((value - low) / (high - low), 1e-6, 1 - 1e-6)
             gamma = np.clip(math.log(0.5) / math.log(share), *GAMMA_LIMITS)

@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyqtgraph as pg
@@ -123,6 +123,13 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self._text_color = follow_theme(viewer, self, self.before_plot, self.after_plot)
         self.redraw()
 
+    def _make_legible(self, color: str) -> str:
+        """Lighten or darken a channel's colour, such as pure blue or white, to suit the theme."""
+        hue, saturation, lightness, _ = cast(Any, QColor(color).getHslF())
+        is_dark_theme = QColor(self._text_color).lightnessF() > 0.5
+        lightness = max(lightness, 0.62) if is_dark_theme else min(lightness, 0.4)
+        return QColor.fromHslF(hue, saturation, lightness).name()
+
     def _clear(self, before_title: str, after_title: str) -> None:
         while self._items:
             plot, item = self._items.pop()
@@ -170,7 +177,8 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         if len(self._traces) > 1:
             selected = (trace for trace in self._traces if trace.is_selected)
             names = " ".join(
-                f"<font color={x.color}>{html.escape(x.name)}</font>" for x in selected
+                f"<font color={self._make_legible(x.color)}>{html.escape(x.name)}</font>"
+                for x in selected
             )
         self._clear("Original, log counts" if self.is_log else "Original", f"Result {names}")
         is_alone = len(self._traces) == 1
@@ -179,14 +187,14 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
                 continue
             is_rgb = len(counted.before.counts) > 1
             for row in range(len(counted.before.counts)):
-                color = CHANNELS[row] if is_rgb and is_alone else trace.color
+                color = CHANNELS[row] if is_rgb and is_alone else self._make_legible(trace.color)
                 before_color = BEFORE if is_alone and not is_rgb else color
                 before = self._merge_bars(counted.before, row)
                 self._draw_bars(self.before_plot, *before, before_color, trace.is_selected)
                 after = _spread_result(counted, row, window)
                 self._draw_bars(self.after_plot, *after, color, trace.is_selected)
             if trace.is_selected:
-                self._draw_curves(counted, None if is_alone else trace.color)
+                self._draw_curves(counted, None if is_alone else self._make_legible(trace.color))
 
     def _merge_bars(self, bars: Bars, row: int) -> tuple[Array, Array]:
         """Join whole bars, since any other width would show a comb that is not in the data."""

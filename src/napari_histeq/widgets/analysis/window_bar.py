@@ -33,14 +33,15 @@ class WindowBar(QWidget):
         self.menu = QMenu(self.menu_button)
         self.menu.aboutToShow.connect(self._fill_menu)
         self.menu_button.setMenu(self.menu)
-        self.gamma.setFixedWidth(38)
+        self.gamma.setFixedWidth(36)
+        self.setStyleSheet("QLabel { font-size: 8pt; padding: 0; margin: 0 }")
         self.gamma.setToolTip("Gamma: below 1 brightens. It is for images with no method.")
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(3)
         for label, box in zip(self._labels, boxes, strict=True):
             box.setAlignment(Qt.AlignmentFlag.AlignCenter)
-            box.setMinimumWidth(38)
+            box.setMinimumWidth(36)
             box.editingFinished.connect(partial(self._typed, box))
             layout.addWidget(label)
             layout.addWidget(box)
@@ -57,12 +58,6 @@ class WindowBar(QWidget):
         if not each or any(len(steps) > 1 or steps[0].method for steps in each):
             return None
         return each[0][0].gamma
-
-    def set_window(self, ends: Interval, start: dict[Image, Interval] | None = None) -> None:
-        """Set the outermost black and white. During a drag, `start` is where the windows began."""
-        set_black_and_white(
-            self._state, windowing.move_together(start or self.read_windows(), ends)
-        )
 
     def set_gamma(self, gamma: float) -> None:
         """Bend the selected images between their present black and white."""
@@ -104,17 +99,20 @@ class WindowBar(QWidget):
         self.refresh()
 
     def _set_number(self, number: float, is_first: bool) -> None:
-        first, second = self._to_numbers(hull(list(self.read_windows().values())))
-        first, second = (number, second) if is_first else (first, number)
-        low, high = (
-            (second - first / 2, second + first / 2) if self.shows_width else (first, second)
-        )
-        if self.shows_width and low >= high:
+        """Give every selected image the typed number, and keep its other one."""
+        if self.shows_width and is_first and number <= 0:
             raise ValueError(f"the width must be above 0; got {number:g}")
-        if low >= high:  # push the other end along, since it is usually typed next
-            width = max(abs(high - low), 1)
-            low, high = (low, low + width) if is_first else (high - width, high)
-        self.set_window((low, high))
+        windows = {}
+        for layer, ends in self.read_windows().items():
+            first, second = self._to_numbers(ends)
+            low, high = (number, second) if is_first else (first, number)
+            if self.shows_width:
+                low, high = high - low / 2, high + low / 2
+            elif low >= high:  # push the other end along, since it is usually typed next
+                width = ends[1] - ends[0]
+                low, high = (low, low + width) if is_first else (high - width, high)
+            windows[layer] = windowing.round_range(layer, low, high)
+        set_black_and_white(self._state, windows)
 
     def _fill_menu(self) -> None:
         menu, images = self.menu, self._panel.selection.images

@@ -16,8 +16,9 @@ from qtpy.QtWidgets import QMainWindow, QTabBar, QWidget
 
 from napari_histeq.widgets.common.manifest import DISPLAY_NAME, PANELS, PLUGIN
 
-WIDTH, HISTOGRAM_HEIGHT = 335, 250
+WIDTH, HISTOGRAM_HEIGHT = 335, 310
 TABBED = ("Enhance", "Compare", "Batch")
+OPENS_WITH = {"Enhance": "histogram"}
 HISTOGRAM, METRICS = "Histogram", "Metrics"
 _TITLES = {title: key for key, (title, _, _) in PANELS.items()}
 
@@ -75,7 +76,7 @@ def _resize(window: QMainWindow, docks: dict[str, Any]) -> None:
         if {HISTOGRAM, "tabs"} <= docks.keys():
             both = [docks[HISTOGRAM], docks["tabs"]]
             height = sum(dock.height() for dock in both)
-            share = max(HISTOGRAM_HEIGHT, height // 3)
+            share = max(HISTOGRAM_HEIGHT, round(0.4 * height))
             window.resizeDocks(both, [share, height - share], Qt.Orientation.Vertical)
     for bar in window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
         bar.setElideMode(Qt.TextElideMode.ElideNone)
@@ -112,8 +113,8 @@ class Tab(QObject):
                     viewer.window.remove_dock_widget(placeholder)
             for title in (title for title in TABBED if not _docked(viewer, title)):
                 self._add_placeholder(window, title)
-        if self.title == "Enhance":
-            open_panel(viewer, "histogram")
+        if self.title in OPENS_WITH:
+            open_panel(viewer, OPENS_WITH[self.title])
         self._lay_out(window)
         self._come_forward()
         dock.widget().setMinimumHeight(0)

@@ -120,7 +120,7 @@ class Form(QWidget):
     def add(self, label: str, widget: AnyWidget) -> None:
         """Add a row at the end."""
         caption = QLabel(label)
-        caption.setMinimumWidth(72)
+        caption.setMinimumWidth(62)
         caption.setToolTip(native(widget).toolTip())
         self._cells[native(widget)] = column(widget)
         self._layout.addRow(caption, self._cells[native(widget)])
@@ -195,7 +195,9 @@ class Fold(QWidget):
         self.heading = QPushButton()
         self.heading.setCheckable(True)
         self.heading.setToolTip(tooltip)
-        self.heading.setStyleSheet("QPushButton { background: none; text-align: left }")
+        self.heading.setStyleSheet(
+            "QPushButton { background: transparent; border: none; text-align: left }"
+        )
         self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.heading.toggled.connect(self._update)
         layout = QVBoxLayout(self)

@@ -38,6 +38,7 @@ class Status(QStackedWidget):
         self._hint, self._has_report = Hint(), False
         self._runners: list[Runner] = []
         self._label = Text()
+        self._label.setMinimumHeight(1)
         self._label.setAlignment(Qt.AlignmentFlag.AlignVCenter)
         self.setStyleSheet("QLabel { font-size: 8pt }")
         area = QScrollArea()  # a long message scrolls, and is never cut off

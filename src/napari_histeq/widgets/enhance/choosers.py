@@ -29,10 +29,10 @@ STRENGTH_STEPS = 20
 
 def make_method_list() -> QComboBox:
     """Create the list of methods: Auto, the everyday ones, and then the others by family."""
-    box = make_combo_box({AUTO: "Auto", None: "None: black, white and gamma"})
+    box = make_combo_box({AUTO: "Auto", None: "None: black and white only"})
     box.setToolTip("The method. Not sure? Press Auto, or see them all in Compare.")
     box.setMaxVisibleItems(36)
-    groups = {"Everyday": [name for name in EVERYDAY if name in METHODS]}
+    groups = {"Everyday": list(EVERYDAY)}
     for family in Family:
         others = (name for name in METHODS if name not in EVERYDAY)
         groups[family.label] = [name for name in others if METHODS[name].family is family]
@@ -56,7 +56,7 @@ class AutoForm(Form):
         self.strength.setRange(*(round(end * STRENGTH_STEPS) for end in STRENGTH.usual))
         self.strength.setPageStep(STRENGTH_STEPS // 4)
         self._number = QLabel()
-        self._number.setFixedWidth(30)
+        self._number.setFixedWidth(36)
         slider = row(QLabel("less"), self.strength, QLabel("more"), self._number)
         slider.setToolTip(STRENGTH.help)
         super().__init__(("Kind", self.kind), ("Strength", slider))

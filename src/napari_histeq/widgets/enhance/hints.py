@@ -17,6 +17,7 @@ from napari_histeq.widgets.common.status import Hint
 
 UNTOUCHED = "This is the image as it is. Press Auto, or drag black and white in the histogram."
 PLAIN = "Drag black, white or gamma in the histogram, or Shift+drag on the image."
+CHOSEN = "Auto has chosen, and Steps says what and why. Drag Strength for more or less."
 KEPT = "This result is kept. A change starts another."
 FADES = "The series grows steadily dimmer."
 
@@ -47,7 +48,9 @@ def choose_hint(session: Session) -> Hint:
     if any(settings != each[0] for settings in each):
         return Hint("The selected layers have different settings. A change goes to all of them.")
     if each[0].step.method == AUTO:
-        return Hint(" ".join(suggestion.reasons[:2]) if suggestion else "Auto is looking…")
+        if suggestion is None:
+            return Hint("Auto is looking…")
+        return Hint(suggestion.reasons[0] if len(images) == 1 and suggestion.reasons else CHOSEN)
     return Hint(METHODS[each[0].step.method].use if each[0].step.method else PLAIN)
 
 
