@@ -1,18 +1,23 @@
 """The compare panel."""
 
+import csv
+
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QFileDialog
 
 import napari_histeq as nh
 from napari_histeq.core import AIMS
+from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.state.settings import Scope
 from support.images import picture
 from support.judges import overlap
 from support.scenes import camera_shots, spots
 from support.viewer import (
     applied,
+    choose_entry,
     choose_from_menu,
     click,
     click_item,
@@ -235,3 +240,32 @@ def test_the_rim_of_padding_earns_no_rank(viewer):
     click(widget.compare_button)
     assert widget.gallery.trials[1].label == "Auto"
     assert widget.status.text().startswith("-3024 is padding")
+
+
+def test_a_study_of_the_selected_images(viewer, tmp_path, monkeypatch):
+    images = {"a": picture(), "b": picture()[::-1] // 2}
+    layers.select(viewer, [viewer.add_image(x, name=name) for name, x in images.items()])
+    panel = dock(viewer, "Compare")
+    panel.trial_chooser.tick("qhecl", "he")
+    nh.Recipe("gamma", gamma=2).save(tmp_path / "mine.json")
+    panel.trial_chooser.add_recipe(tmp_path / "mine.json")
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "s.csv"), ""))
+    click(panel.study_button)
+    assert panel.status.text() == "Saved s.csv: 2 images by 4 methods."
+    rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
+    assert [row["method"] for row in rows] == ["original", "qhecl", "he", "mine", "auto"] * 2
+    expected = nh.measure(images["b"], nh.enhance(images["b"], "gamma", gamma=2))
+    assert (rows[8]["image"], float(rows[8]["mse"])) == ("b", pytest.approx(expected["mse"]))
+
+
+def test_a_sweep_is_exported_as_a_graph(viewer, tmp_path, monkeypatch):
+    viewer.add_image(picture(), name="a")
+    panel = dock(viewer, "Compare")
+    panel.trial_chooser.kind.value = "gbhe alpha"
+    click(panel.compare_button)
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "g.svg"), ""))
+    choose_entry(panel.graph_button, "Hist. std")
+    text = (tmp_path / "g.svg").read_text("utf-8")
+    assert all(
+        words in text for words in ("Hist. std", "gbhe on a", "\N{GREEK SMALL LETTER ALPHA}")
+    )

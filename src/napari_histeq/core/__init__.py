@@ -20,7 +20,7 @@ from napari_histeq.core.measuring.measure import measure_result
 from napari_histeq.core.measuring.metrics import METRICS, Metric, find_metrics, threshold_overlap
 from napari_histeq.core.methods import METHODS, find_method
 from napari_histeq.core.pipeline.compared_image import ComparedImage, add_options
-from napari_histeq.core.pipeline.comparing import make_requests, measure_as_recorded, measure_fit
+from napari_histeq.core.pipeline.comparing import make_requests, measure_as_recorded
 from napari_histeq.core.pipeline.composite import Fitted, fit_image, run_unrounded
 from napari_histeq.core.pipeline.curve_documents import read_curves, write_curves
 from napari_histeq.core.pipeline.distributions import (
@@ -114,7 +114,6 @@ __all__ = [
     "make_requests",
     "match_channels",
     "measure_as_recorded",
-    "measure_fit",
     "measure_result",
     "name_channels",
     "pool_examinations",

@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox
 from napari import Viewer
 from napari.layers import Image, Labels
 
-from napari_histeq.core import AIMS, Aim, aim_at_objects
+from napari_histeq.core import AIMS, METRICS, Aim, aim_at_objects
 from napari_histeq.core.util.arrays import Array
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.base.runner import Runner
@@ -25,9 +25,19 @@ from napari_histeq.viewer.state.plans import Plan, plan_of
 from napari_histeq.viewer.state.settings import AUTO, Settings, Step
 from napari_histeq.widgets.common.docks import open_panel
 from napari_histeq.widgets.common.figure_dialog import open_figure
+from napari_histeq.widgets.common.file_dialogs import ask_for_recipe, ask_save_path
 from napari_histeq.widgets.common.panel import Panel
-from napari_histeq.widgets.common.parts import Chooser, Text, button, column, count_text, row
+from napari_histeq.widgets.common.parts import (
+    Chooser,
+    Text,
+    button,
+    column,
+    count_text,
+    menu_button,
+    row,
+)
 from napari_histeq.widgets.common.status import Hint
+from napari_histeq.widgets.compare import exports
 from napari_histeq.widgets.compare.gallery import Gallery
 from napari_histeq.widgets.compare.trial_chooser import TrialChooser
 from napari_histeq.widgets.forms.options_form import OUTPUT_OPTIONS, RANGE_OPTIONS
@@ -52,6 +62,12 @@ class CompareWidget(Panel):
         self.trial_chooser = TrialChooser()
         self.option_fold = SelectionOptions(self, None, (*OUTPUT_OPTIONS, *RANGE_OPTIONS))
         self.compare_button = button("Compare", "Try them all on this image.", self.compare)
+        tip = "Try them all on every selected image, and save the tables, graphs and pictures."
+        self.study_button = button("Study…", tip, self._ask_for_study)
+        self.trial_chooser.recipe_entry.triggered.connect(self._ask_for_recipe)
+        graphs = {x.title: partial(self._ask_for_graph, [key]) for key, x in METRICS.items()}
+        graphs["All metrics"] = partial(self._ask_for_graph, list(METRICS))
+        self.graph_button = menu_button("Graph", "Save a metric against the parameter.", graphs)
         self.aim = Chooser(tooltip="What you want from the result.")
         self.gallery = Gallery()
         self.grid = CheckBox(
@@ -66,11 +82,15 @@ class CompareWidget(Panel):
         self.figure_button = button(
             "Figure…", "The selected results beside the original, for print.", self._figure
         )
-        self._setup = column(self.trial_chooser, self.option_fold, self.compare_button)
+        self._setup = column(
+            self.trial_chooser, self.option_fold, row(self.compare_button, self.study_button)
+        )
         self._setup_button = button(
             "Settings…", "Show what is tried, and how.", partial(self._show_setup, True)
         )
-        self._ranking = row(Text("Rank by", wraps=False), self.aim, self._setup_button)
+        self._ranking = row(
+            Text("Rank by", wraps=False), self.aim, self._setup_button, self.graph_button
+        )
         self._actions = row(self.grid, self.open_button, self.add_button, self.figure_button)
 
         self.trial_chooser.kind.changed.connect(
@@ -123,8 +143,14 @@ class CompareWidget(Panel):
         if earlier := [step.method for step in settings.steps[:-1] if step.method]:
             heading += f", after {', '.join(earlier)}"
         self.heading.say(heading)
+        if len(self.selection.images) > 1:  # a study may be wanted
+            self._show_setup(True)
         self.option_fold.show_step(settings.step)
         self.compare_button.enabled = layer is not None and not self.runner.is_busy
+        self.study_button.enabled = self.compare_button.enabled
+        self.study_button.text = f"Study of {count_text(len(self.selection.images), 'image')}…"
+        self.graph_button.setVisible(self.trial_chooser.is_sweep and bool(self.trials))
+        self.graph_button.setEnabled(not self.runner.is_busy)
         has_method = any(trial.fit for trial in self.gallery.selected())
         self.add_button.enabled = self.figure_button.enabled = (
             has_method and not self.runner.is_busy
@@ -156,7 +182,7 @@ class CompareWidget(Panel):
             for label, name, values in self.trial_chooser.chosen()
         }
         auto = None
-        if not self.trial_chooser.is_sweep:
+        if self.trial_chooser.has_auto:
             step = with_method(state, layer, settings.step, AUTO)
             auto = settings.with_step(step), read_auto_settings(layer, step)
         visible = geometry.visible_region(viewer, layer)
@@ -179,6 +205,21 @@ class CompareWidget(Panel):
 
         note = "The figures are estimates, from the visible slice alone. " if is_lazy else ""
         self.runner.start(work, lambda _: self.status.say(note + self._instructions()))
+
+    def _ask_for_recipe(self) -> None:
+        if path := ask_for_recipe(self):
+            with self.reporting():
+                self.trial_chooser.add_recipe(path)
+
+    def _ask_for_study(self) -> None:
+        if path := ask_save_path(self, "Save the study", "study", exports.STUDY_KINDS):
+            with self.reporting():
+                exports.write_study(self, self.trial_chooser, path)
+
+    def _ask_for_graph(self, keys: list[str]) -> None:
+        if path := ask_save_path(self, "Save the graph", "graph", exports.GRAPH_KINDS):
+            with self.reporting():
+                exports.write_graph(self, self.trials, self.trial_chooser.kind.value, keys, path)
 
     def _instructions(self) -> str:
         image = self.trials[0].image if self.trials else None

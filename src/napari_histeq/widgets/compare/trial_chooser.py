@@ -1,17 +1,22 @@
 """What a comparison tries: some methods, or some values of one method's parameter."""
 
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import LineEdit
 from qtpy.QtWidgets import QMenu, QPushButton
 
-from napari_histeq.core import METHODS
+from napari_histeq.core import METHODS, Treatment
 from napari_histeq.core.spec.parameters import Choice, Flag, ImageParameter, Number, Parameter, Size
+from napari_histeq.recipes.recipe import Recipe, get_treatment
+from napari_histeq.viewer.state.settings import AUTO
 from napari_histeq.widgets.common.manifest import method_label
-from napari_histeq.widgets.common.parts import Chooser, Form, row
+from napari_histeq.widgets.common.parts import Chooser, Form, add_action, row
 
 SWEEP_STEPS = 6
+CLASSICS = ("he", "bbhe", "dsihe", "rmshe", "qhecl", "clahe")
 
 
 class _StayOpenMenu(QMenu):
@@ -29,7 +34,9 @@ class TrialChooser(Form):
     """The choice of methods, or of values, to compare."""
 
     def __init__(self) -> None:
-        comparable = {name: m for name, m in METHODS.items() if not m.needs_image}
+        comparable = {
+            name: m for name, m in METHODS.items() if not (m.needs_image or m.along_series)
+        }
         sweeps = [
             (f"{name}: {key}", f"{name} {key}")
             for name, method in comparable.items()
@@ -48,15 +55,24 @@ class TrialChooser(Form):
         super().__init__(("Try", row(self.kind, self.methods_button)), ("Values", self.values))
 
         menu: Any = _StayOpenMenu(self.methods_button)
-        menu.addAction("All").triggered.connect(lambda: self.tick(*comparable))
-        menu.addAction("None").triggered.connect(lambda: self.tick())
+        add_action(menu, "All", lambda: self.tick(*comparable, auto=True))
+        add_action(menu, "None", lambda: self.tick(auto=False))
+        add_action(
+            menu, f"Six classics: {', '.join(CLASSICS)}", lambda: self.tick(*CLASSICS, auto=False)
+        )
+        self.recipe_entry = menu.addAction("Add a saved recipe to a study…")
         menu.addSeparator()
-        self._ticks = {name: menu.addAction(method_label(name)) for name in comparable}
-        for action in self._ticks.values():
+        self.recipes: dict[str, Treatment] = {}
+        """Saved recipes that take part in a study, by their labels."""
+        self._order: list[str] = []
+        """The ticked methods, in the order in which they were ticked."""
+        self._ticks = {AUTO: menu.addAction("Auto")}
+        self._ticks |= {name: menu.addAction(method_label(name)) for name in comparable}
+        for name, action in self._ticks.items():
             action.setCheckable(True)
-            action.toggled.connect(self._count_ticks)
+            action.toggled.connect(partial(self._toggled, name))
         self.methods_button.setMenu(menu)
-        self.tick(*comparable)
+        self.tick(*comparable, auto=True)
         self.kind.changed.connect(self._show_kind)
         self._show_kind("")
 
@@ -64,28 +80,50 @@ class TrialChooser(Form):
     def is_sweep(self) -> bool:
         return bool(self.kind.value)
 
-    def tick(self, *names: str) -> None:
-        for name, action in self._ticks.items():
-            action.setChecked(name in names)
+    @property
+    def has_auto(self) -> bool:
+        """Whether Auto is tried beside the methods."""
+        return AUTO in self._order and not self.is_sweep
+
+    def tick(self, *names: str, auto: bool = True) -> None:
+        """Tick these methods in this order, and nothing else."""
+        self.recipes.clear()
+        for action in self._ticks.values():
+            action.setChecked(False)
+        for name in names:
+            self._ticks[name].setChecked(True)
+        self._ticks[AUTO].setChecked(auto)
+        self._show_count()
+
+    def add_recipe(self, path: Path) -> None:
+        """Let a saved recipe take part in a study, under its file's name."""
+        self.recipes[path.stem] = get_treatment(Recipe.load(path))
+        self._show_count()
 
     def chosen(self) -> list[tuple[str, str, dict[str, Any]]]:
-        """(label, method, parameters) for each trial."""
+        """List the label, the method and the parameters of each trial, apart from Auto."""
         if self.kind.value:
             name, key = self.kind.value.split()
             words = [word.strip() for word in self.values.value.split(",") if word.strip()]
             parse, defaults = METHODS[name].parameters[key].parse, METHODS[name].defaults()
             chosen = [(f"{key} {word}", name, defaults | {key: parse(word)}) for word in words]
         else:
-            ticked = [name for name, tick in self._ticks.items() if tick.isChecked()]
+            ticked = [name for name in self._order if name != AUTO]
             chosen = [(name, name, METHODS[name].defaults()) for name in ticked]
-        if not chosen:
+        if not (chosen or self.has_auto or self.recipes):
             raise ValueError("there is nothing to try; choose some methods, or give some values")
         return chosen
 
-    def _count_ticks(self) -> None:
-        ticked = sum(action.isChecked() for action in self._ticks.values())
+    def _toggled(self, name: str, is_ticked: bool) -> None:
+        self._order = [other for other in self._order if other != name]
+        if is_ticked:
+            self._order.append(name)
+        self._show_count()
+
+    def _show_count(self) -> None:
+        count = len(self._order) + len(self.recipes)
         self.methods_button.setText(
-            f"All {ticked}" if ticked == len(self._ticks) else f"{ticked} chosen"
+            f"All {count}" if len(self._order) == len(self._ticks) else f"{count} chosen"
         )
 
     def _show_kind(self, sweep: str) -> None:
