@@ -1,9 +1,10 @@
-"""The rows that need a napari window: a preview step, and the first Apply after an install."""
+"""The rows that need a napari window: a preview step, a drag, and the first Apply after an install."""
 
 import argparse
 import itertools
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -18,11 +19,13 @@ from qtpy.QtWidgets import QApplication, QWidget
 
 import napari_histeq as nh
 from measuring import medians, seconds
+from napari_histeq.widgets.common.docks import open_panel
 from pictures import picture
 from tables import at_most, heading, milliseconds, row, verdict
 
 CURVES = [name for name, m in nh.METHODS.items() if m.is_curve and not m.needs_reference]
 MOST_EXTRA_SECONDS = 2
+MOUSE_MILLISECONDS = 8
 
 
 def wait_for(signal: Any, action: Callable[[], object]) -> None:
@@ -97,14 +100,85 @@ def report_preview(side: int, rounds: int) -> None:
         at_most(ratio, 1.5),
         at_most(ratio, 1.2),
     )
-    widget.live.value = False
+    viewer.close()
+
+
+def count_redraws(
+    canvas: Any, read: Callable[[], Any], move: Callable[[float], object], duration: float
+) -> float:
+    """Call `move` at a mouse's rate, and return how often per second a frame shows a new state."""
+    shown, started, mouse = [read()], time.perf_counter(), QTimer()
+    places = itertools.cycle([*range(40), *range(40, 0, -1)])
+
+    def check() -> None:
+        if read() is not shown[0]:
+            shown[0] = read()
+            shown.append(None)
+
+    mouse.timeout.connect(lambda: move(next(places) / 40))
+    canvas.frameSwapped.connect(check)
+    mouse.start(MOUSE_MILLISECONDS)
+    pause_for(duration)
+    mouse.stop()
+    canvas.frameSwapped.disconnect(check)
+    return (len(shown) - 1) / (time.perf_counter() - started)
+
+
+def report_drags(side: int, rounds: int, duration: float) -> None:
+    viewer, widget = open_window("uint16", side)
+    panel, parts = open_panel(viewer, "histogram"), widget.native.window().findChildren(QWidget)
+    canvas = next(part for part in parts if part.inherits("QOpenGLWidget"))
+
+    def settle() -> None:
+        pause_for(0.6)
+        while widget.session.is_busy:
+            pause_for(0.01)
+
+    def drag_handle(name: str, start: int, share: float) -> None:
+        handle = panel.view.handles[name]
+        handle.setValue(start + 20000 * share)
+        handle.sigDragged.emit(handle)
+
+    def set_gamma(share: float) -> None:
+        viewer.layers[-1].gamma = 0.5 + share
+
+    def set_strength(share: float) -> None:
+        widget.auto_form.strength.setValue(round(40 * share))
+
+    drags = {
+        "napari": (None, set_gamma),
+        "black": (None, partial(drag_handle, "black", 100)),
+        "white": (None, partial(drag_handle, "white", 40000)),
+        "Strength": ("auto", set_strength),
+        "white, after Auto": ("auto", partial(drag_handle, "white", 40000)),
+    }
+    rates: dict[str, list[float]] = {name: [] for name in drags}
+    for _, (name, (method, move)) in itertools.product(range(rounds), drags.items()):
+        widget.reset()
+        widget.set_method(method)
+        settle()
+        move(0.5)
+        settle()
+        layer = viewer.layers[-1]
+        read = partial(getattr, layer, "gamma" if name == "napari" else "data")
+        rates[name].append(count_redraws(canvas, read, move, duration))
+        panel.view.handles["black"].sigPositionChangeFinished.emit(None)
+    theirs = statistics.median(rates.pop("napari"))
+    heading("Dragging", "control", "redraws a second", "napari's gamma", "ratio", "floor")
+    for name, own in rates.items():
+        ours = statistics.median(own)
+        ratio = ours / (theirs or 1)
+        cells = f"{ours:.1f}", f"{theirs:.1f}", f"{ratio:.2f}", verdict("≥ 0.5", ratio >= 0.5)
+        row(f"{name}, {side}² uint16", *cells)
     viewer.close()
 
 
 def time_first_apply(method: str, dtype: str, side: int, pause: int) -> None:
     """Runs in a process of its own, with nothing compiled. Apply is pressed after a pause."""
     viewer, widget = open_window(dtype, side)
-    widget.live.value = False  # a preview would do the compiling, and add a layer of its own
+    widget.session.previews.is_live = (
+        False  # a preview would do the compiling, and add a layer of its own
+    )
     widget.set_method(method)
     QApplication.processEvents()
     ticks, timer = [time.perf_counter()], QTimer()
@@ -139,7 +213,9 @@ def report_first_apply(cases: list[tuple[str, str]], pauses: list[int], side: in
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--times", action="store_true", help="it reports nothing else anyway")
-    parser.add_argument("--only", nargs="+", default=[], metavar="WORD", help="preview, or first")
+    parser.add_argument(
+        "--only", nargs="+", default=[], metavar="WORD", help="preview, drag or first"
+    )
     parser.add_argument("--tiny", action="store_true", help="only check that everything runs")
     parser.add_argument("--first", nargs=4, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -149,6 +225,8 @@ def main() -> None:
     side, rounds = (64, 1) if arguments.tiny else (2048, 21)
     if set(arguments.only) <= {"preview", "viewer"}:
         report_preview(side, rounds)
+    if set(arguments.only) <= {"drag", "viewer"}:
+        report_drags(side, *((1, 0.1) if arguments.tiny else (3, 2)))
     if set(arguments.only) <= {"first", "viewer"}:
         cases = [("he", "uint16"), ("he", "float32")]
         cases += [(name, "uint16") for name in ("clahe", "mpghe")]

@@ -17,13 +17,14 @@ try:
     found, problems = reader.read_layers(paths) if paths else ([], [])
 except ValueError as error:
     sys.exit(str(error))
-print(*problems, sep="\n", end="\n" * bool(problems), file=sys.stderr)
+for problem in problems:
+    print(problem, file=sys.stderr)
 viewer = napari.Viewer()
 if not paths:
     viewer.open_sample(PLUGIN, "retina")
 panel = open_panel(viewer, "enhance")
 if paths:
-    panel.show_opened(found, problems)
+    panel.opener.show(found, problems)
 else:
     panel.auto()
 QTimer.singleShot(0, lambda: QTimer.singleShot(LAYOUT_MILLISECONDS, viewer.fit_to_view))

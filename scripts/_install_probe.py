@@ -72,10 +72,9 @@ def check_napari(binding: str) -> None:
         assert "napari_histeq" not in sys.modules, "napari's start imported the plugin"
 
         layer = result_of_apply(viewer)
-        package, record = sys.modules["napari_histeq"], layer.metadata["histeq"]
+        package = sys.modules["napari_histeq"]
         assert Path(package.__file__).is_relative_to(sys.prefix), f"ran {package.__file__}"
-        expected = package.enhance(IMAGE, record["method"], **record["parameters"])
-        np.testing.assert_array_equal(layer.data, expected)
+        np.testing.assert_array_equal(layer.data, package.suggest(IMAGE)(IMAGE))
     finally:
         viewer.close()
 

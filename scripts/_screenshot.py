@@ -6,6 +6,7 @@ import time
 import napari
 from qtpy.QtWidgets import QApplication
 
+from napari_histeq.viewer.display.comparing import Mode
 from napari_histeq.widgets.common.docks import open_panel
 
 
@@ -23,13 +24,15 @@ viewer.window.resize(1366, 768)
 viewer.open_sample("napari-histeq", "retina")
 panel = open_panel(viewer, "enhance")
 settle()
-panel.auto()
+panel.auto_form.kind.value = "photo"
 settle()
 panel.apply()
 settle()
-panel.flip_bar.wipe.value = panel.flip_bar.wipe.max * 9 // 20
+panel.session.comparison.wipe_to(0.45)
+panel.session.comparison.set_mode(Mode.WIPE)
 viewer.fit_to_view()
 settle()
 viewer.screenshot(sys.argv[1], canvas_only=False, flash=False)
 panel.detach()
+open_panel(viewer, "histogram").detach()
 viewer.close()

@@ -83,7 +83,7 @@ def test_it_is_of_the_slice_and_region_in_view(viewer, kind, is_applied):
 def test_it_lies_as_on_the_screen(viewer):
     viewer.add_image(color_picture(), scale=(-1, 1))
     viewer.dims.order = 1, 0
-    widget = enhancing(viewer)
+    widget = dock(viewer, "Enhance")
     viewer.fit_to_view()
     [view] = content(widget).views
     assert_array_equal(view.planes[0].values, color_picture().swapaxes(0, 1)[:, ::-1])

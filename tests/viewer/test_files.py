@@ -33,7 +33,6 @@ from support.viewer import (
     enhancing,
     histogram_of,
     options_of,
-    preview,
     settle,
 )
 
@@ -227,7 +226,7 @@ def test_real_series_open_and_are_enhanced(viewer, name):
 
 def test_an_opened_file_is_seen_as_it_is_and_covers_what_was_there(viewer, channels):
     widget = dock(viewer, "Enhance")
-    preview(widget)
+    widget.session.previews.is_live = True
     for _ in range(2):
         widget.opener.open([channels])
         settle()

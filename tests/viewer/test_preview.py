@@ -14,7 +14,7 @@ from napari_histeq.viewer.display import rendering
 from napari_histeq.viewer.session import Session
 from napari_histeq.viewer.state.settings import Scope
 from napari_histeq.widgets.common.manifest import PANELS, method_label
-from napari_histeq.widgets.common.status import Status
+from napari_histeq.widgets.common.status import StatusArea
 from support.images import color_picture, padded_ct, picture
 from support.methods import ALL, run
 from support.viewer import (
@@ -207,7 +207,9 @@ def test_opening_and_closing_leaves_nothing_behind(viewer, name, times):
     assert (listeners(viewer), set(AVAILABLE_COLORMAPS), dict(viewer.keymap)) == before
     assert len(viewer.layers) == 1
     assert not job_threads()
-    assert not [x for x in {*QApplication.allWidgets()} - of_other_tests if isinstance(x, Status)]
+    assert not [
+        x for x in {*QApplication.allWidgets()} - of_other_tests if isinstance(x, StatusArea)
+    ]
 
 
 def test_clearing_the_viewer_leaves_the_preview_on(viewer):

@@ -83,7 +83,6 @@ def test_a_result_gives_back_its_settings_its_slice_and_its_mask(viewer):
     tune(widget, nh.METHODS["gbhe"].defaults())
     widget.set_method("he")
     form.mask.value, form.scope.value = None, Scope.WHOLE
-    viewer.dims.set_point(0, 0)
     viewer.layers.selection.active = result
     assert_array_equal(applied(widget).data, result.data)
 

@@ -221,7 +221,9 @@ def test_the_png_of_a_scan_is_the_way_up_that_it_is_shown(model):
 def test_a_png_is_drawn_as_the_layers_are(model):
     values = np.array([[0, 100, 125, 200, 300]] * 2, "u2")
     model.add_image(values, contrast_limits=(100, 200), gamma=0.5, colormap="red")
-    model.add_image(values, contrast_limits=(0, 300), opacity=0.6, colormap="blue")
+    model.add_image(
+        values, contrast_limits=(0, 300), opacity=0.6, colormap="blue", blending="additive"
+    )
     model.add_image(values, colormap="green", visible=False)
     save(model, "merged.png")
     model.layers[0].colormap = "gray_r"

@@ -114,7 +114,7 @@ def test_settings_have_undo_and_redo_and_outlive_the_dock(viewer):
     options_of(widget).dtype.value = "float32"
     settle()
     viewer.window.remove_dock_widget(widget.native)
-    widget = enhancing(viewer)
+    widget = dock(viewer, "Enhance")
     widget.native.parentWidget().setFloating(True)
     settle()
 
@@ -235,3 +235,12 @@ def test_the_preview_of_a_thick_slice_says_that_it_is_one_plane(viewer):
         viewer.dims.thickness = thickness, 0, 0
         settle()
         assert ("one plane" in widget.status.text()) == bool(thickness)
+
+
+def test_along_depth_the_correction_of_fading_measures_the_specimen(viewer):
+    z, y, x = np.indices((24, 64, 64)) - np.array([11.5, 32, 32])[:, None, None, None]
+    is_inside = (2 * z) ** 2 + y**2 + x**2 < 24**2
+    ball = np.random.default_rng(0).poisson(2 + 900 * is_inside * np.exp(-(z + 12) / 20))
+    viewer.add_image(ball.astype(np.uint16), axis_labels=tuple("zyx"))
+    centres = applied(enhancing(viewer, "bleach")).data[3:21, 28:36, 28:36].mean(axis=(1, 2))
+    assert np.ptp(centres) < 0.1 * centres.mean()

@@ -13,6 +13,7 @@ from napari_histeq.core.advice.suggesting import (
     suggest_request,
 )
 from napari_histeq.core.counting.pooled import ImageSet
+from napari_histeq.core.counting.survey import NothingToCountError
 from napari_histeq.core.image.inputs import are_equal, as_array, compute_lazy, is_lazy, sliceable
 from napari_histeq.core.mapping.curves import FittedCurve
 from napari_histeq.core.mapping.mappings import Search
@@ -83,6 +84,7 @@ __all__ = [
     "FittedCurve",
     "ImageSet",
     "Metric",
+    "NothingToCountError",
     "PaletteError",
     "Request",
     "Search",

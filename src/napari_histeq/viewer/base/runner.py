@@ -38,7 +38,7 @@ def plain_message(error: BaseException) -> str:
 
 
 @dataclass(eq=False)
-class _Work:
+class _Call:
     """One piece of background work, and how it ended."""
 
     work: Callable[[], Any]
@@ -60,8 +60,8 @@ class Runner(QObject):
 
     def __init__(self) -> None:
         super().__init__()
-        self._running: _Work | None = None
-        self._waiting: _Work | None = None
+        self._running: _Call | None = None
+        self._waiting: _Call | None = None
         self._posted.connect(self._deliver)
 
     @property
@@ -76,7 +76,7 @@ class Runner(QObject):
 
         A job that ends within `wait_seconds` has its `done` called before this returns.
         """
-        job = self._waiting = _Work(work, done)
+        job = self._waiting = _Call(work, done)
         if self._running:
             self._running.cancelled.set()
         else:
@@ -101,7 +101,7 @@ class Runner(QObject):
         if self._running:
             threading.Thread(target=self._run, args=(self._running,), name=THREAD_NAME).start()
 
-    def _run(self, job: _Work) -> None:
+    def _run(self, job: _Call) -> None:
         reported = 0.0
 
         def listen(stage: str, done: int, total: int) -> None:
@@ -125,11 +125,11 @@ class Runner(QObject):
         if threading.main_thread().is_alive():
             self._posted.emit(None, lambda: self._finish(job))
 
-    def _deliver(self, job: _Work | None, call: Callable[[], None]) -> None:
+    def _deliver(self, job: _Call | None, call: Callable[[], None]) -> None:
         if job is None or (job is self._running and not job.cancelled.is_set()):
             call()
 
-    def _finish(self, job: _Work) -> None:
+    def _finish(self, job: _Call) -> None:
         if job is not self._running:  # `start` has already finished it
             return
         self._start_waiting()

@@ -10,7 +10,6 @@ from napari.layers import Image
 from napari.utils.colormaps import Colormap
 
 from napari_histeq.core import (
-    METHODS,
     Fitted,
     PaletteError,
     Request,
@@ -176,5 +175,4 @@ def warm_up(dtype: DType, rgb: bool, plane: tuple[int, ...], method: str) -> Non
     shape = (*(min(side, 640) for side in plane), 3)
     image = np.resize(np.arange(1009).astype(dtype), shape)
     image = image if rgb else image[..., 0]
-    arrays = {name: image for name in ("reference", "flat") if name in METHODS[method].parameters}
-    fit_image(image, Request.checked(method, rgb=rgb, **arrays)).result()
+    fit_image(image, Request.checked(method, rgb=rgb)).result()

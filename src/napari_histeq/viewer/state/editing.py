@@ -9,7 +9,7 @@ from napari.layers import Image
 from napari_histeq.core import METHODS
 from napari_histeq.core.util.arrays import Interval
 from napari_histeq.viewer.base import layers
-from napari_histeq.viewer.state.options import default_tiles
+from napari_histeq.viewer.state.options import default_tiles, series_axes
 from napari_histeq.viewer.state.pictures import channels_of
 from napari_histeq.viewer.state.settings import AUTO, AUTO_DEFAULTS, LAYER_OPTIONS, Settings, Step
 from napari_histeq.viewer.state.store import ViewerState
@@ -47,7 +47,15 @@ def with_method(
         if method != AUTO:
             usual = METHODS[method].defaults() | dict(state.last_parameters.get(method, {}))
         step = fit_sizes(state, layer, replace(step, method=method, parameters=usual, gamma=1))
+        if step.follows_series and not step.mask and _is_along_depth(state, layer, step):
+            # The mean of a whole plane would mostly say how much of it the specimen fills.
+            step = replace(step, mask=AUTO)
     return replace(step, parameters={**step.parameters, **parameters})
+
+
+def _is_along_depth(state: ViewerState, layer: Image, step: Step) -> bool:
+    axes = series_axes(state.viewer, layer, step)
+    return bool(axes) and str(layer.axis_labels[axes[0]]).lower() == "z"
 
 
 def fit_sizes(state: ViewerState, layer: Image, step: Step) -> Step:

@@ -167,9 +167,7 @@ def _request(state: ViewerState, task: Task, at: int) -> tuple[Request, dict[str
     if mask is not None and "reference" in inputs:
         arguments["reference_mask"] = [layer_mask(mask, x) for x in inputs["reference"]]
         inputs["reference_mask"] = [mask]
-    if (step.matches_first or step.method == "bleach") and not task.options[at].get(
-        "independent_axes"
-    ):
+    if step.follows_series and not task.options[at].get("independent_axes"):
         if not (axes := series_axes(viewer, task.layer, step)):
             raise ValueError(f"{task.layer.name} has no slices that could fade; use a stack")
         arguments["independent_axes"] = axes[0]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
 
+from napari_histeq.core import METHODS
 from napari_histeq.core.spec.parameters import Reference
 from napari_histeq.core.util.arrays import Interval
 
@@ -78,9 +79,11 @@ class Step:
         return not (self.method or self.value_range or self.percentiles or self.gamma != 1)
 
     @property
-    def matches_first(self) -> bool:
-        """Whether it matches every slice to the first one."""
-        return self.parameters.get("reference") == Reference.FIRST
+    def follows_series(self) -> bool:
+        """Whether it levels the frames of a series, or matches each to the first."""
+        method = METHODS.get(self.method or "")
+        matches_first = self.parameters.get("reference") == Reference.FIRST
+        return matches_first or bool(method and method.along_series)
 
     @property
     def estimates_flat(self) -> bool:
@@ -90,7 +93,7 @@ class Step:
     @property
     def needs_stack(self) -> bool:
         """Whether a slice's result depends on other slices, so it cannot be computed alone."""
-        return self.matches_first or self.estimates_flat or self.method == "bleach"
+        return self.follows_series or self.estimates_flat
 
     def with_explicit_method(self) -> "Step":
         """Turn plain black, white and gamma into the method that does the same."""

@@ -132,9 +132,12 @@ class HistogramWidget(Panel):
         elif not self._rest.isActive():
             plans = [traces.plan_counting(self.state, x, self.whole.isChecked()) for x in wanted]
             task = plans[0][1]
-            self._caveat = task.caveat
+            caveat = task.caveat
             if self.whole.isChecked() and not task.is_whole and wanted[0].shown is not task.layer:
-                self._caveat = "Of the one slice that is enhanced."
+                caveat = "Of the one slice that is enhanced."
+            if caveat != self._caveat:
+                self._caveat = caveat
+                self.status.show_hint(Hint(caveat))
             keys = tuple(key for key, _, _ in plans)
             self._start(keys, lambda: [count() for _, _, count in plans], self._show)
 

@@ -27,6 +27,8 @@ DRAWN_BARS = 128
 LOG_FLOOR = 0.5
 # The plot shows all values, but at most this many widths of the window on either side of it.
 MAX_MARGIN = 2
+# Room beyond the ends, so that a handle there can be dragged outwards.
+PADDING = 0.08
 
 
 def _make_translucent(color: str, alpha: int) -> QColor:
@@ -100,7 +102,7 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
 
     def mouseDoubleClickEvent(self, _event: Any) -> None:
         if self._traces:
-            self.before_plot.setXRange(*self._find_extent(), padding=0.05)
+            self.before_plot.setXRange(*self._find_extent(), padding=PADDING)
 
     def _find_extent(self) -> Interval:
         edges = [trace.counted.before.edges for trace in self._traces if trace.counted]
@@ -110,7 +112,7 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         """Zoom so that the window is easy to adjust, with as many values around it as fit."""
         (low, high), (least, greatest) = window, self._find_extent()
         margin = MAX_MARGIN * (high - low)
-        self.before_plot.setXRange(max(least, low - margin), min(greatest, high + margin), 0.08)
+        self.before_plot.setXRange(max(least, low - margin), min(greatest, high + margin), PADDING)
 
     def is_framed(self, window: Interval) -> bool:
         """Tell whether both ends of a window are in view, and far enough apart to be dragged."""

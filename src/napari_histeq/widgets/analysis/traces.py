@@ -9,8 +9,14 @@ from typing import Any
 
 from napari.layers import Image
 
-from napari_histeq.core import ByChannel, Distribution, Fitted, distribution, slice_means
-from napari_histeq.core.counting.survey import NothingToCountError
+from napari_histeq.core import (
+    ByChannel,
+    Distribution,
+    Fitted,
+    NothingToCountError,
+    distribution,
+    slice_means,
+)
 from napari_histeq.core.util.arrays import Array, region_shape, relative
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.results import pairs

@@ -117,7 +117,6 @@ class Tab(QObject):
             open_panel(viewer, OPENS_WITH[self.title])
         self._lay_out(window)
         self._come_forward()
-        dock.widget().setMinimumHeight(0)
 
     def _lay_out(self, window: QMainWindow) -> None:
         """Dock anew all of ours that share this dock's area. Moving tabs directly can crash Qt."""
@@ -163,7 +162,6 @@ class Tab(QObject):
             panel = _build(self._viewer, self.title)
             self._dock.setWidget(panel.native)
             self._panel = panel  # keep a reference: napari did not dock this one
-            panel.native.setMinimumHeight(0)
             placeholder.deleteLater()
 
     def _fill_if_in_front(self) -> None:

@@ -23,7 +23,7 @@ from napari_histeq.viewer.display.flip_key import FLIP_KEY
 from napari_histeq.viewer.session import Session
 from napari_histeq.widgets.common.docks import WIDTH, Tab, remove_idle_placeholders
 from napari_histeq.widgets.common.parts import AnyWidget, native, order_tab_stops
-from napari_histeq.widgets.common.status import Status
+from napari_histeq.widgets.common.status import StatusArea
 
 FOCUS_COLOR = "#f0932b"  # it shows on both of napari's themes
 _FOCUS_STYLE = f"""
@@ -54,7 +54,7 @@ class Panel(Container[Any]):
         self.viewer = unproxied(napari_viewer)
         self.session = Session.of(self.viewer)
         self.state, self.selection = self.session.state, self.session.selection
-        self.status = Status(self.cancel, status_lines)
+        self.status = StatusArea(self.cancel, status_lines)
         self._runners: list[Runner] = []
         self.runner = self.own(Runner(), shows_at_once=not auto_updates)
         self.subscriptions = Subscriptions()
@@ -96,7 +96,7 @@ class Panel(Container[Any]):
         layout.setSpacing(4)
         for widget in widgets:
             layout.addWidget(native(widget))
-        # Until it is tabified, its minimum height adds to the other docks' and grows the window.
+        # While the docks are being arranged, their minimum heights add up and would grow the window.
         self.native.setMinimumSize(WIDTH, 1)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         order_tab_stops(self.native)

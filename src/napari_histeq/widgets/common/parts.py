@@ -196,7 +196,8 @@ class Fold(QWidget):
         self.heading.setCheckable(True)
         self.heading.setToolTip(tooltip)
         self.heading.setStyleSheet(
-            "QPushButton { background: transparent; border: none; text-align: left }"
+            "QPushButton { background: transparent; text-align: left }"
+            "QPushButton:!focus { border: 1px solid transparent }"
         )
         self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.heading.toggled.connect(self._update)

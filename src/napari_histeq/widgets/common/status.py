@@ -30,7 +30,7 @@ class Hint(NamedTuple):
     is_error: bool = False
 
 
-class Status(QStackedWidget):
+class StatusArea(QStackedWidget):
     """Shows progress while work runs, else what the last action reported, else the hint."""
 
     def __init__(self, cancel: Callable[[], None], lines: int) -> None:

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QCheckBox
 
 from napari_histeq.core import METHODS, Fit
 from napari_histeq.viewer.base import geometry
-from napari_histeq.viewer.base.layers import id_of
+from napari_histeq.viewer.base.layers import id_of, mask_layers
 from napari_histeq.viewer.base.runner import Runner
 from napari_histeq.viewer.results.results import warm_up
 from napari_histeq.viewer.state import editing, options, regions
@@ -141,8 +141,9 @@ class EnhanceWidget(Panel):
     def refresh(self) -> None:
         state, images, layer = self.state, self.selection.images, self.selection.first
         shown = [(id_of(image), state.settings_of(image)) for image in images]
-        if shown != self._shown:  # what was last reported is no longer about these settings
-            self._shown = shown
+        masks = list(map(id_of, mask_layers(self.viewer)))
+        if (shown, masks) != self._shown:  # what was last reported is no longer about these
+            self._shown = shown, masks
             self.status.say("")
         settings = Settings((Step(),)) if layer is None else state.settings_of(layer)
         self.method = settings.step.method

@@ -47,7 +47,9 @@ class MethodWidget(Panel, FunctionGui[Any, Image]):
         if viewer is None:
             raise ValueError("a method's widget needs a napari viewer; open one, or pass it")
 
-        def enhance(**values: Any) -> Any:
+        def enhance(*arguments: Any) -> Any:
+            # magicgui passes a value for each field in order, also where the caller named it.
+            values = dict(zip(self._fields, arguments, strict=False))
             return self._keep([results.compute(self._make_plan(values))])
 
         # The fields are added below, since magicgui has none that suit these parameters.

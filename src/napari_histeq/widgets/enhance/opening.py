@@ -49,9 +49,9 @@ class Opener:
             return reader.read_layers(whole, stack=stack)
 
         if paths:
-            self._panel.runner.start(read, lambda answer: self._show(*answer))
+            self._panel.runner.start(read, lambda answer: self.show(*answer))
 
-    def _show(self, found: list[LayerData], problems: list[str]) -> None:
+    def show(self, found: list[LayerData], problems: list[str]) -> None:
         """Add the opened layers, and hide all others, which may differ in position and size."""
         viewer, session = self._panel.viewer, self._panel.session
         session.comparison.set_mode(None)

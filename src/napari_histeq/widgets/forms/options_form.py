@@ -137,7 +137,7 @@ class OptionsForm(Form):
     def list_in_use(self, step: Step) -> list[str]:
         """List the labels of the options that are not at their defaults."""
         changed = (name for name in self.fields if getattr(step, name) != getattr(Step, name))
-        return [self.fields[name].label.lower() for name in changed]
+        return [self.fields[name].label.lower() for name in changed if name != "axes"]
 
     def show_step(self, layer: Image | None, step: Step) -> None:
         """Show a step's options, without calling `on_change`."""
