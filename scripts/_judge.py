@@ -54,7 +54,7 @@ is regular and much of the background is bare, and "likely" where it is less so.
 | a series that fades, or fields that share their lighting | says so, and leaves the choice to you |
 
 Options that you give are kept. With a range, such as a CT window, Auto fits a cautious `nahe`
-within that, for any kind. With a mask, or on a picture under 128 pixels across, it adds no `clahe`.
+within that, for any kind. With a mask, or on a picture under 128 pixels across, it adds no local step.
 For uint8 and uint16, the result fills its type. A set of images that
 [must stay comparable](choosing.md#when-images-must-be-treated-alike) gets curves only.
 
@@ -77,6 +77,26 @@ Real pictures that were set aside while the kinds were tuned are judged once, un
 and in random order. Auto is told the kind, and its strength is 1. scikit-image's CLAHE is at its
 defaults, and gets the stretched picture. The verdicts are model-labelled: no person scored them.
 `scripts/judge sheets` draws such a trial for any pictures.
+
+The trial judged an Auto without `detail`, so it does not cover the kind `xray`.
+"""
+
+WHERE_DETAIL_IS_USED = """
+## Where `detail` is used
+
+A kind gets [`detail`](methods.md#detail) only if that wins on most of its pictures, against the
+same kind without it. The pairs were unlabelled and in random order, and the verdicts are
+model-labelled. They are weaker than those above: the pictures are those that the kinds were tuned
+on, the model that chose the settings also judged them, and `compress` can be recognized by its
+slightly grey black. For `xray`, the second row was tried after the first had lost.
+
+| kind | `detail` | wins | ties | losses |
+| --- | --- | --- | --- | --- |
+| `xray` | in place of the last step | 2 | 0 | 6 |
+| `xray` | after a weaker `clahe`, as Auto has it | 5 | 3 | 0 |
+| `fluorescence` | in place of the last step | 3 | 6 | 1 |
+| `mr` | in place of the last step | 1 | 3 | 1 |
+| the other six | in place of the last step | 0 | 15 | 7 |
 """
 
 # Auto's (wins, ties, losses) against each peer. They are a judge's verdicts, so they are typed in.
@@ -86,6 +106,8 @@ VERDICTS: dict[str, tuple[int, int, int]] = {}
 def describe_kind(name: str, kind: Kind) -> list[str]:
     """Return a kind's row of the table."""
     finish = f"`{kind.finish}`, {kind.amount:.0%}" if kind.amount else "none"
+    if kind.detail:
+        finish += f", then `detail`, {kind.detail:.0%}"
     lighting = kind.flattens.replace("under bright", "if likely, under bright objects")
     return [name, f"{kind.min_slope:g} to {kind.max_slope:g}", finish, lighting]
 
@@ -99,7 +121,9 @@ def write_page() -> str:
     if VERDICTS:
         counts = ([peer, *own] for peer, own in VERDICTS.items())
         verdicts = table(["Auto against", "wins", "ties", "losses"], counts)
-    return page("Auto", "scripts/judge", INTRODUCTION, kinds, DETAILS, verdicts)
+    return page(
+        "Auto", "scripts/judge", INTRODUCTION, kinds, DETAILS, verdicts, WHERE_DETAIL_IS_USED
+    )
 
 
 if __name__ == "__main__":

@@ -649,6 +649,11 @@ def test_a_body_is_not_flattened(name, kind):
     assert np.corrcoef(*outlines)[0, 1] > 0.9
 
 
+@pytest.mark.parametrize("kind", [None, *KINDS])
+def test_detail_is_for_radiographs_alone(kind):
+    assert ("detail" in methods(nh.suggest(cells(), kind))) == (kind == "xray")
+
+
 def test_soft_tissue_is_spread_out_for_the_kind_ct_alone():
     image = real("more_pictures/ct_spine")
     is_fat, is_muscle = np.abs(image + 90) < 20, np.abs(image - 50) < 20

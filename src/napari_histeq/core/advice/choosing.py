@@ -7,7 +7,14 @@ import numpy as np
 
 from napari_histeq.core.advice.examining import Content, Examination, Findings
 from napari_histeq.core.advice.findings import Color
-from napari_histeq.core.advice.kinds import FINISHES, KINDS, UNKNOWN, AutoSettings, Kind
+from napari_histeq.core.advice.kinds import (
+    DETAIL_PARAMETERS,
+    FINISHES,
+    KINDS,
+    UNKNOWN,
+    AutoSettings,
+    Kind,
+)
 from napari_histeq.core.advice.sample import STRETCH_PERCENTILES
 from napari_histeq.core.pipeline.treatment import Request
 from napari_histeq.core.util.arrays import Interval
@@ -122,10 +129,16 @@ def _enhance(plan: Plan, found: Findings, image: Examination, settings: AutoSett
 
     may_be_local = image.suits_local_contrast and not image.curves_only
     if not image.is_merged and (may_be_local or Request.checked(kind.finish).is_curve):
-        # The finish raises noise too, so a grainy picture gets less, unless the user insists.
-        usual = kind.amount / (1 + found.grain / (3 * MAX_GRAIN))
-        amount = np.interp(strength, (0, 1, 2), (0, usual, min(kind.amount + BOLD_AMOUNT, 1)))
-        plan.add(FINISHES[kind.finish], kind.finish, float(amount))
+        plan.add(FINISHES[kind.finish], kind.finish, _scale_amount(kind.amount, found, strength))
+        if kind.detail:
+            amount = _scale_amount(kind.detail, found, strength)
+            plan.add(FINISHES["detail"], "detail", amount, **DETAIL_PARAMETERS)
+
+
+def _scale_amount(amount: float, found: Findings, strength: float) -> float:
+    """Scale a finishing step. It raises grain too, so a grainy picture gets less, unless bold."""
+    usual = amount / (1 + found.grain / (3 * MAX_GRAIN))
+    return float(np.interp(strength, (0, 1, 2), (0, usual, min(amount + BOLD_AMOUNT, 1))))
 
 
 def _restrain(kind: Kind, found: Findings, is_merged: bool) -> Kind:

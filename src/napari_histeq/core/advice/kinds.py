@@ -6,8 +6,14 @@ from typing import Literal, NamedTuple
 
 from napari_histeq.core.spec.parameters import Choice, Number, is_sequence
 
-# The methods that may follow `nahe`, at their defaults, each with the reason that the user reads.
-FINISHES = {"clahe": "Local contrast is added.", "asinh": "Dim values are brightened."}
+# The methods that may follow `nahe`, each with the reason that the user reads.
+FINISHES = {
+    "clahe": "Local contrast is added.",
+    "asinh": "Dim values are brightened.",
+    "detail": "Fine detail is raised, where it stands above the noise.",
+}
+# The others run at their defaults. `clahe` has seen to wider things, so this takes the fine ones.
+DETAIL_PARAMETERS = {"size": 32, "compress": 0.08}
 
 
 class Kind(NamedTuple):
@@ -29,13 +35,15 @@ class Kind(NamedTuple):
     """How much of the finishing step is blended in."""
     flattens: Literal["never", "if certain", "under bright", "if likely"]
     """When uneven lighting is removed. "under bright" is "if likely", for bright objects only."""
+    detail: float = 0
+    """How much of `detail` is blended in, after the finishing step."""
 
 
 KINDS: Mapping[str, Kind] = {
     "fluorescence": Kind("Fluorescence", 0.65, 3, 0.015, 0.75, 0.6, "clahe", 0.25, "under bright"),
     "brightfield": Kind("Bright-field, phase", 0.8, 1.6, 0.015, 0.5, 0, "clahe", 0.35, "if likely"),
     "electron": Kind("Electron microscopy", 0.8, 1.6, 0.015, 0.5, 0, "clahe", 0.45, "if certain"),
-    "xray": Kind("X-ray", 0.8, 1.5, 0.015, 0.5, 0, "clahe", 0.55, "never"),
+    "xray": Kind("X-ray", 0.8, 1.5, 0.015, 0.5, 0, "clahe", 0.45, "never", detail=0.8),
     "ct": Kind("CT", 0.35, 30, 0.05, 1, 0, "clahe", 0.15, "never"),
     "mr": Kind("MR", 0.75, 1.8, 0.015, 0.5, 0, "clahe", 0.45, "never"),
     "pet": Kind("PET or SPECT", 0.75, 2.2, 0.015, 0.75, 0, "asinh", 0.05, "never"),

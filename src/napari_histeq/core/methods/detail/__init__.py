@@ -42,14 +42,16 @@ from napari_histeq.core.util.arrays import Array
         Number(
             "compress",
             0.0,
-            "How much to flatten all that is not detail, which makes room near black and white.",
+            "How much to flatten all that is not detail, which makes room near black and white. "
+            "Black turns grey, or in a colour picture takes on its faint tint.",
             usual=(0.0, 0.6),
             at_least=0,
             at_most=1,
         ),
     ],
     differs="The papers raise noise along with detail, or spare all differences below a fixed "
-    "level. Here the noise is measured.",
+    "level. Here the noise is measured. Noise in coarse grains, as in a smoothed CT or PET, "
+    "passes for detail.",
     halo=lambda size, shape, **_: find_reach(size, shape),
     per_slice=True,
 )
