@@ -86,7 +86,7 @@ def raise_detail(
     bands = find_detail_bands(pyramid, edge)
     for index, band in enumerate(bands):
         above_noise = noise.find_share_above(band, index, pyramid)
-        band *= (gain - 1) * above_noise + compress
+        band *= pyramid.expand((gain - 1) * above_noise + compress, index)
     change = pyramid.collapse(bands)
     if compress:
         change += compress * (0.5 - pyramid.layers[0])

@@ -50,7 +50,7 @@ class BandNoise:
         return cls(variances * white, math.prod(image.counted_shape))
 
     def find_share_above(self, band: Array, index: int, pyramid: GaussianPyramid) -> Array:
-        """Return the share of a band that is not noise, from 0 to 1, at each of its samples."""
+        """Return the share of a band that is not noise, from 0 to 1, on the next layer's grid."""
         # Noise has a quarter of the energy in each further band, and at each coarser resolution.
         measured = min(index, BANDS - 1)
         scale = pyramid.image_pixels / self.image_pixels / 4 ** (index - measured)
@@ -60,7 +60,7 @@ class BandNoise:
         compare_with_limits(
             energy.ravel(), pyramid.layers[index + 1].ravel(), limits, shares.ravel()
         )
-        return pyramid.expand(shares, index)
+        return shares
 
 
 @CompiledLoop

@@ -37,33 +37,37 @@ class PyramidFilter(PatchFormula):
     """The image's at its finest resolution, to which `size` refers."""
 
     def of_patch(self, patch: Patch) -> Array:
-        block, top = patch.block, max(patch.level_range.top, 1)
-        levels = patch.level_range.levels(block.grey, np.float32)
-        [[levels]] = patch.arrange(levels.clip(0, top, out=levels))
         halvings = self._scale_halvings(patch.whole)
-
         # Every block must keep the same samples as the whole image would. So it is padded back to
         # one that all layers share. The padding lies beyond the reach of the block's own pixels.
-        held = [block.held[axis] for axis in patch.axes]
-        margins = [(span.start % 2**count, 0) for span, count in zip(held, halvings, strict=True)]
-        inner = tuple(block.inner[axis] for axis in patch.axes)
-        wanted = tuple(
-            slice(span.start + margin, span.stop + margin)
-            for span, (margin, _) in zip(inner, margins, strict=True)
-        )
+        margins, wanted = [], []
+        for axis, count in zip(patch.axes, halvings, strict=True):
+            margin, inner = patch.block.held[axis].start % 2**count, patch.block.inner[axis]
+            margins.append((margin, 0))
+            wanted.append(slice(inner.start + margin, inner.stop + margin))
+        region = tuple(wanted)
 
-        weights = None
-        if block.no_data is not None:
-            [[no_data]] = patch.arrange(block.no_data)
-            levels[no_data] = 0
-            weights = np.pad(~no_data, margins).astype(np.float32)
-        plane = np.ascontiguousarray(np.pad(levels, margins))
-        plane /= top
-        pyramid = GaussianPyramid(plane, weights, halvings, wanted, math.prod(patch.whole))
-        result = levels[inner] + top * self.find_change(pyramid)[wanted]
+        plane, weights = _load_plane(patch, margins)
+        pyramid = GaussianPyramid(plane, weights, halvings, region, math.prod(patch.whole))
+        result = self.find_change(pyramid)[region] + plane[region]
+        result *= patch.level_range.top
         return patch.select(result[None, None])
 
     def _scale_halvings(self, whole: Shape) -> Shape:
         """Leave out the halvings that a coarser resolution of the image has had already."""
         each = zip(count_halvings(self.size, self.shape), self.shape, whole, strict=True)
         return tuple(max(count - round(math.log2(finest / own)), 1) for count, finest, own in each)
+
+
+def _load_plane(patch: Patch, margins: list[tuple[int, int]]) -> tuple[Array, Array | None]:
+    """Return a patch with its halo as shares of the range, and its weights if it lacks data."""
+    block = patch.block
+    [[grey]] = patch.arrange(block.grey)
+    plane = patch.level_range.levels(np.pad(grey, margins, "edge"), np.float32)
+    plane /= max(patch.level_range.top, 1)
+    plane.clip(0, 1, out=plane)
+    if block.no_data is None:
+        return plane, None
+    no_data = np.pad(patch.arrange(block.no_data)[0, 0], margins, "edge")
+    plane[no_data] = 0
+    return plane, np.ascontiguousarray(~no_data, np.float32)

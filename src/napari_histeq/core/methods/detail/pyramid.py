@@ -90,18 +90,18 @@ class GaussianPyramid:
     def expand(self, coarse: Array, index: int) -> Array:
         """Interpolate from the next layer to layer `index`, wherever that affects the result."""
         fine = np.zeros(self.layers[index].shape, np.float32)
-        self.expand_tiles(coarse, index, self._windows[index], fine)
+        self.add_expanded(coarse, index, 1, self._windows[index], fine)
         return fine
 
-    def expand_tiles(self, coarse: Array, index: int, tiles: Array, out: Array) -> None:
-        """Interpolate an array from the next layer into some tiles of `out`."""
+    def add_expanded(self, coarse: Array, index: int, sign: int, tiles: Array, out: Array) -> None:
+        """Interpolate from the next layer, and add it to some tiles of `out`, with a sign."""
         row = np.empty(coarse.shape[1] + 2, np.float32)
-        expand_plane(coarse, *self._steps[index], tiles, row, out)
+        expand_plane(coarse, *self._steps[index], np.float32(sign), tiles, row, out)
 
     def collapse(self, bands: list[Array]) -> Array:
         """Add up bands, of which the finest is first, to one plane. The bands are overwritten."""
         for index in reversed(range(len(bands) - 1)):
-            bands[index] += self.expand(bands[index + 1], index)
+            self.add_expanded(bands[index + 1], index, 1, self._windows[index], bands[index])
         return bands[0]
 
 
@@ -138,9 +138,15 @@ def reduce_plane(fine: Array, row_step: int, column_step: int, row: Array, out: 
 
 @CompiledLoop
 def expand_plane(
-    coarse: Array, row_step: int, column_step: int, tiles: Array, row: Array, out: Array
+    coarse: Array,
+    row_step: int,
+    column_step: int,
+    sign: np.float32,
+    tiles: Array,
+    row: Array,
+    out: Array,
 ) -> None:
-    """Interpolate along each axis whose step is 2. Only the tiles of `out` are written.
+    """Interpolate along each axis whose step is 2. Add `sign` times that to the tiles of `out`.
 
     A tile starts at an even column. `row` is scratch space for a row of `coarse`, and one more
     sample at each end.
@@ -172,15 +178,16 @@ def expand_plane(
             line = np.uint64(y)
             if column_step == 1:
                 for x in range(np.uint64(left), np.uint64(right)):
-                    out[line, x] = row[x + one]
+                    out[line, x] += sign * row[x + one]
                 continue
             row[0], row[columns + 1] = row[1], row[columns]
             for x in range(np.uint64(first), np.uint64(right // 2)):
                 before, on, after = row[x], row[x + one], row[x + two]
-                out[line, two * x] = centre * on + side * (before + after)
-                out[line, two * x + one] = half * (on + after)
+                out[line, two * x] += sign * (centre * on + side * (before + after))
+                out[line, two * x + one] += sign * half * (on + after)
             if right % 2:
-                out[line, right - 1] = centre * row[last + 1] + side * (row[last] + row[last + 2])
+                before, on, after = row[last], row[last + 1], row[last + 2]
+                out[line, right - 1] += sign * (centre * on + side * (before + after))
 
 
 @CompiledLoop

@@ -20,8 +20,7 @@ def find_detail_bands(pyramid: GaussianPyramid, edge: float) -> list[Array]:
     builds one for each of a few reference values, and each sample blends the nearest two.
     """
     plane, spacing = pyramid.layers[0], edge / REFERENCES_IN_AN_EDGE
-    bands = [np.zeros_like(layer) for layer in pyramid.layers[:-1]]
-    blurred = [np.empty_like(band) for band in bands]
+    bands = [np.zeros(layer.shape, np.float32) for layer in pyramid.layers[:-1]]
     tiles = [pyramid.list_tiles(index) for index in range(len(bands))]
     remapped = np.empty_like(plane)
     first = math.floor((float(plane.min()) - ROUNDING) / spacing)
@@ -37,10 +36,8 @@ def find_detail_bands(pyramid: GaussianPyramid, edge: float) -> list[Array]:
             every, lows, highs = tiles[index]
             near = every[(lows < reference + reach) & (highs > reference - reach)]
             if len(near):
-                pyramid.expand_tiles(coarse, index, near, blurred[index])
-                add_band(
-                    fine, blurred[index], pyramid.layers[index], reference, spacing, near, band
-                )
+                pyramid.add_expanded(coarse, index, -1, near, fine)  # now the Laplacian band
+                blend_in(fine, pyramid.layers[index], reference, spacing, near, band)
             fine = coarse
     return bands
 
@@ -61,19 +58,18 @@ def keep_small_differences(values: Array, reference: float, edge: float, out: Ar
 
 
 @CompiledLoop
-def add_band(
-    fine: Array,
-    blurred: Array,
+def blend_in(
+    laplacian: Array,
     brightness: Array,
     reference: float,
     spacing: float,
     tiles: Array,
     band: Array,
 ) -> None:
-    """Add `fine − blurred` to tiles of a band, as far as the brightness is near the reference."""
+    """Add a reference's Laplacian to tiles of a band, as far as the brightness is near it."""
     centre, scale = np.float32(reference), np.float32(1 / spacing)
     for top, bottom, left, right in tiles:
         for y in range(np.uint64(top), np.uint64(bottom)):
             for x in range(np.uint64(left), np.uint64(right)):
                 nearness = np.float32(1) - scale * abs(brightness[y, x] - centre)
-                band[y, x] += max(nearness, np.float32(0)) * (fine[y, x] - blurred[y, x])
+                band[y, x] += max(nearness, np.float32(0)) * laplacian[y, x]
