@@ -54,8 +54,8 @@ is regular and much of the background is bare, and "likely" where it is less so.
 | a series that fades, or fields that share their lighting | says so, and leaves the choice to you |
 
 Options that you give are kept. With a range, such as a CT window, Auto fits a cautious `nahe`
-within that, for any kind. With a mask, or on a picture under 128 pixels across, it adds no local step.
-For uint8 and uint16, the result fills its type. A set of images that
+within that, for any kind. With a mask, or on a picture under 128 pixels across, it adds no
+local step. For uint8 and uint16, the result fills its type. A set of images that
 [must stay comparable](choosing.md#when-images-must-be-treated-alike) gets curves only.
 
 ## Limits
