@@ -1,4 +1,4 @@
-"""The rows that need a napari window: a preview step, a drag, and the first Apply after an install."""
+"""The rows that need a napari window: a preview step, a drag, and the first Apply."""
 
 import argparse
 import itertools

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_histeq.core.advice.examining import Content, Examination, Findings
+from napari_histeq.core.advice.examining import ChannelContent, Examination, Findings
 from napari_histeq.core.advice.findings import Color
 from napari_histeq.core.advice.kinds import (
     DETAIL_PARAMETERS,
@@ -31,7 +31,7 @@ SATURATED, STACK_SATURATED = 0.3, 0.2
 
 
 @dataclass
-class Plan:
+class ChannelChoice:
     """The steps for one channel, and the reasons for them."""
 
     asked: Request
@@ -63,9 +63,9 @@ class Plan:
 
 def plan_channel(
     found: Findings, image: Examination, asked: Request, settings: AutoSettings
-) -> Plan:
+) -> ChannelChoice:
     """Choose the steps for a channel. `settings` has a single kind."""
-    plan, options, strength = Plan(asked), asked.options, settings.strength
+    plan, options, strength = ChannelChoice(asked), asked.options, settings.strength
     has_range = bool(options.value_range or options.percentiles)
     for padding in found.paddings[:1] if has_range else found.paddings:
         low, high = map(_format_number, padding.values)
@@ -76,16 +76,16 @@ def plan_channel(
     if has_range:
         plan.reasons.append("The range that you chose is kept.")
         _equalize(plan, UNKNOWN, strength, saturated=None)  # CT's row would narrow it once more
-    elif found.content is Content.TOO_SMALL:
+    elif found.content is ChannelContent.TOO_SMALL:
         reason = "The image is too small to tell structure from noise: a plain stretch."
         plan.add(reason, "stretch", saturated=0.35)
         if not options.rgb and len(image.shape) > 2 and image.shape[-1] in (3, 4):
             plan.reasons.append("If its last axis is red, green and blue, pass rgb=True.")
-    elif found.content is Content.NOISE and image.is_merged:
+    elif found.content is ChannelContent.NOISE and image.is_merged:
         ends = _choose_percentiles(found, 1)
         plan.add("Only noise was found: kept dark.", "nahe", percentiles=ends)
-    elif found.content is not Content.SIGNAL and not image.is_merged:
-        what = "Only noise" if found.content is Content.NOISE else "No structure"
+    elif found.content is not ChannelContent.SIGNAL and not image.is_merged:
+        what = "Only noise" if found.content is ChannelContent.NOISE else "No structure"
         plan.add(f"{what} was found, so there is nothing to bring out: left as it is.", "window")
         plan.changes_nothing = True
     else:
@@ -93,7 +93,9 @@ def plan_channel(
     return plan
 
 
-def _enhance(plan: Plan, found: Findings, image: Examination, settings: AutoSettings) -> None:
+def _enhance(
+    plan: ChannelChoice, found: Findings, image: Examination, settings: AutoSettings
+) -> None:
     """Add the steps in their fixed order: flatten, stretch the colours, `nahe`, finish."""
     plan.reasons.append(_describe_kind(found, settings))
     if found.hot:
@@ -170,7 +172,9 @@ def _choose_percentiles(found: Findings, widening: float) -> Interval | None:
     return (round(low, 4), round(100 - high, 4)) if low or high else None
 
 
-def _flatten(plan: Plan, found: Findings, kind: Kind, strength: float, is_stack: bool) -> None:
+def _flatten(
+    plan: ChannelChoice, found: Findings, kind: Kind, strength: float, is_stack: bool
+) -> None:
     if not (shading := found.shading):
         return
     if is_stack and not found.is_steady:
@@ -187,7 +191,7 @@ def _flatten(plan: Plan, found: Findings, kind: Kind, strength: float, is_stack:
         plan.reasons.append(f"If the lighting is uneven, the kind {name} takes that out.")
 
 
-def _equalize(plan: Plan, kind: Kind, strength: float, **arguments: Any) -> None:
+def _equalize(plan: ChannelChoice, kind: Kind, strength: float, **arguments: Any) -> None:
     """Add `nahe`: blended with a straight line below a strength of 1, and freer above it."""
     if not round(strength, 3):
         plan.add(

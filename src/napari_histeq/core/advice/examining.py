@@ -19,7 +19,7 @@ from napari_histeq.core.util.arrays import Array, Shape
 SPOT = 8
 
 
-class Content(Enum):
+class ChannelContent(Enum):
     """Whether a channel holds anything to bring out."""
 
     SIGNAL = auto()
@@ -33,7 +33,7 @@ class Content(Enum):
 class Findings:
     """What was measured in one channel. It holds next to no pixels."""
 
-    content: Content
+    content: ChannelContent
     paddings: Sequence[findings.Padding] = ()
     hot: findings.HotPixels | None = None
     color: findings.Color = findings.Color.GREY
@@ -74,8 +74,8 @@ def examine_image(image: Any, asked: Request, keeps_dtype: bool) -> Examination:
         channels = [_examine_channel(x) for x in sample.sample_channels(pyramid, options)]
     else:
         axis = options.get_channel_axis(len(shape))
-        channels = [Findings(Content.TOO_SMALL)] * (1 if axis is None else shape[axis])
-    is_unseen = all(x.content in (Content.TOO_SMALL, Content.EVEN) for x in channels)
+        channels = [Findings(ChannelContent.TOO_SMALL)] * (1 if axis is None else shape[axis])
+    is_unseen = all(x.content in (ChannelContent.TOO_SMALL, ChannelContent.EVEN) for x in channels)
     if is_unseen and pixels.size <= sample.MAX_PLANE_PIXELS and np.all(pixels.load().uncounted):
         raise NothingToCountError
     spatial = {*plane_axes(shape, options), *(x % len(shape) for x in options.spatial_axes or ())}
@@ -96,7 +96,7 @@ def examine_image(image: Any, asked: Request, keeps_dtype: bool) -> Examination:
         is_stack=is_stack,
         # Local contrast is fitted to each plane alone, which would even out those of a stack.
         suits_local_contrast=is_large and not is_stack and asked.mask is None,
-        is_merged=len(channels) > 1 and any(x.content is Content.SIGNAL for x in channels),
+        is_merged=len(channels) > 1 and any(x.content is ChannelContent.SIGNAL for x in channels),
         fades=any(map(lighting.is_fading, series)),
         shares_shading=any(map(lighting.share_their_shading, series)),
     )
@@ -106,16 +106,16 @@ def _examine_channel(channel: sample.ChannelSample) -> Findings:
     channel, paddings = findings.remove_padding(channel)
     if not channel.values.size or channel.values[0] == channel.values[-1]:
         is_all_seen = channel.overview.values.size == channel.pixels.size
-        return Findings(Content.EVEN if is_all_seen else Content.SIGNAL, paddings)
+        return Findings(ChannelContent.EVEN if is_all_seen else ChannelContent.SIGNAL, paddings)
     if channel.is_extreme:
-        return Findings(Content.SIGNAL, paddings)
+        return Findings(ChannelContent.SIGNAL, paddings)
     hot = findings.find_hot_pixels(channel)
     planes, _, is_counted = channel.overview
     frames = [*map(lighting.average_cells, planes, is_counted)] if channel.planes else []
     frames = [cells for cells in frames if np.isfinite(cells).all()]
     content = _classify_content(channel, hot)
     found = Findings(content, paddings, hot, findings.classify_color(channel), frames=frames)
-    if content is not Content.SIGNAL:
+    if content is not ChannelContent.SIGNAL:
         return found
     black, white = channel.black_and_white
     return replace(
@@ -127,20 +127,22 @@ def _examine_channel(channel: sample.ChannelSample) -> Findings:
     )
 
 
-def _classify_content(channel: sample.ChannelSample, hot: findings.HotPixels | None) -> Content:
+def _classify_content(
+    channel: sample.ChannelSample, hot: findings.HotPixels | None
+) -> ChannelContent:
     profile = NoiseProfile.of(*channel.detail)
     if profile is None:
-        return Content.SIGNAL
+        return ChannelContent.SIGNAL
     ends = channel.percentiles(0.01, 99.99 - (hot.percent if hot else 0))
     has_spots = not hot and channel.peak[0] > profile.background + SPOT * profile.noise
     if has_spots or not profile.is_only_noise(*ends):
-        return Content.SIGNAL
-    return Content.NOISE if profile.is_empty_field(*ends) else Content.EVEN
+        return ChannelContent.SIGNAL
+    return ChannelContent.NOISE if profile.is_empty_field(*ends) else ChannelContent.EVEN
 
 
 def pool_findings(every: Sequence[Findings]) -> Findings:
     """Combine the findings of images that get one treatment. Those with signal decide."""
-    voters = [x for x in every if x.content is Content.SIGNAL] or every
+    voters = [x for x in every if x.content is ChannelContent.SIGNAL] or every
     ignored = Counter(tuple(own.values for own in x.paddings) for x in voters).most_common(1)[0][0]
     return Findings(
         voters[0].content,

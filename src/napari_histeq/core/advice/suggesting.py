@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_histeq.core.advice import examining
-from napari_histeq.core.advice.choosing import Plan, plan_channel
+from napari_histeq.core.advice.choosing import ChannelChoice, plan_channel
 from napari_histeq.core.advice.examining import Examination
 from napari_histeq.core.advice.findings import Padding, remove_padding
 from napari_histeq.core.advice.kinds import AutoSettings
@@ -112,7 +112,7 @@ def detect_padding(image: Any, request: Request) -> Padding | None:
     return None
 
 
-def _merge_reasons(plans: Sequence[Plan]) -> list[str]:
+def _merge_reasons(plans: Sequence[ChannelChoice]) -> list[str]:
     """List each reason once, with its channels unless it holds for all."""
     reasons = []
     for reason in dict.fromkeys(x for plan in plans for x in plan.reasons):
@@ -122,7 +122,7 @@ def _merge_reasons(plans: Sequence[Plan]) -> list[str]:
     return reasons
 
 
-def _chain_steps(plan: Plan, image: Examination) -> Treatment:
+def _chain_steps(plan: ChannelChoice, image: Examination) -> Treatment:
     """Chain the steps, and set the type of each one's result."""
     steps = list(plan.steps)
 

@@ -96,7 +96,7 @@ class Panel(Container[Any]):
         layout.setSpacing(4)
         for widget in widgets:
             layout.addWidget(native(widget))
-        # While the docks are being arranged, their minimum heights add up and would grow the window.
+        # While docks are being arranged, their minimum heights add up and would grow the window.
         self.native.setMinimumSize(WIDTH, 1)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         order_tab_stops(self.native)
