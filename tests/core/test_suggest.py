@@ -719,3 +719,8 @@ def test_trimming_hardly_moves_the_result(scene, kind):
     image = SCENES[scene]()[0]
     inner = (slice(len(image) // 40, -len(image) // 40),) * 2
     assert np.abs(shown(image[inner], kind=kind) - shown(image, kind=kind)[inner]).mean() < 0.03
+
+
+def test_the_glow_of_one_object_through_a_stack_is_no_shared_lighting():
+    stack = tifffile.imread(data_file("pictures/fluor_stack_golgi.tif"))
+    assert not said(nh.suggest(stack, "fluorescence"), "uneven lighting")

@@ -183,7 +183,8 @@ def _flatten(
         if shading.frame:
             top = _format_number(shading.frame[1])
             plan.ignore(f"Values up to {top} are a dark frame: ignored.", shading.frame)
-        reason = f"The lighting is uneven: it is {'taken out' if strength >= 1 else 'reduced'}."
+        outcome = "taken out" if strength >= 1 else "reduced"
+        reason = f"The lighting is uneven: its smooth part is {outcome}."
         how = {"objects": shading.objects, "shading": shading.shading, "size": shading.size}
         plan.add(reason, "flatten", min(strength, 1), saturated=None, **how)
     else:

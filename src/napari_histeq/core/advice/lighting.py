@@ -22,6 +22,8 @@ MIN_LIGHT_TO_DIVIDE = 0.05
 # A frame is darker than this share of the range, and leaves at least this share of the picture.
 FRAME_LEVEL, MIN_FIELD = 0.1, 0.25
 MIN_FIELDS, MIN_SHARED_SHADING, MIN_AGREEMENT, MAX_LIKENESS = 8, 0.1, 0.8, 0.3
+# What is this many times as bright as the median in all planes is an object's glow, not lighting.
+MAX_LIGHTING_PEAK = 3
 MIN_FADING, MIN_FADING_FRAMES, MIN_FRAME_CORRELATION, MAX_DRIFT = 0.15, 5, 0.5, 0.01
 # The least share of bare background, and the most roughness, for a background to be lighting.
 # The barer it is, the less regular it needs to be. A body can be "likely", but not "certain".
@@ -166,9 +168,10 @@ def share_their_shading(frames: Sequence[Array]) -> bool:
     """Tell whether different scenes are bright and dim in the same places, smoothly."""
     from scipy import ndimage  # slow to import
 
-    maps = [(x / np.median(x)).clip(0, 2) for x in frames if np.median(x) > 0]
-    if len(maps) < MIN_FIELDS:
+    maps = [x / np.median(x) for x in frames if np.median(x) > 0]
+    if len(maps) < MIN_FIELDS or np.percentile(np.median(maps, axis=0), 95) > MAX_LIGHTING_PEAK:
         return False
+    maps = [x.clip(0, 2) for x in maps]
     details = [x - ndimage.uniform_filter(x, 5) for x in maps]
     even, odd = (ndimage.gaussian_filter(np.mean(maps[k::2], axis=0), 5) for k in (0, 1))
     return bool(
