@@ -73,7 +73,7 @@ local step. For uint8 and uint16, the result fills its type. A set of images tha
 
 ## A blind trial
 
-27 real pictures that were set aside while the kinds were tuned are judged once, unlabelled, in colour
+27 real pictures, set aside while the kinds were tuned, were judged once: unlabelled, in colour
 and in random order. Auto is told the kind, and its strength is 1. scikit-image's CLAHE is at its
 defaults, and gets the stretched picture. The verdicts are model-labelled: no person scored them.
 `scripts/judge sheets` draws such a trial for any pictures.

@@ -264,7 +264,10 @@ class BatchWidget(Panel):
         return recipe
 
     def _auxiliary(self, recipe: Recipe | Curve | Auto) -> dict[str, AuxiliaryArgument]:
-        """The other images. A row that the recipe needs is shown, and must be filled."""
+        """Read the rows for masks, references and flats.
+
+        One that the recipe needs must be filled.
+        """
         self._needs = recipe.needs if isinstance(recipe, Recipe) else ()
         if isinstance(recipe, Curve):
             try:
@@ -333,7 +336,10 @@ class BatchWidget(Panel):
         plan: Callable[[], list[Job]],
         run: Callable[[list[Job]], Generator[Outcome, None, None]],
     ) -> list[Outcome] | None:
-        """In the background. None if the user is to be asked first."""
+        """Run the batch, in the background.
+
+        Return None if the user must first be asked about lighting.
+        """
         jobs, outcomes = plan(), []
         self.runner.post(partial(self.table.list_jobs, jobs))
         try:
@@ -379,6 +385,7 @@ class BatchWidget(Panel):
             self.table.show_row(undone[0])
 
     def save_overview(self) -> None:
+        """Ask for a path, and save one picture of the last run's files before and after."""
         kinds = {suffix[1:].upper(): suffix for suffix in figures.SUFFIXES}
         # Among the inputs, the next run would take it for one of them.
         start = str(self._jobs[0].destination.absolute().with_name("overview"))

@@ -8,6 +8,7 @@ from qtpy.QtWidgets import QWidget
 
 
 def main_window(viewer: Viewer) -> QWidget:
+    """Return napari's main Qt window, found through its public menu."""
     menu: Any = viewer.window.main_menu
     window: QWidget = menu.window()
     return window

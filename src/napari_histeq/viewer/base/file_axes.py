@@ -20,7 +20,7 @@ def in_layer_axes(treatment: Treatment, metadata: Mapping[str, Any]) -> Treatmen
 
 
 def _axes(metadata: Mapping[str, Any]) -> tuple[str, str]:
-    """The layer's axis letters, in the layer's order and in the file's. Empty if unknown."""
+    """Return a layer's axis letters in its own order and in its file's; or two empty strings."""
     if (image := image_id_in(metadata)) is None:
         return "", ""
     shown: str = metadata[FILE_KEY]["axes"]

@@ -32,6 +32,7 @@ class ImageId(str):
 
     @classmethod
     def new(cls, files: Sequence[Path], picture: Picture, stored_axes: str, turn: Turn) -> Self:
+        """Make the id for an image that has just been opened."""
         made = cls(uuid.uuid4().hex)
         made.files, made.picture, made.stored_axes, made.turn = files, picture, stored_axes, turn
         return made
@@ -44,12 +45,13 @@ class ImageId(str):
 
 
 def facts_of(layer: Layer) -> dict[str, Any]:
+    """Return what our reader noted about a layer's file, or an empty dict."""
     facts = layer.metadata.get(FILE_KEY)
     return facts if isinstance(facts, dict) else {}
 
 
 def image_id_in(metadata: Mapping[str, Any]) -> ImageId | None:
-    """The ImageId in the metadata of a layer that this plugin opened, or of its result."""
+    """Return the `ImageId` in a layer's metadata, if our reader opened it or its source."""
     facts = metadata.get(FILE_KEY)
     found = facts.get("image_id") if isinstance(facts, dict) else None
     return found if isinstance(found, ImageId) else None
@@ -73,11 +75,12 @@ def file_channel_names(each: Sequence[Mapping[str, Any] | None]) -> list[str]:
 
 
 def windows_of(layer: Image) -> list[Window]:
+    """List the display windows that a layer's file gives."""
     return [Window(*window) for window in facts_of(layer).get("windows", ())]
 
 
 def preset_channel_axis(layer: Image) -> int | None:
-    """The channel axis according to the axis labels, or to the TIFF that napari itself opened."""
+    """Find the channel axis from the axis labels, or from the TIFF that napari itself opened."""
     labels = [str(label).lower() for label in layer.axis_labels]
     named = [axis for axis, label in enumerate(labels) if label in CHANNEL_LABELS]
     if named or facts_of(layer) or not layer.source.path:

@@ -13,21 +13,22 @@ from napari_histeq.core.util.arrays import Array, Region, Shape, full_region, ne
 
 
 def resolutions(layer: Image | Labels) -> list[Any]:
-    """The array of each pyramid level, finest first."""
+    """List the array of each pyramid level, finest first."""
     return list(layer.data) if layer.multiscale else [layer.data]
 
 
 def resolution_shapes(layer: Image) -> list[Shape]:
-    """The shape of each level, finest first, without the colour axis."""
+    """List the shape of each pyramid level, finest first, without the colour axis."""
     return [tuple(map(int, level.shape[: layer.ndim])) for level in resolutions(layer)]
 
 
 def whole_region(layer: Image) -> Region:
+    """Return the region that covers all of a layer."""
     return full_region(resolution_shapes(layer)[0])
 
 
 def to_world(layer: Layer) -> Array:
-    """The homogeneous matrix from the layer's data coordinates to the world's."""
+    """Return the homogeneous matrix from a layer's pixel coordinates to world coordinates."""
     matrix = np.eye(layer.ndim + 1)
     matrix[:-1, -1] = layer.data_to_world(np.zeros(layer.ndim))
     for axis, step in enumerate(np.eye(layer.ndim)):
@@ -36,7 +37,9 @@ def to_world(layer: Layer) -> Array:
 
 
 def unit_factors(units: Sequence[Unit], wanted: Sequence[Unit] | None) -> Array:
-    """Factors that convert `units` to `wanted`, per axis; all 1 if any pair is incompatible."""
+    """Return the factor from `units` to `wanted` for each axis; all 1 if any pair is
+    incompatible.
+    """
     factors = np.ones(len(units))
     for axis, (own, other) in enumerate(zip(units[::-1], (wanted or ())[::-1], strict=False)):
         if own.dimensionality != other.dimensionality:
@@ -46,35 +49,36 @@ def unit_factors(units: Sequence[Unit], wanted: Sequence[Unit] | None) -> Array:
 
 
 def to_viewer_units(viewer: Viewer, layer: Layer) -> Array:
-    """Per-axis factors that convert the layer's world units to the viewer's."""
+    """Return the factor from a layer's units to the viewer's, for each of its axes."""
     return unit_factors(layer.units, viewer.layers.extent.units and viewer.dims.units)
 
 
 def point_in(viewer: Viewer, layer: Layer) -> Array:
-    """The viewer's `dims.point`, converted to the layer's units on the layer's axes."""
+    """Return the sliders' position, converted to the layer's units on the layer's axes."""
     point = np.array(viewer.dims.point, float)
     point[-layer.ndim :] /= to_viewer_units(viewer, layer)
     return point
 
 
 def is_projected(viewer: Viewer, layer: Image) -> bool:
-    """Whether napari blends several slices of the layer into the one on screen."""
+    """Tell whether napari blends several slices of the layer into the one on screen."""
     is_thick = any(viewer.dims.thickness[axis] for axis in viewer.dims.not_displayed)
     return is_thick and layer.projection_mode != "none" and layer.ndim > viewer.dims.ndisplay
 
 
 def axes_in_view_order(viewer: Viewer, layer: Image) -> Shape:
-    """The layer's axes in the viewer's order, so that those on screen come last."""
+    """Return a layer's axes in the viewer's order, so that those on screen come last."""
     missing = viewer.dims.ndim - layer.ndim
     return tuple(axis - missing for axis in viewer.dims.order if axis >= missing)
 
 
 def displayed_axes(viewer: Viewer, layer: Image) -> Shape:
+    """Return the two axes of a layer that are on screen, or the three of the 3D view."""
     return axes_in_view_order(viewer, layer)[-viewer.dims.ndisplay :]
 
 
 def visible_region(viewer: Viewer, layer: Image) -> Region:
-    """The slice on screen, or in the 3D view the volume, with length 1 along the other axes."""
+    """Return the region of the slice on screen, or in the 3D view of the volume."""
     displayed, spans = displayed_axes(viewer, layer), []
     position = np.round(layer.world_to_data(point_in(viewer, layer))).astype(int).tolist()
     for axis, (at, length) in enumerate(zip(position, resolution_shapes(layer)[0], strict=True)):
@@ -85,7 +89,7 @@ def visible_region(viewer: Viewer, layer: Image) -> Region:
 
 
 def region_in_view(viewer: Viewer, layer: Image) -> Region:
-    """The part of the visible slice that the camera shows."""
+    """Return the part of the visible slice that the camera shows."""
     region, camera = list(visible_region(viewer, layer)), viewer.scene.camera
     if viewer.dims.ndisplay == 3:
         return tuple(region)
@@ -105,11 +109,12 @@ def region_in_view(viewer: Viewer, layer: Image) -> Region:
 
 
 def contains(outer: Region, inner: Region) -> bool:
+    """Tell whether one region lies wholly within another."""
     return all(o.start <= i.start and i.stop <= o.stop for o, i in zip(outer, inner, strict=True))
 
 
 def lies_over_middle(viewer: Viewer, layer: Image, other: Image) -> bool:
-    """Whether the layer's bounding box holds the other's centre, along the axes on screen."""
+    """Tell whether a layer's bounding box holds the other's centre, along the axes on screen."""
     boxes = (
         (x.extent.world * to_viewer_units(viewer, x))[:, displayed_axes(viewer, x)[-2:]]
         for x in (layer, other)
@@ -152,7 +157,9 @@ def at_resolution(region: Region, finest: Shape, shape: Shape) -> Region:
 
 
 def placement(layer: Image, offset: Sequence[float], factors: Sequence[float]) -> dict[str, Any]:
-    """Transform arguments for a new layer whose pixel i is at `offset + factors·i` of `layer`."""
+    """Return the transform arguments for a new layer whose pixel i is at `offset + factors·i` of
+    `layer`.
+    """
     geometry = {
         "scale": np.array(layer.scale) * factors,
         "rotate": np.array(layer.rotate),

@@ -25,46 +25,53 @@ def unproxied(model: Model) -> Model:
 
 
 def images(viewer: Viewer) -> list[Image]:
-    """The Image layers from bottom to top, without previews and other temporary layers."""
+    """List the image layers from the bottom up, without previews and other temporary layers."""
     return [x for x in viewer.layers if isinstance(x, Image) and not is_temporary(x)]
 
 
 def mask_layers(viewer: Viewer) -> list[MaskLayer]:
+    """List the Labels and Shapes layers."""
     return [layer for layer in viewer.layers if isinstance(layer, Labels | Shapes)]
 
 
 def id_of(layer: Layer) -> str:
+    """Return a layer's id, which stays the same when it is renamed."""
     return str(layer.unique_id)
 
 
 def image_with_id(viewer: Viewer, wanted: object) -> Image | None:
+    """Return the image layer that has this id, or None."""
     return next((layer for layer in images(viewer) if id_of(layer) == wanted), None)
 
 
 def mask_with_id(viewer: Viewer, wanted: object) -> MaskLayer | None:
+    """Return the Labels or Shapes layer that has this id, or None."""
     return next((layer for layer in mask_layers(viewer) if id_of(layer) == wanted), None)
 
 
 def is_temporary(layer: Layer) -> bool:
-    """Whether it is one of our temporary layers. The tag is its id, so a duplicate is not one."""
+    """Tell whether a layer is a preview or a comparison. A copy that the user made is not."""
     return layer.metadata.get(TEMPORARY_KEY) == id_of(layer)
 
 
 def is_lazy_layer(layer: Image) -> bool:
+    """Tell whether a layer's pixels are read on demand, or are a pyramid."""
     return layer.multiscale or is_lazy(layer.data)
 
 
 def is_blended(layer: Image) -> bool:
-    """Whether the layers below show through it, as in a composite of channels."""
+    """Tell whether the layers below show through a layer, as in a composite of channels."""
     return layer.blending in SEE_THROUGH_BLENDINGS or layer.opacity < 1
 
 
 def record_of(layer: Layer | None) -> dict[str, Any] | None:
+    """Return the record of how a result layer was made, or None for any other layer."""
     record = layer.metadata.get(RECORD_KEY) if isinstance(layer, Image) else None
     return record if isinstance(record, dict) else None
 
 
 def select(viewer: ViewerModel, chosen: Sequence[Layer]) -> None:
+    """Make these layers napari's selection."""
     selection = viewer.layers.selection
     if len(chosen) == 1:
         selection.active = chosen[0]
@@ -74,7 +81,7 @@ def select(viewer: ViewerModel, chosen: Sequence[Layer]) -> None:
 
 
 def appearance(source: Image, limits: Sequence[float]) -> dict[str, Any]:
-    """Display arguments for a result: its source's, with `limits` as the contrast limits."""
+    """Return the display arguments for a result: its source's, with other contrast limits."""
     shared = ("rgb", "colormap", "blending", "opacity", "interpolation2d", "interpolation3d")
     settings = {name: getattr(source, name) for name in (*shared, "rendering", "projection_mode")}
     return settings | {"contrast_limits": as_limits(limits)}
@@ -86,13 +93,16 @@ def color_of(layer: Image) -> str:
 
 
 def display_settings_of(layer: Image) -> Plane:
-    """The layer's contrast limits, gamma, opacity and LUT, as a Plane with no pixels."""
+    """Return a layer's contrast limits, gamma, opacity and LUT, as a `Plane` with no pixels."""
     lut = np.rint(255 * layer.colormap.map(np.linspace(0, 1, 256))[:, :3]).astype(np.uint8)
     limits = as_limits(layer.contrast_limits)
     return Plane(np.empty(0), limits, layer.gamma, layer.opacity, lut, blending=layer.blending)
 
 
 def as_limits(ends: Sequence[float]) -> tuple[float, float]:
-    """`ends` as valid contrast limits: widened if equal, which napari rejects."""
+    """Turn two numbers into contrast limits.
+
+    Equal ones are moved apart, since napari rejects them.
+    """
     low, high = map(float, ends)
     return low, high if high > low else low + max(abs(low), 1)

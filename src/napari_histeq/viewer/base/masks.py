@@ -23,7 +23,7 @@ ELLIPSE_VERTICES = 96
 
 
 def layer_mask(mask_layer: MaskLayer, image_layer: Image, point: Sequence[float] = ()) -> Any:
-    """The pixels of an Image layer that a Labels or Shapes layer covers, as a boolean array.
+    """Return the pixels of an Image layer that a Labels or Shapes layer covers, as a boolean array.
 
     Parameters
     ----------

@@ -27,6 +27,7 @@ _log = logging.getLogger(__name__)
 
 
 def plain_message(error: BaseException) -> str:
+    """Turn an error into a sentence for the user."""
     if isinstance(error, MemoryError):
         return "There is not enough memory; try this slice only, or open the file lazily."
     if isinstance(error, OSError) and error.errno:
@@ -86,6 +87,7 @@ class Runner(QObject):
             self._finish(job)
 
     def cancel(self) -> None:
+        """Stop the running job at its next checkpoint, and drop the waiting one."""
         was_busy, self._waiting = self.is_busy, None
         if self._running:
             self._running.cancelled.set()
@@ -93,7 +95,7 @@ class Runner(QObject):
             self.busy_changed.emit(False)
 
     def post(self, call: Callable[[], None]) -> None:
-        """From within a job, run `call` on the main thread, unless the job is cancelled."""
+        """Run `call` on the main thread, unless the job that asks for it has been cancelled."""
         self._posted.emit(self._running, call)
 
     def _start_waiting(self) -> None:

@@ -19,6 +19,7 @@ class Subscriptions:
             self._connected.append((emitter, call))
 
     def clear(self) -> None:
+        """Disconnect all callbacks."""
         while self._connected:
             emitter, call = self._connected.pop()
             emitter.disconnect(call)

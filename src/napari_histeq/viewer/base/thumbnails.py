@@ -11,11 +11,15 @@ from napari_histeq.viewer.base import geometry
 
 
 def needs_thumbnail(layer: Image) -> bool:
-    """True for non-uint8 RGB in memory. Lazy data is skipped: each slice would be read twice."""
+    """Tell whether we must draw a layer's thumbnail.
+
+    For lazy data, that would read each slice twice.
+    """
     return layer.rgb and layer.dtype != np.uint8 and isinstance(layer.data, np.ndarray)
 
 
 def draw_thumbnail(viewer: Viewer, layer: Image) -> None:
+    """Draw a colour layer's thumbnail within its contrast limits."""
     with suppress(ValueError):  # the sliders are outside the layer
         plane = geometry.axes_in_view_order(viewer, layer)[-2:]
         visible = np.moveaxis(layer.data[geometry.visible_region(viewer, layer)], plane, (-3, -2))

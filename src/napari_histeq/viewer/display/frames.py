@@ -24,6 +24,7 @@ class MappedFrames:
         self.ndim, self.size = len(self.shape), int(np.prod(self.shape))
 
     def frame(self, region: Region) -> Array:
+        """Return the enhanced pixels of a region. The last one is cached."""
         last = self._last
         if last[0] != region:
             last = self._last = region, self.fit.compute_region(region)

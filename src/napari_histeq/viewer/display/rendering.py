@@ -45,6 +45,9 @@ class PreviewRequest:
 
     @classmethod
     def of(cls, state: ViewerState, plan: Plan) -> "PreviewRequest":
+        """Decide how to preview a plan: exactly, or from the visible slice if that
+        would be slow.
+        """
         viewer, full, requests = state.viewer, plan.task, plan.treatment.requests
         layer, settings = full.layer, full.settings
         region, is_lazy = geometry.visible_region(viewer, layer), layers.is_lazy_layer(layer)
@@ -99,12 +102,11 @@ class Renderer:
         self._cache: dict[str, tuple[Hashable, Any]] = {}
 
     def render(self, request: PreviewRequest) -> Rendered:
+        """Compute the preview's pixels for the visible slice."""
         plan, task = request.plan, request.plan.task
         fit = self._cached("fit", plan.key, lambda: self._fit(plan))
-        index, whole = (
-            task.index_of(request.region) or (),
-            region_shape(geometry.whole_region(task.layer)),
-        )
+        index = task.index_of(request.region) or ()
+        whole = region_shape(geometry.whole_region(task.layer))
         limits = fit.find_ranges(relative(request.region, task.region))[1]
         is_instant = plan.treatment.requests[-1].is_curve and not layers.is_lazy_layer(task.layer)
         if is_instant and task.is_whole and request.region != task.region:

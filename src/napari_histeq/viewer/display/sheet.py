@@ -14,7 +14,7 @@ CAPTION_FRACTION, MIN_CAPTION_HEIGHT = 1 / 12, 8
 def montage_of(
     pictures: Sequence[tuple[str, Array, Interval]], screen_axes: Sequence[int], rgb: bool
 ) -> Array:
-    """A captioned montage on 0..1, in the inputs' axis order. `screen_axes` is (down, across)."""
+    """Draw captioned pictures as one montage from 0 to 1. `screen_axes` is (down, across)."""
     from skimage.util import montage  # slow to import
 
     step = -(-max(pictures[0][1].shape[axis] for axis in screen_axes) // MAX_CELL_SIDE)

@@ -56,6 +56,7 @@ class Trial:
         return METHODS[self.label].title if self.label in METHODS else self.label
 
     def slice(self, region: Region) -> Array:
+        """Return the trial's pixels in a region."""
         if self.fit:
             return self.fit.compute_region(region)
         assert self.image is not None
@@ -130,7 +131,7 @@ class TrialRun:
                     yield Trial(label, failure=plain_message(error))
 
     def _thumbnail(self, shown: Array) -> Array:
-        """A subsampled plane in screen order; for a volume, the middle plane."""
+        """Subsample a plane and put it in screen order. Of a volume, take the middle plane."""
         plane, lengths = list(self.screen_axes[-2:]), shown.shape[: self.step.task.layer.ndim]
         step = -(-max(lengths[axis] for axis in plane) // THUMBNAIL_PIXELS)
         picked = shown[

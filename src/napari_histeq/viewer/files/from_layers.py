@@ -1,4 +1,6 @@
-"""Layers as one picture: all that their file said, with the layers as they now stand."""
+"""Turning layers back into a `Picture` to be saved, with their file's metadata and the user's
+changes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,7 +29,9 @@ _GREY = ramp_to(WHITE)
 
 
 def as_stored(layer_data: Sequence[LayerData], path: Path) -> Picture:
-    """With their values, laid out as the file that they came from."""
+    """Join layers into a picture with their own values, laid out like the file that
+    they came from.
+    """
     picture = _in_file_layout(_stacked(layer_data), layer_data[0][1])
     own = picture.headers.get("tiff", {})
     has_own_metadata = own.get("flavor") == "plain" and set(own["metadata"]) - {"axes"}
@@ -47,7 +51,10 @@ def _has_changed(new: Picture, old: Picture) -> bool:
 
 
 def as_shown(layer_data: Sequence[LayerData]) -> Picture:
-    """As napari draws the visible ones. A lone layer that is drawn plainly keeps its values."""
+    """Draw the visible layers as napari does.
+
+    One layer with plain display settings keeps its values.
+    """
     picture, states = _stacked(layer_data), [state for _, state, _ in layer_data]
     if len(states) == 1 and _is_drawn_plainly(picture, states[0]):
         return _in_file_layout(picture, states[0])
@@ -69,7 +76,7 @@ def as_shown(layer_data: Sequence[LayerData]) -> Picture:
 
 
 def _is_drawn_plainly(picture: Picture, state: State) -> bool:
-    """In grey, within the contrast limits that it came with, and in a type that PNG holds."""
+    """Tell whether a layer is grey, has the contrast limits that it came with, and fits a PNG."""
     facts, record = (state["metadata"].get(key, {}) for key in (FILE_KEY, RECORD_KEY))
     limits = state["contrast_limits"]
     if not picture.is_rgb:
@@ -85,7 +92,7 @@ def _is_drawn_plainly(picture: Picture, state: State) -> bool:
 
 
 def _plane(pixels: Array, state: State) -> Plane:
-    """Of pixels with their samples last."""
+    """Pair pixels, whose last axis is their colour samples, with a layer's display settings."""
     values, lut = (pixels, None) if state["rgb"] else (pixels[..., 0], _lut(state))
     return Plane(
         values,
@@ -112,7 +119,7 @@ def _in_file_layout(picture: Picture, state: State) -> Picture:
 
 
 def _stacked(layer_data: Sequence[LayerData]) -> Picture:
-    """Several layers become the channels."""
+    """Turn layers into one picture. Several layers become its channels."""
     pictures = [_picture(data, state) for data, state, _ in layer_data]
     states, first = [state for _, state, _ in layer_data], pictures[0]
     facts = [state["metadata"].get(FILE_KEY, {}) for state in states]
@@ -145,7 +152,7 @@ def _picture(data: Any, state: State) -> Picture:
     if record.get("layer", {}).get("display_only"):
         raise ValueError(f"{state['name']} is for display only; untick that, and apply it again")
     finest, *coarser = map(sliceable, data if state["multiscale"] else [data])
-    axes = _axes(state, finest.ndim - state["rgb"]) + "S" * state["rgb"]
+    axes = _axes(state, finest.ndim - 1) + "S" if state["rgb"] else _axes(state, finest.ndim)
     image = image_id_in(state["metadata"])
     opened = image.picture if image else Picture(finest, axes)
     if not set(opened.axes) - set("CQ") <= set(axes):  # its data has been replaced
@@ -200,7 +207,7 @@ def _channels(picture: Picture, state: State, lut: Array) -> list[Channel]:
 
 
 def _placed(picture: Picture, state: State) -> Picture:
-    """With the layer's scale and position in place of those that it was opened with."""
+    """Give a picture the layer's present scale and position, in place of those of its file."""
     spacing, origin, opened_at = dict(picture.spacing), dict(picture.origin), origin_of(picture)
     stated = {}
     change = np.eye(4)  # from the layer's voxels to those that it was opened with

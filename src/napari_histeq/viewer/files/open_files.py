@@ -34,7 +34,9 @@ class Lease:
         self.current.add(self)
 
     def held_by(self, array: Any) -> Any:
-        """The array with this lease in its graph, which all that is derived from it inherits."""
+        """Put this lease into a dask array's graph, so that every array derived from it holds it
+        too.
+        """
         if not isinstance(array, da.Array):
             return array
         key = f"lease-{uuid.uuid4().hex}"  # no task depends on it, so it is never run or sent
@@ -55,7 +57,7 @@ def release_files(removed: Event) -> None:
 
 
 def check_not_open(path: Path) -> None:
-    """`ValueError` if writing there would change a file that some layer was read from."""
+    """Raise `ValueError` if writing to a path would change a file that some layer was read from."""
     try:
         Guard(open_files(), are_open=True).check(path)
     except ValueError:
@@ -64,14 +66,16 @@ def check_not_open(path: Path) -> None:
 
 
 def open_files() -> list[Path]:
-    """The files and stores behind the layers of every viewer, whoever opened them."""
+    """List the files and stores behind the layers of every viewer, whoever opened them."""
     layers = [layer for viewer in all_viewers() for layer in list(viewer.layers)]
     leased = [file for lease in list(Lease.current) for file in lease.files]
     return [*leased, *(file for layer in layers for file in _files_of(layer))]
 
 
 def all_viewers() -> list[ViewerModel]:
-    """napari tells a reader or writer of no viewer, and has no public list of them."""
+    """List all viewers. napari has no public list of them, and passes none to a reader
+    or writer.
+    """
     kinds: list[type] = [ViewerModel]
     for kind in kinds:
         kinds += kind.__subclasses__()
@@ -95,7 +99,7 @@ def _files_of(layer: Layer) -> Iterator[Path]:
 
 
 def _files_behind(array: object) -> Iterator[Path]:
-    """Of a memory map or a Zarr array that a script has added, bare or wrapped by dask."""
+    """Yield the path of a memory map or a Zarr array that a script has added, even inside dask."""
     if isinstance(array, da.Array):
         for name in array.dask.layers:
             if name.startswith("original-"):  # where `from_array` keeps what it was given

@@ -32,7 +32,7 @@ MAX_PROBLEMS_SHOWN = 5
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
-    """For napari: a reader, if these are scans or hold some."""
+    """Give napari our reader if the paths are DICOM or NIfTI files, or folders that hold some."""
     for given in _listed(path):
         below = (file for listing in search.walk(given) for file in listing.images)
         if any(formats.format_of(x) in SCANS for x in (below if given.is_dir() else [given])):
@@ -61,7 +61,7 @@ def _watch(viewer: ViewerModel) -> None:
 
 
 def _widen_slider(event: Event) -> None:
-    """To all the data, of which the file's window may be a small part."""
+    """Let a new layer's contrast slider reach all its values, and not only the file's window."""
     layer = event.value
     if extent := facts_of(layer).pop("data_range", None):
         ends = (*extent, *layer.contrast_limits_range)
@@ -71,7 +71,7 @@ def _widen_slider(event: Event) -> None:
 def read_layers(
     paths: Paths, only: Collection[formats.Format] = (), *, stack: bool = False
 ) -> tuple[list[LayerData], list[str]]:
-    """The layers, and a line for each failure or doubt. Reading nothing at all is an error.
+    """Read files as layer data, with a line for each problem. Reading nothing at all is an error.
 
     With `stack`, numbered files are the planes of one image.
     """
@@ -96,7 +96,10 @@ def read_layers(
 
 
 def add_layers(viewer: ViewerModel, found: Sequence[LayerData]) -> list[Image]:
-    """The channels of an image are all selected, so that they are enhanced together."""
+    """Add layers to a viewer.
+
+    An image's channels are all selected, so that they are enhanced together.
+    """
     covers_others = len(viewer.layers) > 0  # hidden ones may be shown again
     added = [Image(data, **settings) for data, settings, _ in found]
     _watch(viewer)
@@ -109,7 +112,9 @@ def add_layers(viewer: ViewerModel, found: Sequence[LayerData]) -> list[Image]:
 
 
 def with_their_series(paths: Sequence[Path]) -> list[Path]:
-    """A file dialog gives one file of a DICOM series or of a Zarr store; all are meant."""
+    """Replace one file of a DICOM series or of a Zarr store, as a file dialog gives it, by the
+    whole.
+    """
     if len(paths) > 1:
         return list(paths)
     if formats.is_store(paths[0].parent) or paths[0].name.upper() == "DICOMDIR":
@@ -123,7 +128,7 @@ def with_their_series(paths: Sequence[Path]) -> list[Path]:
 
 
 def _sources(paths: list[Path]) -> tuple[list[Source], list[str]]:
-    """The images in these files and folders, and a line for whatever there cannot be read."""
+    """List the images in these files and folders, and a line for each thing that cannot be read."""
     files, problems = [path for path in paths if not search.is_folder(path)], []
     sources = formats.sources_in(files) or [Source((path,)) for path in files]
     for top in filter(search.is_folder, paths):

@@ -30,6 +30,7 @@ MAX_SAMPLE_EDGE = 2048
 def layers_of(
     stored: Picture, name: str, files: Sequence[Path], splits_channels: bool, record: Any = None
 ) -> list[LayerData]:
+    """Turn a picture into layer data: one layer, or with `splits_channels` one for each channel."""
     turn = turn_of(stored)
     picture = turned(stored.ordered(stored.viewing_order) if stored.names_axes else stored, turn)
     hollow = replace(picture, data=np.broadcast_to(False, picture.data.shape), coarser=())
@@ -69,7 +70,7 @@ def layers_of(
 
 
 def origin_of(picture: Picture) -> dict[str, float]:
-    """Where its first pixel is shown, in the units of its spacing."""
+    """Return where a picture's first pixel is shown, in the units of its spacing."""
     if picture.placement is None:
         return dict(picture.origin)
     corner = view_of(picture.placement) @ picture.placement[:3, 3]
@@ -120,7 +121,7 @@ def _colormap(channel: Channel, is_inverted: bool) -> str | Colormap:
 
 
 def _data_range(picture: Picture) -> Interval:
-    """Of the values that are no padding; of a large image, in a part of its middle plane."""
+    """Find the least and greatest values without padding. Of a lazy image, only a patch is read."""
     data = sliceable((picture.data, *picture.coarser)[-1])
     if is_lazy(data):
         half = MAX_SAMPLE_EDGE // 2

@@ -22,7 +22,7 @@ PLUGIN = "napari-histeq"
 
 
 def write_layers(path: str, layer_data: list[LayerData]) -> list[str]:
-    """For napari: the selected images, as the channels of one file."""
+    """Save the layers that napari passes as the channels of one file. This is our napari writer."""
     if rival := _outranked_writer(path, layer_data):
         takes_one = sum(kind.max() for kind in rival.layer_type_constraints()) <= 1
         written = rival.exec(args=(path, *layer_data[0][:2]) if takes_one else (path, layer_data))
@@ -39,7 +39,7 @@ def write_layers(path: str, layer_data: list[LayerData]) -> list[str]:
 
 
 def _outranked_writer(path: str, layer_data: Sequence[LayerData]) -> WriterContribution | None:
-    """The writer that would have saved these layers, if they are not ours and we took its place."""
+    """Find the writer that napari would use without us, if these layers are none of ours."""
     if any(state["metadata"].keys() & {RECORD_KEY, FILE_KEY} for _, state, _ in layer_data):
         return None
     manager, kinds = npe2.PluginManager.instance(), [kind for _, _, kind in layer_data]

@@ -47,7 +47,7 @@ def _has_our_name(layer: Image) -> bool:
 
 
 def _setting_phrases(layer: Image, origin: Origin) -> dict[str, str]:
-    """A result's parameters and non-default options, each as a phrase for its name."""
+    """Write each of a result's parameters and changed options as a phrase for its name."""
     record = layers.record_of(layer) or {}
     defaults, names, values = Options().plain(), record.get("layer", {}), dict[str, Any]()
     for step in record.get("steps", [record]):

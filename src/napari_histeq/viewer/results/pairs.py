@@ -30,7 +30,7 @@ class Pair:
     """Whether the other layer was rescaled to an output dtype's range, not the original's."""
 
     def result(self) -> Any:
-        """The other layer's pixels, with a display-only curve applied. May be slow."""
+        """Return the other layer's pixels, with a display-only curve applied. May be slow."""
         if self.palette is None:
             return self.other
         return fit_image(self.other, self.palette.with_curves()).result()
@@ -46,7 +46,9 @@ class Pair:
 
 
 def measured_task(state: ViewerState, layer: Image, is_whole: bool) -> Task:
-    """A task for exact measurement: the visible channel if `is_whole`, else the visible slice."""
+    """Return the pixels to measure: all of the visible channel if `is_whole`, else the visible
+    slice.
+    """
     settings = state.settings_of(layer)
     with suppress(NotExaminedError):  # Auto may have found padding, which is then not counted
         settings = resolve(state, layer, settings).settings
@@ -58,6 +60,9 @@ def measured_task(state: ViewerState, layer: Image, is_whole: bool) -> Task:
 
 
 def pair_of(state: ViewerState, original: Image, other: Image, is_whole: bool) -> Pair:
+    """Crop an original and another layer to the pixels that both cover, or raise if they do not
+    match.
+    """
     origin = state.origin_of(other) if state.source_of(other) is original else None
     task, shapes = measured_task(state, original, is_whole), geometry.resolution_shapes(other)
     covered = origin.region if origin else full_region(shapes[0])

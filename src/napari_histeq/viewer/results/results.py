@@ -42,6 +42,7 @@ class Result:
 
 
 def compute_all(plans: Sequence[Plan]) -> list[Result]:
+    """Compute the result of each plan, with progress."""
     made = []
     with progress.stage("Enhancing", len(plans)) as step:
         for plan in plans:
@@ -51,6 +52,7 @@ def compute_all(plans: Sequence[Plan]) -> list[Result]:
 
 
 def compute(plan: Plan) -> Result:
+    """Fit a plan and make its result. This is the slow part of Apply, and may run on any thread."""
     fit, visible, source = plan.fit(), plan.visible, checksum(plan.task.data)
     if plan.is_palette:
         try:
@@ -68,7 +70,10 @@ def compute(plan: Plan) -> Result:
 
 
 def record_of(plan: Plan, fit: Fitted) -> dict[str, Any]:
-    """The result's provenance record, including the source's steps if that is a detached result."""
+    """Write the record of how a result was made.
+
+    If its source was a result too, those steps come first.
+    """
     source = plan.task.layer
     fit.result_range  # noqa: B018 - fitting resolves automatic parameters
     done, name, provenance = fit.describe(), source.name, plan.provenance
@@ -138,7 +143,7 @@ def add_flat(state: ViewerState, source: Image, flat: Array) -> None:
 
 
 def display_changes(state: ViewerState, layer: Image, limits: Interval) -> dict[str, Any]:
-    """The display settings of a result or preview, to carry over to the layer that replaces it.
+    """Return the display settings of a result or preview, for the layer that replaces it.
 
     Contrast limits that the user changed are rescaled to the new range, `limits`.
     """
@@ -161,7 +166,7 @@ def _colormap_of(entries: Array, base: Colormap) -> Colormap:
 
 
 def _facts_for(source: Image, fit: Fitted) -> dict[str, Any]:
-    """The source's file metadata that is still valid for the result, and is saved with it."""
+    """Return what was noted about the source's file, as far as it is still true of the result."""
     facts = {"channel": source.name} | facts_of(source)
     facts.pop("windows", None)
     facts.pop("record", None)

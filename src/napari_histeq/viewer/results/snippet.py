@@ -11,7 +11,10 @@ CURVE_FILE = "curve.json"
 
 
 def snippet(description: Description) -> str:
-    """The code. Text goes through `repr` and numbers are checked, so names cannot inject code."""
+    """Write the Python that repeats the selection.
+
+    Names go through `repr`, so they cannot inject code.
+    """
     channels, lines = description.channels, []
     if description.is_composite and description.shares_curve:
         return _with_saved_curves(description)
@@ -27,7 +30,7 @@ def snippet(description: Description) -> str:
 
 
 def _with_saved_curves(description: Description) -> str:
-    """The file holds the curves of all channels, so it takes them as one array."""
+    """Write Python that applies a saved curve file, which takes all channels as one array."""
     if not all(description.slots):
         raise ValueError("a channel's layer was deleted; open its file again")
     arrays = ", ".join(f"{_layer(x.source.name)}.data" for x in description.channels)

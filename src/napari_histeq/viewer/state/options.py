@@ -19,6 +19,7 @@ DEFAULT_TILES = 8
 
 
 def channel_axis(layer: Image, step: Step) -> int | None:
+    """Return the layer's channel axis under a step's options, or None if it has none."""
     if layer.rgb or step.channels == NO_CHANNELS:
         return None
     if isinstance(step.channels, int):
@@ -36,11 +37,13 @@ def value_range(layer: Image, step: Step) -> Interval | None:
 
 
 def is_quick(layer: Image, step: Step) -> bool:
+    """Tell whether a step fits a lazy layer on a sample. By default, very large ones are."""
     is_large = math.prod(geometry.resolution_shapes(layer)[0]) > QUICK_ABOVE_PIXELS
     return layers.is_lazy_layer(layer) and (is_large if step.quick is None else step.quick)
 
 
 def spatial_axes(viewer: Viewer, layer: Image, step: Step) -> Shape:
+    """Return the axes along which a spatial method looks: by default, those on screen."""
     if isinstance(step.spatial, tuple):
         return tuple(axis % (layer.ndim + layer.rgb) for axis in step.spatial)
     in_order = geometry.axes_in_view_order(viewer, layer)
@@ -49,14 +52,16 @@ def spatial_axes(viewer: Viewer, layer: Image, step: Step) -> Shape:
 
 
 def series_axes(viewer: Viewer, layer: Image, step: Step) -> Shape:
-    """The time and depth axes: longer than 1, and neither in the screen plane nor channels."""
+    """Return the time and depth axes: those longer than 1 that are neither on screen
+    nor channels.
+    """
     others = {*geometry.axes_in_view_order(viewer, layer)[-2:], channel_axis(layer, step)}
     lengths = geometry.resolution_shapes(layer)[0]
     return tuple(axis for axis, length in enumerate(lengths) if length > 1 and axis not in others)
 
 
 def spatial_grid(viewer: Viewer, layer: Image, step: Step) -> list[tuple[int, float, str]]:
-    """For each spatial axis: (length in pixels, pixel size, unit)."""
+    """List the length in pixels, the pixel size and the unit of each spatial axis."""
     shape = geometry.resolution_shapes(layer)[0]
     sizes = np.linalg.norm(geometry.to_world(layer)[:-1, :-1], axis=0)
     axes = [axis for axis in spatial_axes(viewer, layer, step) if axis < layer.ndim]
@@ -64,14 +69,16 @@ def spatial_grid(viewer: Viewer, layer: Image, step: Step) -> list[tuple[int, fl
 
 
 def default_tiles(viewer: Viewer, layer: Image, step: Step) -> int | list[int]:
-    """The default tile count; in 3D, per-axis counts that make the tiles closest to cubes."""
+    """Return the default tile count; in 3D, a count for each axis that makes the tiles nearly
+    cubes.
+    """
     extents = [length * size for length, size, _ in spatial_grid(viewer, layer, step)]
     counts = [max(round(DEFAULT_TILES * extent / max(extents)), 1) for extent in extents]
     return counts if len(counts) == 3 else DEFAULT_TILES
 
 
 def options_of(viewer: Viewer, layer: Image, step: Step) -> dict[str, Any]:
-    """The step's options as keyword arguments for the core. A mask array is not included."""
+    """Convert a step's options to keyword arguments for the core, without any mask array."""
     options: dict[str, Any] = {
         "rgb": bool(layer.rgb),
         "channel_axis": channel_axis(layer, step),

@@ -11,7 +11,7 @@ from napari_histeq.viewer.state.store import ViewerState
 
 
 def channels_of(state: ViewerState, layer: Image) -> list[Image | None]:
-    """All channel layers of the layer's image, in order. None stands for a deleted one."""
+    """List all channel layers of a layer's picture, in order. None stands for a deleted one."""
     key, sources = _picture_key(layer), layers.images(state.viewer)
     alike = [x for x in sources if not state.origin_of(x) and _picture_key(x) == key]
     if count := facts_of(layer).get("channel_count"):
@@ -22,7 +22,7 @@ def channels_of(state: ViewerState, layer: Image) -> list[Image | None]:
 
 
 def pictures_in(state: ViewerState, images: Sequence[Image]) -> list[list[Image | None]]:
-    """The channel list of each distinct image that the layers belong to."""
+    """List the pictures that the layers belong to, each once, as its channel layers."""
     pictures: list[list[Image | None]] = []
     for layer in images:
         if not any(layer in picture for picture in pictures):
@@ -31,7 +31,7 @@ def pictures_in(state: ViewerState, images: Sequence[Image]) -> list[list[Image 
 
 
 def _picture_key(layer: Image) -> Hashable:
-    """A key common to layers from one file or array on the same pixel grid, or None."""
+    """Return a key that the channels of one file or array share, or None if the layer is alone."""
     if "channel_count" in (facts := facts_of(layer)):
         return str(facts["image_id"])
     base = layer.data.base if isinstance(layer.data, np.ndarray) else None

@@ -72,7 +72,7 @@ class Plan:
         return fit_image(self.task.image, self.with_curves())
 
     def estimated_flat(self) -> Array:
-        """The flat field estimated by the step with `flat="all"`. May be slow."""
+        """Return the flat field that the step with `flat="all"` estimates. May be slow."""
         members = _list_members(self.fitted_on or [self])
         pairs = zip(self.treatment.requests, share_flat(members).requests, strict=True)
         return np.asarray(
@@ -80,7 +80,7 @@ class Plan:
         ).squeeze()
 
     def with_curves(self) -> Treatment:
-        """The treatment, with its curves already fitted to `fitted_on` if that is set."""
+        """Return the treatment, with its curves already fitted if they come from other pixels."""
         if not self.fitted_on:
             return self.treatment
         kinds = {
@@ -147,7 +147,7 @@ def _why_no_curve(step: Step) -> str:
 
 
 def _request(state: ViewerState, task: Task, at: int) -> tuple[Request, dict[str, list[Any]]]:
-    """The core Request for step `at`, and the layers that its arrays come from."""
+    """Make the core's request for step `at`. Also return the layers that its arrays come from."""
     viewer, step = state.viewer, task.settings.steps[at]
     assert step.method is not None
     arguments, inputs = dict(step.parameters), dict[str, list[Any]]()
@@ -177,7 +177,7 @@ def _request(state: ViewerState, task: Task, at: int) -> tuple[Request, dict[str
 
 
 def _is_missing(kind: ImageParameter, chosen: object) -> bool:
-    """Whether a required image is not chosen, or the chosen layer has been deleted."""
+    """Tell whether a required image is not chosen, or the chosen layer has been deleted."""
     if chosen is None:
         return kind.is_required
     return isinstance(chosen, str) and chosen not in (Reference.FIRST, ALL_IMAGES)

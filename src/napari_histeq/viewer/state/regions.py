@@ -35,6 +35,7 @@ def start_drawing(
 
 
 def fit_to_view(state: ViewerState, images: Sequence[Image], method: str | None) -> None:
+    """Let the part of each image that is in view now decide its contrast."""
     views = [geometry.region_in_view(state.viewer, layer) for layer in images]
     clear(state, images)
     for layer, view in zip(images, views, strict=True):
@@ -43,6 +44,7 @@ def fit_to_view(state: ViewerState, images: Sequence[Image], method: str | None)
 
 
 def clear(state: ViewerState, images: Sequence[Image], method: str | None = None) -> None:
+    """Let the whole of each image decide its contrast again, and hide the region that was drawn."""
     drawn = [shapes for layer in images if (shapes := _drawn_region(state, layer)) is not None]
     scope = _scope_without_view(state, images[0])
     set_options(state, images, method, mask=None, outside="map", scope=scope)

@@ -59,20 +59,24 @@ class Task:
         return f"From level {self.resolution} of the pyramid." if self.resolution else ""
 
     def is_current(self, viewer: Viewer) -> bool:
+        """Tell whether the layer is still in the viewer, with the same data."""
         return self.layer in viewer.layers and self.layer.data is self.data
 
     def request(self, method: str = "he", at: int = 0, /, **arguments: Any) -> Request:
-        """A core Request for `method`, with the options and mask of step `at`."""
+        """Make the core's request for a method, with the options and mask of step `at`."""
         mask = {} if self.masks[at] is None else {"mask": self.masks[at]}
         return Request.checked(method, **(self.options[at] | mask | arguments))
 
     def with_options(self, **changes: Any) -> "Task":
+        """Change some options of every step."""
         return replace(self, options=tuple(options | changes for options in self.options))
 
     def with_fitted_on(self, others: tuple["Task", ...]) -> "Task":
+        """Fit to other pixels than the task's own."""
         return replace(self, fitted_on=others)
 
     def first_steps(self, count: int) -> "Task":
+        """Drop all but the first `count` steps."""
         settings, versions = Settings(self.settings.steps[:count]), self.versions[: count + 1]
         options, masks = self.options[:count], self.masks[:count]
         return replace(
@@ -80,20 +84,26 @@ class Task:
         )
 
     def placement(self, region: Region | None = None) -> dict[str, Any]:
-        """Transform arguments that align a result with `region`, by default the task's own."""
+        """Return the transform arguments that align a result with `region`, by default the task's
+        own.
+        """
         return geometry.placement(
             self.layer, *find_grid(self.layer, region or self.region, self.resolution or 0)
         )
 
     def index_of(self, region: Region) -> Region | None:
-        """A region of the layer as an index into `image`; None if the task does not cover it."""
+        """Convert a region of the layer to an index into `image`; None if the task does not cover
+        it.
+        """
         if region == self.region:
             return full_region(as_array(self.image).shape[: self.layer.ndim])
         is_within = geometry.contains(self.region, region) and not self.resolution
         return relative(region, self.region) if is_within else None
 
     def visible_index(self, viewer: Viewer) -> Region | None:
-        """The slice on screen as an index into `image`, if it is in there."""
+        """Return the slice on screen as an index into `image`; None if the task does
+        not cover it.
+        """
         try:
             return self.index_of(geometry.visible_region(viewer, self.layer))
         except ValueError:
@@ -101,7 +111,7 @@ class Task:
 
 
 def task_of(state: ViewerState, layer: Image, settings: Settings) -> Task:
-    """The task that Apply runs: the whole layer or one slice, according to the scope."""
+    """Make the task that Apply runs: for the whole layer or one slice, according to the scope."""
     step, viewer = settings.steps[0], state.viewer
 
     def in_scope(image: Image) -> Task:
@@ -127,7 +137,7 @@ def task_of(state: ViewerState, layer: Image, settings: Settings) -> Task:
 def slice_task(
     state: ViewerState, layer: Image, settings: Settings, region: Region | None = None
 ) -> Task:
-    """A task for the visible slice or `region`, at a pyramid level small enough to read fast."""
+    """Make a task for the visible slice or `region`, at a pyramid level that is quick to read."""
     region = region or geometry.visible_region(state.viewer, layer)
     shapes = geometry.resolution_shapes(layer)
     sizes = [math.prod(region_shape(geometry.at_resolution(region, shapes[0], s))) for s in shapes]
@@ -142,6 +152,7 @@ def region_task(
     region: Region,
     resolution: int | None = None,
 ) -> Task:
+    """Make a task for a region, at one pyramid level or else at all. No pixel is read."""
     viewer, count = state.viewer, len(geometry.resolutions(layer))
     images: dict[Shape, tuple[int, Any]] = {}
     for level in range(count) if resolution is None else [resolution]:
@@ -179,11 +190,13 @@ def region_task(
 
 
 def in_all_channels(layer: Image, step: Step, region: Region) -> Region:
+    """Widen a region to all channels of a layer that has a channel axis."""
     whole, axis = geometry.whole_region(layer), channel_axis(layer, step)
     return tuple(whole[at] if at == axis else span for at, span in enumerate(region))
 
 
 def in_visible_channel(viewer: Viewer, layer: Image, step: Step, region: Region) -> Region:
+    """Narrow a region to the channel on screen, if the layer has a channel axis."""
     if (axis := channel_axis(layer, step)) is None:
         return region
     return (*region[:axis], geometry.visible_region(viewer, layer)[axis], *region[axis + 1 :])
@@ -198,7 +211,9 @@ def crop(layer: Image, region: Region, resolution: int) -> Any:
 
 
 def covered_by(viewer: Viewer, drawn: layers.MaskLayer, task: Task, region: Region) -> Any:
-    """A boolean mask of where `drawn` covers a region of the task's layer, at the task's level."""
+    """Return a boolean mask of where a Labels or Shapes layer covers a region of the
+    task's layer.
+    """
     layer, level = task.layer, task.resolution or 0
     mask = sliceable(_mask(viewer, drawn, layer, region, level))
     return np.broadcast_to(mask != 0, crop(layer, region, level).shape[: layer.ndim])
@@ -209,7 +224,7 @@ def _pyramid(levels: list[Any]) -> Any:
 
 
 def find_grid(layer: Image, region: Region, resolution: int) -> tuple[list[float], list[float]]:
-    """A crop's offset and pixel size along each axis, in full-resolution pixels."""
+    """Return a crop's offset and pixel size along each axis, in full-resolution pixels."""
     shapes, offsets, factors = geometry.resolution_shapes(layer), [], []
     coarse = geometry.at_resolution(region, shapes[0], shapes[resolution])
     for span, own, full, length in zip(region, coarse, shapes[0], shapes[resolution], strict=True):

@@ -49,7 +49,10 @@ def requests_in(treatment: Treatment, ndim: int) -> Iterator[tuple[Request, int 
 def treatment_of(
     requests: Sequence[tuple[Request, int | None]], channels: range, ndim: int
 ) -> Treatment:
-    """The reverse of `requests_in`, for an image that holds these channels of the layer."""
+    """Join requests, each for one channel or for all, into a treatment.
+
+    This undoes `requests_in`.
+    """
     axis = requests[0][0].options.channel_axis
     if axis is None or all(channel is None for _, channel in requests):
         return chained(*(request for request, _ in requests))
@@ -61,8 +64,10 @@ def treatment_of(
 
 
 def with_channel_axis(request: Request, axis: int, ndim: int) -> Request:
+    """Renumber a request's axes from those of one channel to those of the whole layer."""
     return replace(request, options=request.options.for_all_channels(axis, ndim))
 
 
 def without_channel_axis(request: Request, axis: int, ndim: int) -> Request:
+    """Renumber a request's axes from those of the whole layer to those of one channel."""
     return replace(request, options=request.options.for_one_channel(axis, ndim))

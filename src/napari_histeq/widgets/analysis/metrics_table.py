@@ -58,6 +58,7 @@ class MetricsTable(QTableWidget):
         headers[1].setDefaultSectionSize(24)
 
     def fill(self, columns: Sequence[Column]) -> None:
+        """Show these columns, and mark the best result in each row."""
         self.columns = list(columns)
         self.setColumnCount(len(columns))
         for index, key in enumerate(KEYS):
@@ -105,7 +106,7 @@ class MetricsTable(QTableWidget):
                 self.setHorizontalHeaderItem(position, heading)
 
     def contents(self) -> tuple[list[str], list[list[Any]]]:
-        """The header, and a row for each layer, to full precision."""
+        """Return a header, and a row for each layer, to full precision."""
         rows = [[x.name, *map(x.metrics.get, METRICS), x.settings] for x in self.columns]
         return ["layer", *METRICS, "settings"], rows
 

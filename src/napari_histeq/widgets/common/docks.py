@@ -28,12 +28,12 @@ class _Placeholder(QWidget):
 
 
 def _names(title: str) -> list[str]:
-    """Both names that a panel's dock may have: from napari's menu, or `add_plugin_dock_widget`."""
+    """List the names that a panel's dock may have: from napari's menu, or from a script."""
     return [f"{title} ({owner})" for owner in (DISPLAY_NAME, PLUGIN)]
 
 
 def _docked(viewer: Viewer, title: str) -> list[Any]:
-    """The widgets docked under this title, real panels before placeholders."""
+    """List the widgets that are docked under a title, real panels before placeholders."""
     docked = viewer.window.dock_widgets
     found = [docked[name] for name in _names(title) if name in docked]
     return sorted(found, key=lambda content: isinstance(content, _Placeholder))
@@ -95,6 +95,7 @@ class Tab(QObject):
         dock.installEventFilter(self)
 
     def soon(self, call: Callable[[], None]) -> None:
+        """Call a function from the event loop, unless the dock is deleted first."""
         timer = QTimer(self)
         timer.setSingleShot(True)
         timer.timeout.connect(call)
@@ -157,6 +158,7 @@ class Tab(QObject):
         dock.show()
 
     def fill(self) -> None:
+        """Build the panel for this dock, if it still holds a placeholder."""
         placeholder = self._dock.widget()
         if isinstance(placeholder, _Placeholder):
             panel = _build(self._viewer, self.title)

@@ -25,15 +25,18 @@ _IMAGE_KINDS = {
 
 
 def ask_which_to_open(panel: Panel) -> list[Path]:
+    """Ask for image files. The list is empty if the user cancels."""
     title = "Open images; one slice opens its DICOM series"
     return _remembered(QFileDialog.getOpenFileNames(panel.native, title, _last_folder())[0])
 
 
 def ask_for_folder(panel: Panel, title: str) -> list[Path]:
+    """Ask for a folder, and return it in a list that is empty if the user cancels."""
     return _remembered([QFileDialog.getExistingDirectory(panel.native, title, _last_folder())])
 
 
 def ask_for_recipe(panel: Panel) -> Path | None:
+    """Ask for a recipe, or for a saved result that holds one."""
     kinds = "Recipes (*.json);;Saved results (*)"
     chosen, _ = QFileDialog.getOpenFileName(panel.native, "Load recipe", _last_folder(), kinds)
     return next(iter(_remembered([chosen])), None)
@@ -47,6 +50,7 @@ def ask_where_to_save(panel: Panel, sources: Sequence[Image], is_enhanced: bool)
 
 
 def stem_for(sources: Sequence[Image]) -> str:
+    """Suggest a file name, without a suffix, for something made from these layers."""
     return re.sub(r"[^\w-]+", "_", picture_name(sources)).strip("_") or "image"
 
 
@@ -75,7 +79,7 @@ def _last_folder() -> str:
 
 
 def _remembered(chosen: Sequence[str]) -> list[Path]:
-    """The chosen paths. Their folder goes into napari's history, where its dialogs start too."""
+    """Convert chosen names to paths, and let napari's dialogs start in their folder too."""
     if paths := [Path(name) for name in chosen if name]:
         update_open_history(str(paths[0]))
     return paths

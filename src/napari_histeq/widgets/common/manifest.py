@@ -30,6 +30,7 @@ WRITER_LAYER_TYPES = ["image+", "vectors?"]
 
 
 def method_label(name: str) -> str:
+    """Return a method's name in menus, such as "Gamma correction (gamma)"."""
     return f"{METHODS[name].title} ({name})"
 
 

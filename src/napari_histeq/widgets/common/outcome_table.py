@@ -29,6 +29,7 @@ class OutcomeTable(QTableWidget):
             columns.setStretchLastSection(True)
 
     def list_jobs(self, jobs: Sequence[Job]) -> None:
+        """Show a waiting row for each file."""
         self.setRowCount(len(jobs))
         names = [job.name for job in jobs]
         for index, (name, short) in enumerate(zip(names, shortened(names), strict=True)):
@@ -38,6 +39,7 @@ class OutcomeTable(QTableWidget):
         self.setColumnWidth(0, min(self.columnWidth(0), self.width() // 2))
 
     def report(self, index: int, outcome: Outcome) -> None:
+        """Show how one file ended."""
         cell = self._set(index, 1, ": ".join(filter(None, [outcome.status.value, outcome.details])))
         if not outcome.status.is_success:
             cell.setBackground(QColor(ERROR_COLOR))
@@ -46,9 +48,11 @@ class OutcomeTable(QTableWidget):
             self.resizeRowToContents(index)
 
     def show_row(self, index: int) -> None:
+        """Scroll to a file's row."""
         self.scrollToItem(self.item(index, 0))
 
     def cancel_waiting(self) -> None:
+        """Mark the files that were not reached as cancelled."""
         for cell in self.findItems(WAITING, Qt.MatchFlag.MatchExactly):
             if cell.column() == 1:
                 self._set(cell.row(), 1, CANCELLED)

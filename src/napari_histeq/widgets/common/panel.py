@@ -217,7 +217,7 @@ class _DockWatcher(QObject):
 
 
 def _is_flip_key(event: Any) -> bool:
-    """Whether this is a ShortcutOverride for the flip key, which spin boxes would swallow."""
+    """Tell whether an event lets a spin box claim the flip key, which it would swallow."""
     return bool(event.type() == QEvent.Type.ShortcutOverride and event.text().upper() == FLIP_KEY)
 
 

@@ -46,6 +46,7 @@ class Text(QLabel):
             self.hide()
 
     def say(self, text: str, is_error: bool = False) -> None:
+        """Show a text, or hide the label if it is empty."""
         self._show(text, _ERROR_STYLE if is_error else self._style)
 
     def tell(self, text: str, warnings: Sequence[str]) -> None:
@@ -59,6 +60,7 @@ class Text(QLabel):
         self.setVisible(bool(text))
 
     def complain(self, text: str) -> None:
+        """Show an error."""
         self.say(text, is_error=True)
 
 
@@ -136,6 +138,7 @@ class Form(QWidget):
 
 
 def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
+    """Create a button that calls `action` with no arguments."""
     made = PushButton(text=text, tooltip=tooltip)
     made.native.clicked.connect(lambda: action())
     return made
@@ -144,6 +147,7 @@ def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
 def menu_button(
     text: str, tooltip: str, actions: Mapping[str, Callable[[], object]]
 ) -> QPushButton:
+    """Create a button with a menu, from each entry's title and action."""
     made = QPushButton(text)
     made.setToolTip(tooltip)
     menu = QMenu(made)
@@ -154,6 +158,7 @@ def menu_button(
 
 
 def narrow(made: PushButton, width: int) -> PushButton:
+    """Give a button a fixed width."""
     made.native.setFixedWidth(width)
     return made
 

@@ -25,6 +25,7 @@ class _ShortAxis(pg.AxisItem):  # type: ignore[misc]
 
 
 def new_plot() -> Any:
+    """Create a plot without pyqtgraph's menu and buttons."""
     plot = pg.PlotItem(enableMenu=False, axisItems={"left": _ShortAxis("left")})
     plot.hideButtons()
     plot.getAxis("left").setWidth(48)
@@ -34,6 +35,7 @@ def new_plot() -> Any:
 
 
 def name_axes(plot: Any, **names: str) -> None:
+    """Label a plot's axes, by their sides."""
     for side, name in names.items():
         plot.setLabel(side, name)
         plot.getAxis(side).resizeEvent()  # pyqtgraph centres a label only here
@@ -70,6 +72,7 @@ class SearchPlot(pg.PlotWidget):  # type: ignore[misc]
         self.best = self.plot(pen=None, symbol="o", symbolSize=8, symbolBrush=AFTER)
 
     def show_search(self, search: Search) -> None:
+        """Plot each tried value's score."""
         self.line.setData(search.values, search.scores)
         self.best.setData([search.best], [min(search.scores)])
         metric = METRICS[search.metric].title

@@ -339,6 +339,7 @@ class CompareWidget(Panel):
         open_figure(self, subjects)
 
     def open_in_enhance(self) -> None:
+        """Give the image the selected trial's settings, and go to the Enhance panel."""
         settings = next((x.settings for x in self.gallery.selected() if x.settings), None)
         if settings and self._task:
             layer = self._task.layer

@@ -63,14 +63,16 @@ class Gallery(QListWidget):
         self.blockSignals(False)
 
     def selected(self) -> list[Trial]:
+        """List the selected trials in the order in which they are shown."""
         return [self.trials[place] for place in sorted(x.row() for x in self.selectedIndexes())]
 
     def current(self) -> Trial | None:
+        """Return the trial that was last clicked."""
         return self.trials[self.currentRow()] if self.currentRow() >= 0 else None
 
 
 def _caption(place: int, trial: Trial, aim: Aim) -> str:
-    """A thumbnail's caption: rank and title, then its artefact warnings or else its score."""
+    """Write a thumbnail's caption: its rank and title, then its harms or else its score."""
     title = f"{BEST_MARK if place == 1 else f'{place}.'} {trial.title}" if place else trial.title
     score = trial.metrics.get(aim.key, math.nan)
     if not trial.metrics:

@@ -52,6 +52,7 @@ class RecipeMenu:
             self.load(path)
 
     def save(self, path: Path) -> None:
+        """Save what is done to the selected image as a recipe."""
         with self._panel.reporting():
             check_not_open(path)
             description = self._panel.session.describe()
@@ -80,6 +81,7 @@ class RecipeMenu:
             self._panel.runner.start(work, lambda _: self._panel.status.say(f"Saved {path.name}."))
 
     def load(self, path: Path) -> None:
+        """Give the selected images the settings of a recipe, or of a saved result."""
         panel = self._panel
         with panel.reporting():
             recipe = Recipe.load(path)
@@ -87,6 +89,7 @@ class RecipeMenu:
             panel.status.say(f"Loaded {path.name}; {note}." if note else f"Loaded {path.name}.")
 
     def copy_as_python(self) -> None:
+        """Copy code for napari's console that makes the same pixels."""
         with self._panel.reporting():
             description = self._panel.session.describe()
             _copy(snippet(description))
@@ -99,6 +102,7 @@ class RecipeMenu:
             )
 
     def copy_sentence(self) -> None:
+        """Copy a sentence for a paper's methods section."""
         panel = self._panel
         with panel.reporting():
             description = panel.session.describe()

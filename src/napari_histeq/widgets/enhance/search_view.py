@@ -28,6 +28,7 @@ class SearchView(QWidget):
         self.hide()
 
     def show_search(self, search: Search | None) -> None:
+        """Show the value that was found and the plot; or with None, nothing."""
         self.setVisible(search is not None)
         if search is None:
             return
@@ -39,10 +40,12 @@ class SearchView(QWidget):
         self.recolor()
 
     def recolor(self) -> None:
+        """Take the colours of the viewer's theme."""
         if self.plot is not None:
             _plots().follow_theme(self._viewer, self.plot, self.plot.plotItem)
 
     def destroy_plot(self) -> None:
+        """Delete the plot, which must not be left to the garbage collector."""
         if self.plot is not None:
             _plots().destroy(self.plot)
             self.plot = None

@@ -22,7 +22,7 @@ class SelectionOptions(Fold):
     def __init__(
         self, panel: Panel, method: str | None, without: Collection[str], *more: AnyWidget
     ) -> None:
-        """An image that has no method gets `method` with its first option, so that this shows."""
+        """Build the fold. Setting an option of an untouched image also gives it `method`."""
         self._panel, self._method = panel, method
         self.form = OptionsForm(panel.viewer, self._edit, without)
         draw = partial(self._set_region, regions.start_drawing)
