@@ -53,8 +53,9 @@ is regular and much of the background is bare, and "likely" where it is less so.
 | nothing but noise | leaves the image as it is; a channel among others is kept dark |
 | a series that fades, or fields that share their lighting | says so, and leaves the choice to you |
 
-Options that you give are kept. With a range, such as a CT window, Auto fits a cautious `nahe`
-within that, for any kind. With a mask, or on a picture under 128 pixels across, it adds no
+Options that you give are kept. With a range, Auto works within it and does not flatten; within a
+CT window, and for colour, it fits only a cautious `nahe`.
+With a mask, or on a picture under 128 pixels across, it adds no
 local step. For uint8 and uint16, the result fills its type. A set of images that
 [must stay comparable](choosing.md#when-images-must-be-treated-alike) gets curves only.
 

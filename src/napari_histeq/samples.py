@@ -117,7 +117,7 @@ def ct() -> LayerData:
     is_ventricle = np.hypot((y + 0.01) / 0.12, (np.abs(x) - 0.03 - 2 * y**2) / 0.018) < 1
     is_bleed = np.hypot(y - 0.13, x + 0.12) < 0.03
     parts = [is_ventricle, is_bleed, head < 0.87, head < 0.95, head < 1]
-    values = np.select(parts, [6, 68, 26 + 13 * is_grey_matter, 1200, 30], -1000)
+    values = np.select(parts, [6, 68, 26 + np.where(is_grey_matter, 13, 0), 1200, 30], -1000)
     scanned = _blurred(values * 1.0, 0.9) + 4 * _mottle(rng, y.shape, 0.6)
     image = np.where(np.hypot(y, x) < 0.5, np.round(scanned), -3024).astype(np.int16)
     return [(image, {"name": "head CT", "scale": (0.45, 0.45), "units": "mm"}, "image")]

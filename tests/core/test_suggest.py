@@ -724,3 +724,12 @@ def test_trimming_hardly_moves_the_result(scene, kind):
 def test_the_glow_of_one_object_through_a_stack_is_no_shared_lighting():
     stack = tifffile.imread(data_file("pictures/fluor_stack_golgi.tif"))
     assert not said(nh.suggest(stack, "fluorescence"), "uneven lighting")
+
+
+@pytest.mark.parametrize("strength", [0.5, 1, 2])
+def test_a_wider_range_dims_the_result_and_keeps_the_kinds_steps(strength):
+    image = picture(160, 160).astype(np.uint16) * 4
+    ranges = (image.min(), image.max()), (image.min(), 3 * image.max())
+    full, dim = (nh.suggest(image, "fluorescence", strength, value_range=x) for x in ranges)
+    assert [x.method for x in dim.steps][-1] == "clahe"
+    assert dim(image).mean() < 0.9 * full(image).mean()

@@ -195,7 +195,7 @@ def test_the_options(viewer):
     type_in(form.ignore, "100 to 110")
     check(value_range=(50, 300), ignore=(100, 110), dtype="uint8")
     assert viewer.layers[-1].contrast_limits == [0, 255]
-    assert widget.option_fold.heading.text() == "▸ Options: ignore, output"
+    assert widget.option_fold.heading.text() == "▸ Options: ignore 100 to 110, output"
 
     viewer.add_image(color_picture())
     assert form.ignore.value is None

@@ -133,3 +133,19 @@ def test_a_control_and_its_treatment_never_add_up_side_by_side(viewer):
     layers.select(viewer, [*control, *treated])
     press(widget, Mode.SIDE_BY_SIDE)
     assert state_of(viewer) == before
+
+
+def test_brightness_is_comparable_only_with_one_curve_and_the_panel_says_so(viewer):
+    images = picture().astype(np.uint16) * 8, picture().astype(np.uint16) * 4
+    layers.select(viewer, [viewer.add_image(image) for image in images])
+    widget = dock(viewer, "Enhance")
+    preview(widget)
+    assert "tick Keep comparable" in widget.status.text()
+    widget.comparable.click()
+    settle()
+    press(widget, Mode.SIDE_BY_SIDE)
+    assert "Keep comparable" not in widget.status.text()
+    ends = images[1].min(), images[0].max()
+    for pane, image in zip(viewer.layers[-2:], images, strict=True):
+        assert_allclose(pane.data[..., 0], np.interp(image, ends, (0, 255)), atol=1)
+    assert histogram_of(viewer).metrics.text().startswith("A|B:  Contrast")

@@ -237,3 +237,17 @@ def test_a_hidden_panel_computes_nothing(viewer, monkeypatch, name):
     frame.show()
     settle()
     assert passes
+
+
+def test_with_two_steps_the_handles_and_the_curve_are_in_the_originals_values(viewer):
+    image = picture().astype(np.uint16) * 9
+    viewer.add_image(image)
+    widget = enhancing(viewer, "gamma")
+    options_of(widget).dtype.value = "uint8"
+    preview(widget)
+    widget.steps.add()
+    choose(widget, "he")
+    panel, result = histogram_of(viewer), viewer.layers[1].data
+    assert [panel.view.handles[x].value() for x in ("black", "white")] == [image.min(), image.max()]
+    [curve] = counted(viewer).curves
+    assert_allclose(255 * np.interp(image, curve.values, curve.results), result, atol=1.5)

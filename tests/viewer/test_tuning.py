@@ -63,6 +63,8 @@ def test_after_auto_a_window_is_in_the_pictures_own_units(viewer):
     choose(widget, "gamma")
     bar = histogram_of(viewer).window_bar
     assert (bar.first.text(), bar.second.text()) == ("80", "40")
+    choose_preset(viewer, "Automatic")
+    choose_preset(viewer, "CT brain")
     type_in(bar.first, "400")
     steps = applied(widget).metadata["histeq"]["steps"]
     assert [step["options"]["value_range"] for step in steps[:1] + steps[-1:]] == [

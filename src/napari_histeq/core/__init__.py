@@ -38,7 +38,6 @@ from napari_histeq.core.pipeline.documents import (
     write_record,
 )
 from napari_histeq.core.pipeline.enhancing import CountedImage
-from napari_histeq.core.pipeline.fit import Fit
 from napari_histeq.core.pipeline.palette import PaletteError, make_palette
 from napari_histeq.core.pipeline.pooling import describe_layout, share_curves, share_flat
 from napari_histeq.core.pipeline.ranking import AIMS, Aim, aim_at_objects
@@ -79,7 +78,6 @@ __all__ = [
     "CountedImage",
     "Distribution",
     "Examination",
-    "Fit",
     "Fitted",
     "FittedCurve",
     "ImageSet",

@@ -65,7 +65,7 @@ def plan_channel(
     found: Findings, image: Examination, asked: Request, settings: AutoSettings
 ) -> ChannelChoice:
     """Choose the steps for a channel. `settings` has a single kind."""
-    plan, options, strength = ChannelChoice(asked), asked.options, settings.strength
+    plan, options = ChannelChoice(asked), asked.options
     has_range = bool(options.value_range or options.percentiles)
     for padding in found.paddings[:1] if has_range else found.paddings:
         low, high = map(_format_number, padding.values)
@@ -75,7 +75,7 @@ def plan_channel(
 
     if has_range:
         plan.reasons.append("The range that you chose is kept.")
-        _equalize(plan, UNKNOWN, strength, saturated=None)  # CT's row would narrow it once more
+        _enhance_within_range(plan, found, image, settings)
     elif found.content is ChannelContent.TOO_SMALL:
         reason = "The image is too small to tell structure from noise: a plain stretch."
         plan.add(reason, "stretch", saturated=0.35)
@@ -129,6 +129,32 @@ def _enhance(
             return
         _equalize(plan, kind, strength, saturated=None)
 
+    _finish(plan, found, image, kind, strength)
+
+
+def _enhance_within_range(
+    plan: ChannelChoice, found: Findings, image: Examination, settings: AutoSettings
+) -> None:
+    """Add the usual steps for a grey image, but none that would clip or move the user's range."""
+    is_usual = found.content is ChannelContent.SIGNAL and found.color is Color.GREY
+    if settings.kind == "ct" or not is_usual:  # CT's row would narrow a window once more
+        _equalize(plan, UNKNOWN, settings.strength, saturated=None)
+        return
+    kind = _restrain(KINDS.get(str(settings.kind), UNKNOWN), found, image.is_merged)
+    _equalize(plan, kind, settings.strength, saturated=None)
+    # Later steps get the range too, or they would stretch an image that does not fill it.
+    first_later = len(plan.steps)
+    plan.add(FINISHES["asinh"], "asinh", kind.lift * max(settings.strength - 1, 0))
+    _finish(plan, found, image, kind, settings.strength)
+    for index, step in enumerate(plan.steps[first_later:], first_later):
+        options = replace(step.options, value_range=plan.asked.options.value_range)
+        plan.steps[index] = replace(step, options=options)
+
+
+def _finish(
+    plan: ChannelChoice, found: Findings, image: Examination, kind: Kind, strength: float
+) -> None:
+    """Add the kind's last steps, unless they are local ones and the image must get curves only."""
     may_be_local = image.suits_local_contrast and not image.curves_only
     if not image.is_merged and (may_be_local or Request.checked(kind.finish).is_curve):
         plan.add(FINISHES[kind.finish], kind.finish, _scale_amount(kind.amount, found, strength))

@@ -16,7 +16,7 @@ from napari_histeq.core.image.inputs import (
     masked,
 )
 from napari_histeq.core.image.pyramids import wrapped_like
-from napari_histeq.core.mapping.mappings import CurveMapping
+from napari_histeq.core.mapping.mappings import CurveMapping, Search
 from napari_histeq.core.mapping.output import Output
 from napari_histeq.core.mapping.transfer import Transfer
 from napari_histeq.core.pipeline.documents import write_record
@@ -35,17 +35,23 @@ Answer = TypeVar("Answer")
 class CompositeFit:
     """Several fits on one image: steps in turn, of which any may have a fit for each channel."""
 
-    def __init__(self, image: Any, treatment: Treatment, unrounded: bool) -> None:
+    def __init__(
+        self, image: Any, treatment: Treatment, unrounded: bool, made: Sequence["StepFits"] = ()
+    ) -> None:
+        """`made` is the fits of all steps, if the caller has them already."""
+
         def align_mask(request: Request) -> Request:
             return replace(request, mask=in_axis_order(request.mask, image, request.options.rgb))
 
-        self.image, self._unrounded = image, unrounded
+        self.image, self._unrounded, self._made = image, unrounded, made
         # Masks are aligned now, since only the original has xarray's names for its axes.
         self.treatment = treatment.map(align_mask)
 
     @cached_property
     def steps(self) -> list["StepFits"]:
         """The fits of each step, on the unrounded result of the step before."""
+        if self._made:
+            return list(self._made)
         first, *others = self.treatment.steps
         fits = [_fit_step(self.image, first, self._unrounded or bool(others))]
         for step in others:
@@ -54,6 +60,11 @@ class CompositeFit:
             is_last = len(fits) == len(others)
             fits.append(_fit_step(image, step.after(earlier), self._unrounded or not is_last))
         return fits
+
+    @property
+    def search(self) -> Search | None:
+        """How the last step's automatic parameter was found, if it has one."""
+        return self.steps[-1].each[0].search
 
     def result(self) -> Any:
         return wrapped_like(self.image, self.results(), is_plain=bool(self.treatment.earlier))
@@ -175,6 +186,13 @@ class Intermediate:
     earlier: EarlierSteps
     """What the next step must be told, through `Treatment.after`."""
     fit: Fitted
+
+    def followed_by(self, image: Any, treatment: Treatment, last: Fit) -> CompositeFit:
+        """Join these steps' fits and that of the last step into the fit of the whole treatment."""
+        earlier: list[StepFits] = [PerChannel([self.fit])]
+        if isinstance(self.fit, CompositeFit):
+            earlier = self.fit.steps
+        return CompositeFit(image, treatment, False, [*earlier, PerChannel([last])])
 
 
 def run_unrounded(image: Any, treatment: Treatment) -> Intermediate:

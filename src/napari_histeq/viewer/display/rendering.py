@@ -125,7 +125,7 @@ class Renderer:
             key: Hashable = tuple(counted.key for counted in plan.fitted_on) or plan.key
             shared = self._cached("curves", key, plan.with_curves)
             return fit_image(task.image, plan.treatment.fitted_like(shared))
-        image, earlier_key = task.image, plan.step_keys[:-1]
+        image, earlier_key, before = task.image, plan.step_keys[:-1], None
         if earlier:
             key = task.first_steps(len(earlier)).key, earlier_key
             before = self._cached("earlier", key, lambda: run_unrounded(image, chained(*earlier)))
@@ -134,7 +134,9 @@ class Renderer:
         counted = self._cached(
             "count", count_key, lambda: CountedImage(image, last, in_memory=True)
         )
-        return counted.fit(last)
+        if before is None:
+            return counted.fit(last)
+        return before.followed_by(task.image, plan.treatment, counted.fit(last))
 
     def _cached(self, name: str, key: Hashable, make: Callable[[], Value]) -> Value:
         if name not in self._cache or self._cache[name][0] != key:

@@ -10,7 +10,7 @@ from napari.layers import Image
 from napari_histeq.core.spec.options import WINDOWS
 from napari_histeq.core.util.arrays import Interval, hull, is_integer, limits, relative
 from napari_histeq.viewer.base import geometry, layers
-from napari_histeq.viewer.base.file_facts import windows_of
+from napari_histeq.viewer.base.file_facts import facts_of, file_channels, windows_of
 from napari_histeq.viewer.state.editing import set_black_and_white
 from napari_histeq.viewer.state.selection import Selection
 from napari_histeq.viewer.state.store import ViewerState
@@ -35,6 +35,13 @@ def get_black_and_white(state: ViewerState, source: Image) -> Interval:
                 return layers.as_limits(origin.fit.find_black_and_white(within))
         return origin.fit.working_range
     return layers.as_limits(source.contrast_limits)
+
+
+def find_unit(layer: Image) -> str:
+    """Return "HU" if a layer's file says that it is a CT, and its values are signed like HU."""
+    is_ct = [channel.kind for channel in file_channels(layer)] == ["ct"]
+    is_raw = not (facts_of(layer).get("record") or layers.record_of(layer))
+    return "HU" if is_ct and is_raw and np.dtype(layer.dtype).kind in "if" else ""
 
 
 def list_windows(layer: Image) -> dict[str, Interval]:
@@ -88,6 +95,7 @@ def make_drag_callback(
             return
         ranges = {source: get_black_and_white(state, source) for source in selection.images}
         (low, high), start = layers.as_limits(hull(list(ranges.values()))), np.array(event.pos)
+        unit = find_unit(selection.images[0])
         yield
         while event.type == "mouse_move":
             right, down = event.pos - start
@@ -96,7 +104,7 @@ def make_drag_callback(
             moved = move_together(ranges, (level - width / 2, level + width / 2))
             set_black_and_white(state, moved)
             black, white = hull([ends for ends in moved.values() if ends])
-            say(f"Width {white - black:.5g}   Level {(white + black) / 2:.5g}")
+            say(f"Width {white - black:.5g}   Level {(white + black) / 2:.5g} {unit}".strip())
             yield
         say("")
 

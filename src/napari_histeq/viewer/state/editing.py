@@ -106,7 +106,11 @@ def set_black_and_white(
 
     def change(layer: Image, settings: Settings) -> Settings:
         changes: dict[str, Any] = {"value_range": ranges[layer], "percentiles": None} | more
-        return settings.with_step(replace(settings.steps[0], **changes), at=0)
+        first, *later = settings.steps
+        for at, step in enumerate(later, 1):  # Auto gives its later steps the same range
+            if step.value_range and step.value_range == first.value_range:
+                settings = settings.with_step(replace(step, value_range=ranges[layer]), at)
+        return settings.with_step(replace(first, **changes), at=0)
 
     edit_each(state, list(ranges), change, "black and white")
 

@@ -16,7 +16,7 @@ from qtpy.QtWidgets import QLabel, QSizePolicy
 from napari_histeq.core import METRICS
 from napari_histeq.core.util.arrays import Array, Interval, Shape, hull
 from napari_histeq.viewer.base.layers import as_limits, id_of
-from napari_histeq.viewer.display.windowing import get_black_and_white, move_together
+from napari_histeq.viewer.display.windowing import find_unit, get_black_and_white, move_together
 from napari_histeq.viewer.files.open_files import check_not_open
 from napari_histeq.viewer.state.editing import set_black_and_white
 from napari_histeq.viewer.state.options import series_axes
@@ -53,6 +53,7 @@ class HistogramWidget(Panel):
         self._rest.timeout.connect(self._recompute)
         self._view_holder, self.window_bar = column(), WindowBar(self)
         self.metrics = QLabel()
+        self.metrics.setStyleSheet("font-size: 8pt; padding: 0; margin: 0")
         self.metrics.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.metrics.setToolTip(
             "\n".join(f"{METRICS[x].title}: {METRICS[x].meaning}" for x in LIVE_METRICS)
@@ -158,6 +159,7 @@ class HistogramWidget(Panel):
     def _show(self, counted: Sequence[Trace]) -> None:
         counted = [x for x in counted if x.source in self.viewer.layers]
         self.traces, self.means = counted, None
+        self.view.unit = find_unit(counted[0].source) if counted else ""
         self.view.draw(counted, [get_black_and_white(self.state, x.source) for x in counted])
         self._place_handles()
         self.metrics.setText(self._describe_metrics())
@@ -174,14 +176,20 @@ class HistogramWidget(Panel):
         self.view.draw_means(means, "the slices" if axis.lstrip("-").isdecimal() else axis)
 
     def _describe_metrics(self) -> str:
-        """Give the three metrics: averaged over channels, or for the first two compared layers."""
-        each = [trace.metrics for trace in self.traces if trace.metrics]
-        if each and not traces.is_comparing(self.state, self.selection):
-            each = [{key: float(np.mean([own[key] for own in each])) for key in LIVE_METRICS}]
-        words = []
-        for key in LIVE_METRICS if each else ():
-            words += [METRICS[key].title, "|".join(_format(key, own[key]) for own in each[:2]), ""]
-        return " ".join(words).strip()
+        """Give the three metrics, averaged over channels: of the selection, or of A and of B."""
+        sides = [[trace.shown for trace in self.traces]]
+        if traces.is_comparing(self.state, self.selection):
+            sides = self.session.comparison.sides
+        each = [[x.metrics for x in self.traces if x.metrics and x.shown in side] for side in sides]
+        if len(sides) > 2:
+            return "For the metrics of each layer, see More ▸ All metrics."
+        if not (each and all(each)):
+            return ""
+        words = ["A|B:"] if len(sides) == 2 else []
+        for key in LIVE_METRICS:
+            means = (float(np.mean([metrics[key] for metrics in side])) for side in each)
+            words.append(f"{METRICS[key].title} {'|'.join(_format(key, mean) for mean in means)}")
+        return "  ".join(words)
 
     # The handles
 

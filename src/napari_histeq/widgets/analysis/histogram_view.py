@@ -28,7 +28,7 @@ LOG_FLOOR = 0.5
 # The plot shows all values, but at most this many widths of the window on either side of it.
 MAX_MARGIN = 2
 # Room beyond the ends, so that a handle there can be dragged outwards.
-PADDING = 0.08
+PADDING = 0.1
 
 
 def _make_translucent(color: str, alpha: int) -> QColor:
@@ -67,6 +67,7 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
         self.after_plot.getAxis("bottom").setStyle(showValues=False, tickLength=0)
         self.handles = {name: self._make_handle(name) for name in ("black", "gamma", "white")}
         self.is_log, self.is_cumulative = True, False
+        self.unit = ""
         self._traces: Sequence[Trace] = ()
         self._windows: Sequence[Interval] = ()
         self._items: list[tuple[Any, Any]] = []
@@ -182,7 +183,8 @@ class HistogramView(pg.GraphicsLayoutWidget):  # type: ignore[misc]
                 f"<font color={self._make_legible(x.color)}>{html.escape(x.name)}</font>"
                 for x in selected
             )
-        self._clear("Original, log counts" if self.is_log else "Original", f"Result {names}")
+        title = f"Original in {self.unit}" if self.unit else "Original"
+        self._clear(f"{title}, log counts" if self.is_log else title, f"Result {names}")
         is_alone = len(self._traces) == 1
         for trace, window in zip(self._traces, self._windows, strict=True):
             if not (counted := trace.counted):

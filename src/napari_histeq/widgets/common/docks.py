@@ -16,7 +16,7 @@ from qtpy.QtWidgets import QMainWindow, QTabBar, QWidget
 
 from napari_histeq.widgets.common.manifest import DISPLAY_NAME, PANELS, PLUGIN
 
-WIDTH, HISTOGRAM_HEIGHT = 335, 310
+WIDTH, HISTOGRAM_HEIGHT = 335, 295
 TABBED = ("Enhance", "Compare", "Batch")
 OPENS_WITH = {"Enhance": "histogram"}
 HISTOGRAM, METRICS = "Histogram", "Metrics"
@@ -76,7 +76,7 @@ def _resize(window: QMainWindow, docks: dict[str, Any]) -> None:
         if {HISTOGRAM, "tabs"} <= docks.keys():
             both = [docks[HISTOGRAM], docks["tabs"]]
             height = sum(dock.height() for dock in both)
-            share = max(HISTOGRAM_HEIGHT, round(0.4 * height))
+            share = max(HISTOGRAM_HEIGHT, round(0.38 * height))
             window.resizeDocks(both, [share, height - share], Qt.Orientation.Vertical)
     for bar in window.findChildren(QTabBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
         bar.setElideMode(Qt.TextElideMode.ElideNone)

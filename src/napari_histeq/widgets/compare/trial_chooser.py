@@ -24,7 +24,7 @@ class _StayOpenMenu(QMenu):
 
     def mouseReleaseEvent(self, event: Any) -> None:
         action = self.activeAction()
-        if action is not None and action.isEnabled():
+        if action is not None and (action.isCheckable() or action.text() == "None"):
             action.trigger()
         else:
             super().mouseReleaseEvent(event)
@@ -123,7 +123,7 @@ class TrialChooser(Form):
     def _show_count(self) -> None:
         count = len(self._order) + len(self.recipes)
         self.methods_button.setText(
-            f"All {count}" if len(self._order) == len(self._ticks) else f"{count} chosen"
+            "All" if len(self._order) == len(self._ticks) else f"{count} chosen"
         )
 
     def _show_kind(self, sweep: str) -> None:

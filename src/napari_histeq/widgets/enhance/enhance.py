@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from napari import Viewer
 from napari.layers import Image, Shapes
-from qtpy.QtWidgets import QCheckBox
+from qtpy.QtWidgets import QCheckBox, QWidget
 
-from napari_histeq.core import METHODS, Fit
+from napari_histeq.core import METHODS
 from napari_histeq.viewer.base import geometry
 from napari_histeq.viewer.base.layers import id_of, mask_layers
 from napari_histeq.viewer.base.runner import Runner
@@ -59,7 +59,7 @@ class EnhanceWidget(Panel):
         self.chooser.activated.connect(lambda _: self.set_method(self.chooser.currentData()))
         self.auto_form = AutoForm(partial(self._parameter_changed, AUTO))
         self._form_holder, self.search = column(self.auto_form), SearchView(self.viewer)
-        self.channel_bar, self.comparable = ChannelBar(self.session), ComparableBox(self, AUTO)
+        self.channel_bar, self.comparable = ChannelBar(self.session), ComparableBox(self, "window")
         self.live = QCheckBox("Live preview")
         self.live.setToolTip("Show the visible slice as Apply would make it.")
         self.live.clicked.connect(self._live_ticked)
@@ -76,22 +76,30 @@ class EnhanceWidget(Panel):
         opener, results = self.opener, self.results
         history = self.undo_button, self.redo_button, self.reset_button
         self._tuning = column(
-            Form(("Method", self.chooser)),
-            self._form_holder,
             self.channel_bar,
             self.comparable,
+            Form(("Method", self.chooser)),
+            self._form_holder,
             results.flat_button,
             self.steps,
             self.option_fold,
             self.search,
         )
+        self._area = scrolling(self._tuning)
+        for fold in (self.steps, self.option_fold):
+            fold.heading.clicked.connect(partial(self._scroll_to, fold))
+        self.steps.add_button.native.clicked.connect(partial(self._scroll_to, self.chooser))
         self.arrange(
             row(opener.button, opener.folder_button, self.auto_button, *history),
-            scrolling(self._tuning),
+            self._area,
             self.status,
             self.compare_bar,
             row(self.apply_button, results.save_button, results.figure_button, self.recipes.button),
         )
+
+    def _scroll_to(self, control: QWidget, *_: object) -> None:
+        self._tuning.adjustSize()  # so that what was just unfolded has its place
+        self._area.ensureWidgetVisible(control, 0, 0)
 
     @property
     def parameters(self) -> MethodForm:
@@ -183,8 +191,9 @@ class EnhanceWidget(Panel):
         self.compare_bar.refresh()
         layer = self.selection.first
         origin = layer and self.state.origin_of(self.state.front_of(layer))
-        fit = origin.fit if origin else None
-        search = fit.search if isinstance(fit, Fit) and fit.request.name == self.method else None
+        search = None
+        if origin and origin.fit and origin.plan.settings.steps[-1].method == self.method != AUTO:
+            search = origin.fit.search
         self.search.show_search(search)
         if search:
             self.parameters.show_found(search.parameter, search.best)

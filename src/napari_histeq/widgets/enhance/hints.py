@@ -12,12 +12,18 @@ from napari_histeq.viewer.base.runner import INPUT_ERRORS
 from napari_histeq.viewer.session import Session
 from napari_histeq.viewer.state.auto_steps import resolve
 from napari_histeq.viewer.state.editing import correct_fading_first
+from napari_histeq.viewer.state.pictures import pictures_in
 from napari_histeq.viewer.state.settings import AUTO
 from napari_histeq.widgets.common.status import Hint
 
 UNTOUCHED = "This is the image as it is. Press Auto, or drag black and white in the histogram."
 PLAIN = "Drag black, white or gamma in the histogram, or Shift+drag on the image."
 CHOSEN = "Auto has chosen, and Steps says what and why. Drag Strength for more or less."
+NOT_COMPARABLE = (
+    "Each image has its own black and white, so their brightness says nothing. "
+    "To compare it, tick Keep comparable."
+)
+WITHIN = "Auto works within your black and white. For a straight window, set Method to None."
 KEPT = "This result is kept. A change starts another."
 FADES = "The series grows steadily dimmer."
 
@@ -33,9 +39,11 @@ def choose_hint(session: Session) -> Hint:
         return Hint(why, "Show it", lambda: visibility.uncover(selection.layers))
     if len(selection.results) > len(images):
         return Hint("Compare these with the buttons below.")
+    each = [state.settings_of(layer) for layer in images]
+    if len(pictures_in(state, images)) > 1 and not each[0].step.shared_with:
+        return Hint(NOT_COMPARABLE)
     if state.picked:
         return Hint(KEPT, "Edit this one", lambda: _reopen_picked(session))
-    each = [state.settings_of(layer) for layer in images]
     if all(settings.is_untouched for settings in each):
         return Hint(_describe_untouched(images[0]))
     if not session.previews.is_live:
@@ -45,11 +53,13 @@ def choose_hint(session: Session) -> Hint:
         return Hint(FADES, "Correct it", partial(correct_fading_first, state, images))
     if note := session.previews.get_note(images):
         return Hint(note)
-    if any(settings != each[0] for settings in each):
+    if len({repr([(x.method, x.parameters) for x in own.steps]) for own in each}) > 1:
         return Hint("The selected layers have different settings. A change goes to all of them.")
     if each[0].step.method == AUTO:
         if suggestion is None:
             return Hint("Auto is looking…")
+        if each[0].step.value_range:
+            return Hint(WITHIN)
         return Hint(suggestion.reasons[0] if len(images) == 1 and suggestion.reasons else CHOSEN)
     return Hint(METHODS[each[0].step.method].use if each[0].step.method else PLAIN)
 

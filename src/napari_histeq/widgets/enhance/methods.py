@@ -12,7 +12,7 @@ from napari import Viewer
 from napari.layers import Image
 from qtpy.QtWidgets import QCheckBox
 
-from napari_histeq.core import METHODS, Fit
+from napari_histeq.core import METHODS
 from napari_histeq.core.spec.parameters import ImageParameter
 from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.results import results
@@ -189,7 +189,7 @@ class MethodWidget(Panel, FunctionGui[Any, Image]):
         layer, hint = self._layer, Hint(METHODS[self.method].use)
         origin = layer and self.state.origin_of(self.state.front_of(layer))
         fit = origin.fit if origin and origin.plan.settings.step == self._read_step() else None
-        search = fit.search if isinstance(fit, Fit) else None
+        search = fit.search if fit else None
         self.search.show_search(search)
         if search:
             self.parameters.show_found(search.parameter, search.best)

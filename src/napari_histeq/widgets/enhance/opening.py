@@ -63,6 +63,7 @@ class Opener:
             for layer in viewer.layers:
                 layer.visible = False
             added = reader.add_layers(viewer, found)
+            layers.select(viewer, added)
         geometry.bring_into_view(viewer, added[-1])
         warnings = [f"{problem}." for problem in problems]
         if viewer.layers.extent.units is None:

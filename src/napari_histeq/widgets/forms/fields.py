@@ -229,7 +229,7 @@ class NumberField(Field):
             LARGEST_NUMBER if high is None else high,
             self._step,
         )
-        self.box.setFixedWidth(84 if self._step >= 0.01 else 104)
+        self.box.setFixedWidth(98 if self._step >= 0.01 else 112)
         self.slider = QSlider(Qt.Orientation.Horizontal)
         self.slider.setRange(*(round(end / self._step) for end in number.usual))
         self.slider.setFocusPolicy(Qt.FocusPolicy.ClickFocus)  # Tab goes to the spin box

@@ -137,7 +137,10 @@ class OptionsForm(Form):
     def list_in_use(self, step: Step) -> list[str]:
         """List the labels of the options that are not at their defaults."""
         changed = (name for name in self.fields if getattr(step, name) != getattr(Step, name))
-        return [self.fields[name].label.lower() for name in changed if name != "axes"]
+        words = {name: self.fields[name].label.lower() for name in changed if name != "axes"}
+        if "ignore" in words and step.ignore:
+            words["ignore"] += " " + " to ".join(f"{end:g}" for end in dict.fromkeys(step.ignore))
+        return list(words.values())
 
     def show_step(self, layer: Image | None, step: Step) -> None:
         """Show a step's options, without calling `on_change`."""
