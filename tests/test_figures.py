@@ -16,9 +16,9 @@ from PIL import Image
 from scipy import ndimage
 
 from napari_histeq.figures import (
-    Curve,
-    Histogram,
+    HistogramPlot,
     Plane,
+    ValueCurve,
     View,
     bars,
     blended,
@@ -31,7 +31,7 @@ from napari_histeq.io.picture import Channel, Picture, Step, ramp_to
 
 RAMP = np.tile(np.arange(100.0), (80, 1))
 RED, GREEN, BLUE = (ramp_to(255 * row) for row in np.eye(3))
-SQUARED = Curve(np.arange(101.0), np.arange(101.0) ** 2 / 100)
+SQUARED = ValueCurve(np.arange(101.0), np.arange(101.0) ** 2 / 100)
 
 
 def flat(shape, *pixel_size):
@@ -113,7 +113,7 @@ def test_a_pdf_holds_the_very_pixels_and_a_truetype_font():
 
 @pytest.mark.parametrize("text", [r"$x^2$ \alpha", "<b>x</b> & =1+1", "_Größe 細胞"])
 def test_users_text_stays_text(text):
-    histogram = Histogram(text, np.arange(4), np.ones(3), {text: SQUARED, "b": SQUARED})
+    histogram = HistogramPlot(text, np.arange(4), np.ones(3), {text: SQUARED, "b": SQUARED})
     views = [View(f"{text}\a", [Plane(RAMP, (0, 99), name=text)] * 2)]
     assert texts_of(figure(views, ".svg", histograms=[histogram], caption=text)).count(text) == 6
 
@@ -174,9 +174,9 @@ def test_the_intensity_bar_is_marked_in_the_originals_values():
 )
 def test_odd_planes_make_a_figure(values):
     ends = np.nan_to_num([values.min(), values.max()])
-    plane = Plane(values, tuple(ends), curve=Curve(ends, ends))
+    plane = Plane(values, tuple(ends), curve=ValueCurve(ends, ends))
     views = [View("", [plane], (Step(1, "meter"),) * 2, is_original=x) for x in (True, False)]
-    empty = Histogram("", np.arange(3), np.zeros(2))
+    empty = HistogramPlot("", np.arange(3), np.zeros(2))
     assert pixels_of(figure(views, histograms=[empty])).shape[1] >= 2125
 
 

@@ -5,19 +5,34 @@ from pathlib import PurePath
 
 from napari_histeq.figures.report import Report
 from napari_histeq.figures.thumbnails import limits_in, thumbnail
-from napari_histeq.figures.views import Curve, Histogram, Plane, Profile, View, blended
+from napari_histeq.figures.views import (
+    COLUMN_WIDTH,
+    FULL_WIDTH,
+    HistogramPlot,
+    Inset,
+    Plane,
+    Profile,
+    ValueCurve,
+    View,
+    blended,
+    generate_letters,
+)
 
 __all__ = [
+    "COLUMN_WIDTH",
+    "FULL_WIDTH",
     "SUFFIXES",
-    "Curve",
-    "Histogram",
+    "HistogramPlot",
+    "Inset",
     "Plane",
     "Profile",
+    "ValueCurve",
     "View",
     "blended",
     "check_glyphs",
     "contact_sheet",
     "figure",
+    "generate_letters",
     "limits_in",
     "report_pdf",
     "suffix_of",
@@ -39,20 +54,25 @@ def figure(
     views: Sequence[View],
     suffix: str = ".png",
     *,
-    histograms: Sequence[Histogram | Profile] = (),
+    histograms: Sequence[HistogramPlot | Profile] = (),
     caption: str = "",
     dpi: float | None = None,
+    width: float | None = None,
+    frames: int = 1,
 ) -> bytes:
     """Render a figure file: a lettered panel for each view, then histograms, then the caption.
 
     A view of several channels gets a row: each channel in grey, and their merge. With no views,
     only the histograms are drawn. By default, a PNG has print resolution.
+
+    `width` is the page's, in mm; the lettering has the same size at any width. Views with a time
+    stamp come in sets of `frames`, and each set is drawn as a strip under one letter.
     """
     from napari_histeq.figures import layouts
 
     if not (views or histograms):
         raise ValueError("a figure needs an image or a histogram")
-    return layouts.figure(views, suffix, histograms, caption, dpi)
+    return layouts.figure(views, suffix, histograms, caption, dpi, width, frames)
 
 
 def contact_sheet(views: Sequence[View], suffix: str = ".png", *, group: int = 1) -> bytes:

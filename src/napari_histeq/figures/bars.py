@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from napari_histeq.core.util.arrays import Array, Interval, normalized
 from napari_histeq.figures.page import SMALL_FONT_SIZE, Box, Page, text_width
-from napari_histeq.figures.views import Curve, Plane, View, blended
+from napari_histeq.figures.views import Plane, ValueCurve, View, blended
 from napari_histeq.io.formats.units import is_length, size_in, text_of
 from napari_histeq.io.picture import Step
 
@@ -17,7 +17,7 @@ from napari_histeq.io.picture import Step
 MAX_SCALE_BAR_FRACTION = 0.3
 _SCALE_UNITS = ("kilometer", "meter", "millimeter", "micrometer", "nanometer", "picometer")
 # In mm on the page.
-INSET, SCALE_BAR_THICKNESS, LABEL_HEIGHT = 1.6, 0.7, 2.4
+CORNER_MARGIN, SCALE_BAR_THICKNESS, LABEL_HEIGHT = 1.6, 0.7, 2.4
 INTENSITY_BAR_HEIGHT, TICK_LENGTH, LABEL_GAP = 1.6, 0.6, 2.2
 INTENSITY_BAR_SPACE = 6.0
 SCALE_BAR_SPACE = 4.5
@@ -54,8 +54,8 @@ def draw_scale_bar(page: Page, box: Box, view: View, pixels: Array) -> None:
         bar = Box(box.left, box.bottom + 1.8, width, SCALE_BAR_THICKNESS)
         page.text(bar.right + 1, bar.bottom + 0.4, label, size=SMALL_FONT_SIZE)
     else:
-        middle = box.right - INSET - max(width, label_width) / 2
-        top = box.bottom - INSET - SCALE_BAR_THICKNESS
+        middle = box.right - CORNER_MARGIN - max(width, label_width) / 2
+        top = box.bottom - CORNER_MARGIN - SCALE_BAR_THICKNESS
         bar = Box(middle - width / 2, top, width, SCALE_BAR_THICKNESS)
         wide, high = max(width, label_width) + 2, LABEL_HEIGHT + SCALE_BAR_THICKNESS + 1.8
         corner = Box(middle - wide / 2, bar.bottom + 0.9 - high, wide, high)
@@ -72,14 +72,6 @@ def _luma_within(corner: Box, box: Box, pixels: Array) -> Array:
     row = int(len(pixels) * (corner.top - box.top) / box.height)
     column = int(pixels.shape[1] * (corner.left - box.left) / box.width)
     return np.asarray(pixels[row:, max(column, 0) :] @ (0.299, 0.587, 0.114) / 255)
-
-
-def bar_curve(view: View, plane: Plane) -> Curve | None:
-    """Return the curve that labels a plane's intensity bar, or None if no single one applies."""
-    if plane.values.ndim > 2 or plane.limits[0] == plane.limits[1]:
-        return None
-    ends = np.sort(np.array(plane.limits, float))
-    return Curve(ends, ends) if view.is_original else plane.curve
 
 
 def draw_intensity_bar(page: Page, left: float, top: float, width: float, plane: Plane) -> None:
@@ -99,22 +91,17 @@ def draw_intensity_bar(page: Page, left: float, top: float, width: float, plane:
             page.text(start, bar.bottom + TICK_LENGTH + 2.1, label, size=SMALL_FONT_SIZE)
 
 
-def ticks(curve: Curve, limits: Interval, width: float) -> Iterator[tuple[float, float]]:
+def ticks(curve: ValueCurve, limits: Interval, width: float) -> Iterator[tuple[float, float]]:
     """Yield the ticks of an intensity bar, each as an original value and a position from 0 to 1.
 
     The two ends come first, and then the others, from the roundest value on.
     """
     inputs, outputs = (np.asarray(values, float) for values in curve)
-    # If the curve is flat at an end, that end's label is the value where the flat part stops.
-    darkest, lightest = np.clip(sorted(limits), outputs[0], outputs[-1])
-    low = float(np.interp(darkest, outputs, inputs))
-    high = -float(np.interp(-lightest, -outputs[::-1], -inputs[::-1]))
-    ends = low, high
+    low, high = ends = curve.find_ends(limits)
     if not low < high:
         return
-    decimals = 2 - math.floor(math.log10(high - low))
-    is_integer = high - low >= 10 or not (np.mod(inputs, 1).any() or high - low < 4)
-    values = [round(end, 0 if is_integer else decimals) + 0.0 for end in ends]
+    is_integer = curve.has_whole_labels(high - low)
+    values = list(curve.label_ends(limits))
     is_linear = len(inputs) == 2
     for count in [max(int(width / 8), 2)] if is_linear else (2, 5, 10, 25, 60):
         locator = MaxNLocator(count, steps=[1, 2, 5, 10], integer=is_integer)

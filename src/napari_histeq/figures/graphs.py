@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from napari_histeq.core.util.arrays import Array
-from napari_histeq.figures.layouts import COLUMN_WIDTH, FULL_WIDTH, MARGIN, MIN_DPI
+from napari_histeq.figures.layouts import MARGIN, MIN_DPI
 from napari_histeq.figures.page import (
     LINE_HEIGHT,
     SMALL_FONT_SIZE,
@@ -21,6 +21,7 @@ from napari_histeq.figures.page import (
 )
 from napari_histeq.figures.plots import BOTTOM_MARGIN, CURVE_COLORS
 from napari_histeq.figures.scores import ScoreTable
+from napari_histeq.figures.views import COLUMN_WIDTH, FULL_WIDTH
 
 # Each image has a shape as well as a colour, so that a graph can be printed in grey.
 MARKERS = "os^vDPX"

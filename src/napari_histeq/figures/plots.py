@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from napari_histeq.figures.page import SMALL_FONT_SIZE, Box, Page, wrapped
-from napari_histeq.figures.views import Histogram, Profile
+from napari_histeq.figures.views import HistogramPlot, Profile
 
 # The Okabe-Ito palette, which is colour-blind safe.
 CURVE_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -13,9 +13,9 @@ CURVE_COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 SIDE_MARGIN, BOTTOM_MARGIN = 11.5, 8.0
 
 
-def draw_plot(page: Page, box: Box, plot: Histogram | Profile) -> None:
+def draw_plot(page: Page, box: Box, plot: HistogramPlot | Profile) -> None:
     """Draw a histogram or a profile so that it fills a box, with its labels."""
-    if isinstance(plot, Histogram):
+    if isinstance(plot, HistogramPlot):
         _draw_histogram(page, box, plot)
         return
     width, height = box.width - 2 * SIDE_MARGIN, box.height - BOTTOM_MARGIN - 1
@@ -28,7 +28,7 @@ def draw_plot(page: Page, box: Box, plot: Histogram | Profile) -> None:
     axes.legend(fontsize=SMALL_FONT_SIZE, edgecolor="none")
 
 
-def _draw_histogram(page: Page, box: Box, histogram: Histogram) -> None:
+def _draw_histogram(page: Page, box: Box, histogram: HistogramPlot) -> None:
     right = SIDE_MARGIN if histogram.curves else 2
     width, height = box.width - SIDE_MARGIN - right, box.height - BOTTOM_MARGIN - 1
     inner = Box(box.left + SIDE_MARGIN, box.top + 1, width, height)
@@ -47,7 +47,9 @@ def _draw_histogram(page: Page, box: Box, histogram: Histogram) -> None:
         _draw_curves(page.plot(inner), histogram, span, width)
 
 
-def _draw_curves(axes: Axes, histogram: Histogram, span: tuple[float, float], width: float) -> None:
+def _draw_curves(
+    axes: Axes, histogram: HistogramPlot, span: tuple[float, float], width: float
+) -> None:
     for index, (name, curve) in enumerate(histogram.curves.items()):
         turn, at = divmod(index, len(CURVE_COLORS))
         dashes = ("-", "--", ":")[turn % 3]

@@ -7,7 +7,6 @@ from matplotlib.backends.backend_pdf import PdfPages
 
 from napari_histeq.core.util import progress
 from napari_histeq.figures import graphs, report_pictures
-from napari_histeq.figures.layouts import FULL_WIDTH, generate_letters
 from napari_histeq.figures.page import (
     FONT_SIZE,
     LINE_HEIGHT,
@@ -20,6 +19,7 @@ from napari_histeq.figures.page import (
 )
 from napari_histeq.figures.report import ImagePanels, Note, Report
 from napari_histeq.figures.scores import SUMMARY_ROWS, ScoreTable, TableCell, split_columns
+from napari_histeq.figures.views import FULL_WIDTH, generate_letters
 
 PAGE_WIDTH, PAGE_HEIGHT = 210.0, 297.0
 LEFT, TOP, BOTTOM = (PAGE_WIDTH - FULL_WIDTH) / 2, 14.0, PAGE_HEIGHT - 16

@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from napari_histeq.figures import bars
-from napari_histeq.figures.layouts import GAP, MAX_TITLE_LINES
-from napari_histeq.figures.page import FONT_SIZE, LINE_HEIGHT, SMALL_FONT_SIZE, Box, Page, wrapped
+from napari_histeq.figures.layouts import GAP
+from napari_histeq.figures.page import LINE_HEIGHT, SMALL_FONT_SIZE, Box, Page
+from napari_histeq.figures.panels import draw_picture, draw_title, wrap_title
 from napari_histeq.figures.report import ChannelCounts, ResultPanel
 
 MAX_IMAGE_HEIGHT, HISTOGRAM_HEIGHT, HISTOGRAM_GAP, LABEL_HEIGHT = 60.0, 10.0, 1.2, 3.0
-MIN_CHANNEL_HEIGHT, LETTER_WIDTH = 4.0, 4.2
+MIN_CHANNEL_HEIGHT = 4.0
 AXIS_THICKNESS, TICK_LENGTH, ROW_GAP = 0.15, 0.7, 2.0
 # If one bin of the original holds this share of its pixels, a linear scale would show little else.
 LOGARITHMIC_PEAK = 0.15
@@ -26,7 +27,8 @@ class PanelGrid:
         self.rows = [panels[start : start + columns] for start in range(0, len(panels), columns)]
         self._original = panels[0]
         self._cell_width = (width - GAP * (columns - 1)) / columns
-        title_lines = max(len(self._wrap_title(panel)) for panel in panels)
+        # The letters are not known yet, so room is left for the widest pair.
+        title_lines = max(len(wrap_title(x.view.title, self._cell_width, "mm")) for x in panels)
         self._title_height = max(title_lines, 1) * LINE_HEIGHT + 0.4
 
         view = self._original.view
@@ -77,23 +79,14 @@ class PanelGrid:
     ) -> None:
         """Draw some panels side by side, each under the next letter."""
         for column, panel in enumerate(panels):
-            x, baseline = left + column * (self._cell_width + GAP), top + 0.75 * LINE_HEIGHT
-            letter = next(letters)
-            page.text(x, baseline, letter, weight="bold", size=FONT_SIZE + 1.5)
-            indent = LETTER_WIDTH + 2 * (len(letter) - 1)
-            for index, line in enumerate(self._wrap_title(panel)):
-                page.text(x + indent, baseline + index * LINE_HEIGHT, line)
-
-            box, pixels = Box(x, top + self._title_height, *self._image_size), panel.view.planes[0]
-            page.image(box, pixels.values)
+            x = left + column * (self._cell_width + GAP)
+            heading = Box(x, top, self._cell_width, self._title_height)
+            draw_title(page, heading, panel.view.title, next(letters))
+            box = Box(x, heading.bottom, *self._image_size)
+            draw_picture(page, box, panel.view, has_scale_bar=panel is self._original)
             page.rectangle(box, fill=False, edgecolor="0.5", linewidth=0.3)
-            if panel is self._original:
-                bars.draw_scale_bar(page, box, panel.view, pixels.values)
             below = Box(x, box.top + self._image_space, self._cell_width, self._histogram_height)
             self._draw_histograms(page, below, panel.histograms)
-
-    def _wrap_title(self, panel: ResultPanel) -> list[str]:
-        return wrapped(panel.view.title, self._cell_width - LETTER_WIDTH, MAX_TITLE_LINES)
 
     def _draw_histograms(self, page: Page, box: Box, histograms: Sequence[ChannelCounts]) -> None:
         """Draw one channel's histogram in grey, or a strip in its own colour for each channel."""

@@ -1,7 +1,10 @@
 """What a figure shows."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count, product
+from string import ascii_lowercase
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +13,45 @@ from napari_histeq.core.util.arrays import Array, Interval, full_range, normaliz
 from napari_histeq.io.formats.units import is_length, size_in
 from napari_histeq.io.picture import Step
 
+# The widths of a journal's two-column and one-column figures, in mm.
+FULL_WIDTH, COLUMN_WIDTH = 180.0, 85.0
 
-class Curve(NamedTuple):
+
+def generate_letters() -> Iterator[str]:
+    """Yield the letters of panels: a to z, then aa, ab and so on."""
+    return ("".join(x) for length in count(1) for x in product(ascii_lowercase, repeat=length))
+
+
+class ValueCurve(NamedTuple):
     """A piecewise-linear mapping from original values (ascending) to result values."""
 
     inputs: Array
     outputs: Array
+
+    def find_ends(self, limits: Interval) -> Interval:
+        """Find the original values that contrast limits on the result stand for.
+
+        If the curve is flat at an end, that end is the value where the flat part stops.
+        """
+        inputs, outputs = np.asarray(self.inputs, float), np.asarray(self.outputs, float)
+        darkest, lightest = np.clip(sorted(limits), outputs[0], outputs[-1])
+        low = np.interp(darkest, outputs, inputs)
+        high = -np.interp(-lightest, -outputs[::-1], -inputs[::-1])
+        return float(low), float(high)
+
+    def label_ends(self, limits: Interval) -> Interval:
+        """Return those ends as an intensity bar prints them, rounded to the digits that matter."""
+        low, high = self.find_ends(limits)
+        if not low < high:
+            return low, high
+        decimals = (
+            0 if self.has_whole_labels(high - low) else 2 - math.floor(math.log10(high - low))
+        )
+        return round(low, decimals) + 0.0, round(high, decimals) + 0.0  # adding 0 turns -0 into 0
+
+    def has_whole_labels(self, span: float) -> bool:
+        """Tell whether a bar over this span of values is labelled in whole numbers."""
+        return span >= 10 or (span >= 4 and not np.mod(self.inputs, 1).any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +66,7 @@ class Plane:
     lut: Array | None = None
     """An (N, 3) RGB table from 0 to 255. None means greyscale."""
     name: str = ""
-    curve: Curve | None = None
+    curve: ValueCurve | None = None
     """For a result: the mapping from original values, if one curve applies to all pixels."""
     blending: str = "additive"
     """How it is laid on the planes below, by napari's name for that."""
@@ -83,6 +119,19 @@ def blended(planes: Sequence[Plane]) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
+class Inset:
+    """A rectangle of a view, which is outlined on it and also drawn enlarged."""
+
+    rows: Interval
+    """Its top and bottom edges, as shares of the view's height."""
+    columns: Interval
+    """Its left and right edges, as shares of the view's width."""
+    values: Sequence[Array]
+    """Its pixels, for each of the view's planes. They may be from a finer pyramid level."""
+    pixel_size: tuple[Step, Step]
+
+
+@dataclass(frozen=True, eq=False)
 class View:
     """An image to draw: one plane, or one for each channel, all of the same shape."""
 
@@ -92,6 +141,28 @@ class View:
     """The pixel spacing: (vertical, horizontal)."""
     is_original: bool = False
     """True for an unenhanced image, whose intensity bar shows its own values."""
+    inset: Inset | None = None
+    stamp: str = ""
+    """For a frame of a strip: its time or its number."""
+    merge_title: str = "Merge"
+
+    def enlarge(self) -> "View":
+        """Make a view of the inset alone, with the same display settings."""
+        assert self.inset is not None
+        pairs = zip(self.planes, self.inset.values, strict=True)
+        planes = [replace(plane, values=values) for plane, values in pairs]
+        return View("", planes, self.inset.pixel_size, self.is_original)
+
+    @property
+    def bar_plane(self) -> Plane | None:
+        """The plane with the curve that labels its intensity bar; None if there is no such bar."""
+        plane = self.planes[0]
+        if len(self.planes) > 1 or plane.values.ndim > 2 or plane.limits[0] == plane.limits[1]:
+            return None
+        if self.is_original:
+            ends = np.sort(np.array(plane.limits, float))
+            return replace(plane, curve=ValueCurve(ends, ends))
+        return plane if plane.curve else None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -108,13 +179,13 @@ class View:
 
 
 @dataclass(frozen=True, eq=False)
-class Histogram:
+class HistogramPlot:
     """Bin edges and counts, with named mapping curves to plot over them."""
 
     title: str
     edges: Array
     counts: Array
-    curves: Mapping[str, Curve] = field(default_factory=dict)
+    curves: Mapping[str, ValueCurve] = field(default_factory=dict)
     is_logarithmic: bool = True
 
 

@@ -44,5 +44,7 @@ def write_traces(path: Path, traces: Sequence[Trace], is_log: bool) -> None:
         for title, bars, lines in (("Before", own.before, curves), ("After", own.after, {})):
             if bars:
                 counts = bars.counts.sum(axis=0)
-                plots.append(figures.Histogram(prefix + title, bars.edges, counts, lines, is_log))
+                plots.append(
+                    figures.HistogramPlot(prefix + title, bars.edges, counts, lines, is_log)
+                )
     write_whole(path, figures.figure([], figures.suffix_of(path), histograms=plots))
