@@ -4,6 +4,7 @@ import io
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -17,6 +18,7 @@ from scipy import ndimage
 
 from napari_histeq.figures import (
     HistogramPlot,
+    Inset,
     Plane,
     ValueCurve,
     View,
@@ -28,6 +30,7 @@ from napari_histeq.figures import (
 )
 from napari_histeq.io.formats.units import size_in
 from napari_histeq.io.picture import Channel, Picture, Step, ramp_to
+from support.written_figure import WrittenFigure
 
 RAMP = np.tile(np.arange(100.0), (80, 1))
 RED, GREEN, BLUE = (ramp_to(255 * row) for row in np.eye(3))
@@ -79,6 +82,70 @@ def test_a_scale_bar_is_round_and_fits(size, unit, columns):
     length = bars.round_length(flat((1, columns), Step(size, unit), Step(size, unit)))
     assert re.fullmatch(r"[125]e[+-]\d+", f"{length.size:.6e}".replace(".000000", ""))
     assert 0.11 < size_in(length, unit) / (size * columns) < 0.301
+
+
+def with_inset(channels):
+    """An image 50 µm wide, with an inset that is 10 µm wide."""
+    size = (Step(0.5, "micrometer"),) * 2
+    inset = Inset((0.25, 0.5), (0.1, 0.3), [RAMP[20:40, 10:30]] * channels, size)
+    return View("a", [Plane(RAMP, (0, 99))] * channels, size, inset=inset)
+
+
+@pytest.mark.parametrize("width", [40, 85, 123.4, 180])
+@pytest.mark.parametrize("channels", [1, 2, 4])
+def test_the_page_and_both_scale_bars_measure_what_they_should(width, channels):
+    page = WrittenFigure(figure([with_inset(channels)], ".svg", width=width))
+    assert page.width == pytest.approx(width, abs=0.01)
+    assert page.font_sizes == {6.5, 7.5}
+    assert all(0 < x.left < x.left + x.width < width for x in page.pictures)
+    assert [x for x in page.texts if "µm" in x] == ["10 µm", "2 µm"]
+    (panel, enlarged), (panel_bar, inset_bar) = page.pictures[-2:], page.boxes("scale-bar")
+    assert panel_bar.width == pytest.approx(panel.width * 10 / 50, rel=0.002)
+    assert inset_bar.width == pytest.approx(enlarged.width * 2 / 10, rel=0.002)
+    assert enlarged.width == pytest.approx(panel.width, rel=0.002)
+
+
+def test_a_pdf_and_a_png_are_as_wide_as_asked():
+    [points] = re.findall(rb"/MediaBox \[ 0 0 ([\d.]+)", figure([with_inset(1)], ".pdf", width=85))
+    assert float(points) / 72 * 25.4 == pytest.approx(85, abs=0.01)
+    with Image.open(io.BytesIO(figure([with_inset(1)], width=85))) as image:
+        assert image.width / image.info["dpi"][0] * 25.4 == pytest.approx(85, abs=0.1)
+
+
+def test_an_inset_is_not_smoothed():
+    board = np.indices((3, 3)).sum(axis=0) % 2
+    inset = Inset((0, 0.1), (0, 0.1), [100 + 100 * board], (Step(1), Step(1)))
+    page = pixels_of(figure([replace(flat((30, 30)), inset=inset)]))
+    right = page[:, page.shape[1] // 2 :].reshape(-1, 3)
+    assert {tuple(x) for x in np.unique(right, axis=0)} == {(255,) * 3, (100, 0, 0), (200, 0, 0)}
+
+
+@pytest.mark.parametrize(("width", "rows"), [(180, 1), (85, 1), (60, 2)])
+def test_a_strip_has_its_frames_in_order_with_one_scale_bar(width, rows):
+    frame = replace(with_inset(1), inset=None, is_original=True)
+    views = [replace(frame, stamp=f"{time} s") for time in range(5)]
+    page = WrittenFigure(figure(views, ".svg", width=width, frames=5))
+    assert page.texts[:6] == ["a", "0 s", "1 s", "2 s", "3 s", "4 s"]
+    assert page.pictures == sorted(page.pictures, key=lambda x: (round(x.top), x.left))
+    assert len({round(x.top) for x in page.pictures}) == rows
+    assert (len(page.boxes("scale-bar")), page.texts.count("99")) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("blending", "expected"),
+    [
+        ("additive", 250),
+        ("minimum", 100),
+        ("multiplicative", 78),
+        ("opaque", 100),
+        ("translucent", 150),
+        ("translucent_no_depth", 150),
+    ],
+)
+def test_each_blending_of_a_half_opaque_100_on_200(blending, expected):
+    below = Plane(np.full((1, 1), 200), (0, 255), blending=blending)
+    above = replace(below, values=np.full((1, 1), 100), opacity=0.5)
+    assert_array_equal(blended([below, above]), expected)
 
 
 def test_an_image_with_no_calibration_has_no_scale_bar():

@@ -214,7 +214,13 @@ def _add_channel_rows(flow: _Flow, panels: Sequence[_Panel]) -> None:
     columns = flow.count_columns(most if most <= 5 else _choose_columns(most), MIN_PANEL_WIDTH)
     for panel in panels:
         flow.add_heading(panel.title, panel.letter)
-        flow.add_rows(_split_channels(panel.view), columns)
+        cells = _split_channels(panel.view)
+        if panel.view.inset and len(cells) % columns:
+            # Enlarging every channel would make a narrow figure too tall, and leave cells empty.
+            *channels, merge = cells
+            cells = [replace(cell, view=replace(cell.view, inset=None)) for cell in channels]
+            cells += [replace(merge, has_inset_below=False), merge.enlarge()]
+        flow.add_rows(cells, columns)
 
 
 def _add_strip(flow: _Flow, frames: Sequence[View], letter: str) -> None:

@@ -81,5 +81,5 @@ def _mark_inset(page: Page, box: Box, inset: Inset) -> None:
         (inset.columns[1] - inset.columns[0]) * box.width,
         (inset.rows[1] - inset.rows[0]) * box.height,
     )
-    page.rectangle(outline, fill=False, edgecolor="black", linewidth=1.1)
-    page.rectangle(outline, fill=False, edgecolor="white", linewidth=0.6, gid="inset-outline")
+    page.rectangle(outline, fill=False, edgecolor="black", linewidth=1.5)
+    page.rectangle(outline, fill=False, edgecolor="white", linewidth=0.7, gid="inset-outline")

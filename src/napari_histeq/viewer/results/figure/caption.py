@@ -1,8 +1,9 @@
 """The sentences of a caption that say which pixels are shown, and on what scale."""
 
+import re
 from collections.abc import Sequence
 
-from napari_histeq.figures import Plane, View
+from napari_histeq.figures import Plane
 from napari_histeq.io.formats.units import is_length, is_time, text_of
 from napari_histeq.viewer.results.figure import stacks
 from napari_histeq.viewer.results.figure.reading import Crop
@@ -62,22 +63,23 @@ def describe_original(planes: Sequence[Plane], names: Sequence[str], is_raw: boo
     return f"{what}, {how} {_list_words(settings)}."
 
 
-def describe_bars(planes: Sequence[Plane], names: Sequence[str], methods: str) -> str:
+def describe_bars(planes: Sequence[Plane], names: Sequence[str], methods: str, is_raw: bool) -> str:
     """Explain the intensity bars whose ends are not the values that `methods` gives."""
     spans = []
     for plane, name in zip(planes, names, strict=True):
-        if not (plane.curve and View("", [plane]).bar_plane):
+        if plane.curve is None or plane.values.ndim > 2:  # it has no bar
             continue
         low, high = plane.curve.label_ends(plane.limits)
         span = f"{low:.6g} to {high:.6g}"
-        words = f" {methods} ".replace(",", " ").replace(". ", " ").replace(";", " ")
-        if low < high and f" {span} " not in words:
+        if low < high and not re.search(rf" {re.escape(span)}(?!\.?\d)", methods):
             spans.append(f"{span} ({name})" if len(planes) > 1 else span)
     if not spans:
         return ""
+    bars = "Its intensity bars are" if len(spans) > 1 else "Its intensity bar is"
+    values = "original values" if is_raw else "the earlier result's values"
     return (
-        f"The intensity bar is marked in original values and spans {_list_words(spans)}, "
-        "since values beyond that look the same as its ends."
+        f"{bars} marked in {values}, {_list_words(spans)}, "
+        "since values beyond look the same as the ends."
     )
 
 

@@ -128,7 +128,9 @@ class _SubjectReader:
             sentences = [self._write_methods(fit_of, names)]
             if self.crops[0].projection:
                 sentences.append("The projection was made after the adjustment.")
-            sentences.append(caption.describe_bars(frames[0].planes, names, sentences[0]))
+            sentences.append(
+                caption.describe_bars(frames[0].planes, names, sentences[0], self._is_raw)
+            )
             if self._is_raw or not has_one_curve:
                 sentences.append(caption.describe_scale(len(frames), has_one_curve))
             return " ".join(filter(None, sentences))

@@ -9,7 +9,6 @@ from typing import Any
 
 from magicgui.widgets import CheckBox
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtGui import QPixmap
 from qtpy.QtWidgets import QApplication, QDialog, QHBoxLayout, QLabel, QPushButton
 
 from napari_histeq import figures
@@ -27,16 +26,16 @@ from napari_histeq.widgets.common.figure_dialog.fields import (
     WidthField,
 )
 from napari_histeq.widgets.common.figure_dialog.memory import get_memory
+from napari_histeq.widgets.common.figure_dialog.preview import FigurePreview
 from napari_histeq.widgets.common.file_dialogs import ask_save_path, stem_for
 from napari_histeq.widgets.common.panel import Panel, scrolling
 from napari_histeq.widgets.common.parts import Form, Text, button, column, order_tab_stops, row
 
 FIGURE_KINDS = {"PDF": ".pdf", "PNG at print resolution": ".png", "SVG": ".svg"}
-PREVIEW_WIDTH, PREVIEW_HEIGHT, CONTROLS_WIDTH = 720, 600, 380
-# The preview is drawn with this many pixels across, and then reduced to fit.
-DRAWN_PIXELS = 1080
-MM_PER_INCH, PAGE_HEIGHT = 25.4, 247
-TOO_TALL = "It is taller than a printed page."
+CONTROLS_WIDTH = 380
+# The height that a journal's page has for a figure with its caption, in mm.
+PAGE_HEIGHT = 247
+TOO_TALL = "It is taller than a printed page; change its width, or include less."
 
 
 def open_figure(panel: Panel, subjects: Callable[[], Sequence[Subject]]) -> None:
@@ -127,9 +126,7 @@ class FigureDialog(QDialog):
         self.save_button = button("Save…", "As PDF, PNG or SVG.", self._ask_save)
 
     def _lay_out(self) -> None:
-        self.picture, self.size_label, self.status = QLabel("Drawing…"), QLabel(), Text()
-        self.picture.setFixedSize(PREVIEW_WIDTH, PREVIEW_HEIGHT)
-        self.picture.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.preview, self.size_label, self.status = FigurePreview(), QLabel(), Text()
         self.size_label.setAlignment(Qt.AlignmentFlag.AlignCenter)
 
         form = Form(("Width", self.page_width.widget))
@@ -148,7 +145,7 @@ class FigureDialog(QDialog):
         controls = column(scrolling(column(form)), self.status, buttons)
         controls.setFixedWidth(CONTROLS_WIDTH)
         layout = QHBoxLayout(self)
-        layout.addWidget(column(self.picture, self.size_label))
+        layout.addWidget(column(self.preview, self.size_label))
         layout.addWidget(controls)
         order_tab_stops(self)
         for each in self.findChildren(QPushButton):
@@ -170,7 +167,7 @@ class FigureDialog(QDialog):
         self._set_usable(False)
 
     def _set_usable(self, is_usable: bool) -> None:
-        self.picture.setEnabled(is_usable)
+        self.preview.setEnabled(is_usable)
         self.save_button.enabled = self.copy_button.enabled = is_usable
 
     def _show_progress(self, stage: str, done: int, total: int) -> None:
@@ -205,8 +202,8 @@ class FigureDialog(QDialog):
 
     def _update(self) -> None:
         """Redraw the preview in the background. Pixels are read only if other ones are chosen."""
-        width, ratio = self.page_width.box.value(), self.devicePixelRatioF()
-        dpi = DRAWN_PIXELS * ratio * MM_PER_INCH / width
+        width = self.page_width.box.value()
+        dpi = self.preview.choose_dpi(width)
         with self._reporting():
             make = self._prepare()
 
@@ -219,16 +216,7 @@ class FigureDialog(QDialog):
             self._runner.start(draw, lambda drawn: self._show(width, *drawn))
 
     def _show(self, width: float, content: Content, png: bytes, notes: list[str]) -> None:
-        pixmap, ratio = QPixmap(), self.devicePixelRatioF()
-        pixmap.loadFromData(png)
-        height = width * pixmap.height() / pixmap.width()
-        pixmap = pixmap.scaled(
-            self.picture.size() * ratio,
-            Qt.AspectRatioMode.KeepAspectRatio,
-            Qt.TransformationMode.SmoothTransformation,
-        )
-        pixmap.setDevicePixelRatio(ratio)
-        self.picture.setPixmap(pixmap)
+        height = self.preview.show_page(png, width)
         self.size_label.setText(f"{width:g} × {height:.0f} mm")
         self.status.tell("", [*notes, TOO_TALL] if height > PAGE_HEIGHT else notes)
         self.titles.show_only(content.titles)
