@@ -7,6 +7,7 @@ from dataclasses import replace
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 from napari.utils.colormaps import Colormap
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
@@ -15,6 +16,8 @@ from qtpy.QtWidgets import QApplication
 
 import napari_histeq as nh
 from napari_histeq.figures import blended
+from napari_histeq.io import formats
+from napari_histeq.io.formats.units import size_in
 from napari_histeq.io.picture import Step
 from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.results import naming
@@ -199,7 +202,7 @@ def test_titles_width_and_ticks_are_remembered_until_a_layer_is_renamed(viewer, 
 
 
 def test_a_title_that_no_font_has_gets_a_note(viewer):
-    viewer.add_image(picture(), name="\U00013440\U00016fe4")
+    viewer.add_image(picture(), name="\U00013000\U00016e40\U0001e2c0\U000303a0")
     dialog = open_dialog(dock(viewer, "Enhance"))
     assert "No installed font has" in dialog.status.text()
     retitle(dialog, viewer.layers[0].name, "plain")
@@ -416,7 +419,28 @@ def test_a_typed_pixel_size_moves_results_masks_and_the_camera_with_the_image(vi
     assert_array_equal(applied(widget).data, nh.enhance(stack(), "bbhe", mask=inside))
 
 
-def test_a_typed_pixel_size_leaves_other_images_and_their_masks_alone(viewer):
+def test_a_result_that_undo_brings_back_has_the_typed_pixel_size_and_is_saved_with_it(
+    viewer, tmp_path
+):
+    viewer.add_image(picture())
+    widget = enhancing(viewer)
+    result = applied(widget)
+    widget.state.reopen([result])
+    dialog = open_dialog(widget)
+    type_in(dialog.pixel_size.line, "250 nm")
+    dialog.reject()
+    widget.state.undo()
+    settle()
+    assert result in viewer.layers
+    assert (list(result.scale), str(result.units[0])) == ([250, 250], "nanometer")
+    widget.results.save(tmp_path / "a.ome.tif")
+    settle()
+    with formats.opened([tmp_path / "a.ome.tif"]) as saved:
+        assert size_in(saved.spacing["X"], "micrometer") == pytest.approx(0.25)
+        assert_array_equal(saved.data, nh.enhance(picture()))
+
+
+def test_a_pixel_size_is_refused_if_it_would_move_another_images_mask(viewer):
     other, source = viewer.add_image(picture(), name="other"), viewer.add_image(picture())
     mask = viewer.add_labels(np.tri(48, 56, dtype=int))
     layers.select(viewer, [source])
@@ -457,12 +481,13 @@ def test_the_caption_explains_a_bar_that_is_shorter_than_its_values(viewer, tmp_
 
 def test_inverted_channels_with_minimum_blending_are_as_on_the_canvas(viewer, tmp_path):
     pair = np.stack([picture(), picture()[::-1]])
-    inverted = [Colormap(["white", color], name=f"to {color}") for color in ("red", "blue")]
-    sources = viewer.add_image(
-        pair, channel_axis=0, colormap=inverted, blending="minimum", contrast_limits=(0, 255)
-    )
-    layers.select(viewer, sources)
-    widget = enhancing(viewer)
+    tifffile.imwrite(tmp_path / "pair.tif", pair, imagej=True, metadata={"axes": "CYX"})
+    widget = dock(viewer, "Enhance")
+    widget.opener.open([tmp_path / "pair.tif"])
+    settle()
+    for layer, color in zip(viewer.layers, ("red", "blue"), strict=True):
+        layer.colormap, layer.blending = Colormap(["white", color], name=f"to {color}"), "minimum"
+    choose(widget, "he")
     click(widget.apply_button)
     first, second = (255 - nh.enhance(channel) for channel in pair)
     expected = np.dstack([second, np.minimum(first, second), first])
@@ -477,7 +502,7 @@ def test_a_control_and_its_treatment_are_on_one_scale_or_get_a_warning(viewer):
     sources = [viewer.add_image(x, name=name) for x, name in zip(images, "ct", strict=True)]
     layers.select(viewer, sources)
     widget = enhancing(viewer)
-    assert "not on one scale" in " ".join(content(widget).caveats)
+    assert "not be on one scale" in " ".join(content(widget).caveats)
     tick(widget.comparable)
     made = content(widget)
     assert [view.title for view in made.views] == ["c", "t", "c he", "t he"]
@@ -485,7 +510,7 @@ def test_a_control_and_its_treatment_are_on_one_scale_or_get_a_warning(viewer):
     limits = [view.planes[0].limits for view in made.views]
     assert (limits[0], limits[2]) == (limits[1], limits[3])
     assert "(c, d) Contrast was adjusted" in made.caption
-    assert "not on one scale" not in " ".join(made.caveats)
+    assert "not be on one scale" not in " ".join(made.caveats)
 
 
 def test_the_caption_of_napari_s_projection_of_a_result_is_one_true_statement(viewer):

@@ -6,6 +6,7 @@ same pixels lie over each other, and are in view, as before.
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from napari.layers import Image, Layer
@@ -15,7 +16,7 @@ from napari_histeq.io.formats.units import is_length, is_time, step_of
 from napari_histeq.io.picture import Step
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.results.figure import insets
-from napari_histeq.viewer.results.figure.stacks import find_stack_axes, read_step
+from napari_histeq.viewer.results.figure.stacks import find_stack_axes, is_time_axis, read_step
 from napari_histeq.viewer.state.pictures import pictures_in
 from napari_histeq.viewer.state.store import ViewerState
 
@@ -36,11 +37,13 @@ def parse_step(text: str, usual_unit: str) -> Step:
 
 
 def find_axes(state: ViewerState, image: Image, is_timed: bool) -> tuple[int, ...]:
-    """Find an image's time axis, or else its two axes on screen, numbered from the last."""
-    axes = geometry.axes_in_view_order(state.viewer, image)[-2:]
+    """Find an image's time axis, or else its axes of length on screen, numbered from the last."""
     if is_timed:
         time = find_stack_axes(state, image).time
-        axes = () if time is None else (time,)
+        axes = [] if time is None else [time]
+    else:
+        on_screen = geometry.axes_in_view_order(state.viewer, image)[-2:]
+        axes = [axis for axis in on_screen if not is_time_axis(image, axis)]
     return tuple(axis - image.ndim for axis in axes)
 
 
@@ -69,6 +72,16 @@ def calibrate(
         for layer, (axes, factor) in moves.items():
             _rescale(layer, [axis for axis in axes if -axis <= layer.ndim], factor, step.unit)
         _restore_view(state, first, point, centre, pixels_on_screen)
+    state.added.connect(partial(_realign, state, {layers.id_of(source) for source in sources}))
+
+
+def _realign(state: ViewerState, source_ids: set[str], result: Image) -> None:
+    """Lay a result on its source again, if undo brings it back from before the calibration."""
+    origin = state.origin_of(result)
+    if origin and origin.kind != "preview" and layers.id_of(origin.source) in source_ids:
+        place = origin.plan.task.placement(origin.region)
+        for name in ("units", "scale", "translate", "affine"):
+            setattr(result, name, place[name])
 
 
 def _find_annotations(

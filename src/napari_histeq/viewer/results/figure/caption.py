@@ -83,11 +83,15 @@ def describe_bars(planes: Sequence[Plane], names: Sequence[str], methods: str, i
     )
 
 
-def describe_scale(frames: int, has_one_curve: bool) -> str:
+def describe_scale(frames: int, is_raw: bool, has_one_curve: bool) -> str:
     """Say whether the frames of a strip can be compared by their brightness."""
     if frames < 2:
         return ""
-    return "All frames are on one scale of brightness." if has_one_curve else NOT_ONE_CURVE
+    if not has_one_curve:
+        return NOT_ONE_CURVE
+    if not is_raw:  # an earlier result may have had a fit for each frame
+        return "The frames share their contrast limits."
+    return "All frames are on one scale of brightness."
 
 
 def _list_words(words: Sequence[str]) -> str:

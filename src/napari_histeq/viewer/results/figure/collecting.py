@@ -25,7 +25,7 @@ from napari_histeq.viewer.state.tasks import Task
 # A picture is nearly black if this percentile of its pixels is below this share of white.
 DARK_PERCENTILE, DARK_SHARE = 99.9, 0.05
 NOT_COMPARABLE = (
-    "These images are not on one scale of brightness. To compare them, tick Keep comparable in "
+    "These images may not be on one scale of brightness. To compare them, tick Keep comparable in "
     "Enhance, or give the originals equal contrast limits."
 )
 
@@ -114,9 +114,8 @@ class _SubjectReader:
                 text = caption.describe_original(frames[0].planes, names, self._is_raw)
             else:
                 text = self._write_methods(fit_of, names)
-            if self._is_raw:  # an earlier result may have had a fit for each frame
-                text += " " + caption.describe_scale(len(frames), has_one_curve=True)
-            return text.strip()
+            scale = caption.describe_scale(len(frames), self._is_raw, has_one_curve=True)
+            return f"{text} {scale}".strip()
 
         return Row(self._title, self._channels, frames, write, self._pixels_text, self.is_enhanced)
 
@@ -131,8 +130,7 @@ class _SubjectReader:
             sentences.append(
                 caption.describe_bars(frames[0].planes, names, sentences[0], self._is_raw)
             )
-            if self._is_raw or not has_one_curve:
-                sentences.append(caption.describe_scale(len(frames), has_one_curve))
+            sentences.append(caption.describe_scale(len(frames), self._is_raw, has_one_curve))
             return " ".join(filter(None, sentences))
 
         return Row(self._result_title, self._channels, frames, write, self._pixels_text)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -85,8 +85,14 @@ class FigureDialog(QDialog):
         self._lay_out()
         self._runner.failed.connect(self._complain)
         self._runner.progressed.connect(self._show_progress)
-        self.finished.connect(self._runner.cancel)
+        self._is_closed = False
         self._update()
+
+    def done(self, result: int) -> None:
+        """Stop drawing, and close. A field that loses the focus then changes nothing."""
+        self._is_closed = True
+        self._runner.cancel()
+        super().done(result)
 
     def _make_controls(self, content: Content) -> None:
         state, memory, sources = self._panel.state, self._memory, self._sources
@@ -100,7 +106,7 @@ class FigureDialog(QDialog):
         self.pixel_size = StepField(state, sources, is_timed=False)
         self.time_step = StepField(state, sources, is_timed=True)
         for field in (self.pixel_size, self.time_step):
-            field.line.editingFinished.connect(partial(self._step_typed, field))
+            field.line.editingFinished.connect(self._update)
         self.titles = TitleFields(content.titles, memory.titles, self._update)
 
         self.originals = CheckBox(
@@ -177,14 +183,11 @@ class FigureDialog(QDialog):
         self._memory.width = self.page_width.box.value()
         self._update()
 
-    def _step_typed(self, field: StepField) -> None:
-        with self._reporting():
+    def _prepare(self) -> Callable[[], Content]:
+        """Take in the settings, and return a function that makes their content on any thread."""
+        for field in (self.pixel_size, self.time_step):
             if field.commit(self.pixels.inset.value):
                 self._read_for = None
-            self._update()
-
-    def _prepare(self) -> Callable[[], Content]:
-        """Remember the settings, and return a function that makes their content on any thread."""
         memory, choices = self._memory, self.pixels.read()
         memory.has_originals, memory.has_histograms = self.originals.value, self.histograms.value
         memory.has_caption, memory.choices[self._key] = self.caption.value, choices
@@ -202,6 +205,8 @@ class FigureDialog(QDialog):
 
     def _update(self) -> None:
         """Redraw the preview in the background. Pixels are read only if other ones are chosen."""
+        if self._is_closed:
+            return
         width = self.page_width.box.value()
         dpi = self.preview.choose_dpi(width)
         with self._reporting():
@@ -262,6 +267,7 @@ class FigureDialog(QDialog):
 
     def save(self, path: Path) -> None:
         """Write the figure in the background, and close the dialog."""
+        self.page_width.box.interpretText()
         panel, width = self._panel, self.page_width.box.value()
         try:
             check_not_open(path)

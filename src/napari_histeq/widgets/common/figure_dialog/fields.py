@@ -89,7 +89,8 @@ class PixelFields:
         )
         self.inset.show_value(start.inset)
 
-        self.projection.changed.connect(self._projection_changed)
+        # magicgui emits no signal when None is chosen.
+        self.projection.native.currentIndexChanged.connect(lambda _: self._projection_changed())
         self.has_frames.clicked.connect(self._frames_changed)
         self.frames.textEdited.connect(self._frames_typed)
         self.inset.native.currentIndexChanged.connect(lambda _: changed())
