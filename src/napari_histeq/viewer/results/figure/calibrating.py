@@ -63,7 +63,9 @@ def calibrate(
     for source in sources:
         axes = find_axes(state, source, is_timed)
         factor = step.size / read_step(source, source.ndim + axes[-1]).size
-        moves |= dict.fromkeys(state.versions_of(source), (axes, factor))
+        for layer in state.viewer.layers:
+            if isinstance(layer, Image) and state.source_of(layer) is source:
+                moves[layer] = axes, factor
     for layer, image in _find_annotations(state, sources, moves[first][0], inset).items():
         moves[layer] = moves[image]
 
