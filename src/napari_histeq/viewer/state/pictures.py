@@ -17,7 +17,9 @@ def channels_of(state: ViewerState, layer: Image) -> list[Image | None]:
     if count := facts_of(layer).get("channel_count"):
         by_index = {facts_of(x)["channel_index"]: x for x in (*alike, layer)}
         return [by_index.get(index) for index in range(count)]
-    is_composite = key is not None and any(x.blending == "additive" for x in alike)
+    is_composite = key is not None and any(
+        x.blending in layers.SEE_THROUGH_BLENDINGS for x in alike
+    )
     return list(alike) if is_composite and layer in alike else [layer]
 
 
