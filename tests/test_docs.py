@@ -10,6 +10,7 @@ from urllib.parse import unquote
 
 import pytest
 
+import napari_histeq as nh
 from support.images import ROOT, data_file
 
 SCRIPTS = ROOT / "scripts"
@@ -62,6 +63,11 @@ def examples(page):
             script += "\n" * (text.count("\n", 0, block.start("code")) - script.count("\n"))
             script += textwrap.dedent(block["code"])
     return script
+
+
+def test_the_readme_counts_the_methods_rightly():
+    counts = set(re.findall(r"(\d+)\s+methods", prose(ROOT / "README.md")))
+    assert counts == {str(len(nh.METHODS))}, "update the number of methods in README.md"
 
 
 def test_the_files_made_from_the_catalogue_are_current():

@@ -50,7 +50,9 @@ def test_auto_looks_at_an_even_sample_and_leaves_out_what_does_not_fit(cli, monk
     seen, suggest = [], sets.suggest_for_set
     monkeypatch.setattr(sets, "MAX_FILES_FOR_AUTO", 4)
     monkeypatch.setattr(
-        sets, "suggest_for_set", lambda images, given: suggest(seen.extend(images) or seen, given)
+        sets,
+        "suggest_for_set",
+        lambda images, given, settings: suggest(seen.extend(images) or seen, given, settings),
     )
     write_plate("in", plate := made(10))
     tifffile.imwrite("in/f03.tif", plate[3].astype("f4"))

@@ -48,7 +48,7 @@ def test_lazy_equals_in_memory_under_any_chunking(method, data):
         {"spatial_axes": (0, 1, 2), "percentiles": (1, 99)},
         WIDE_HALOS.get(method, {}),
     ]
-    if method == "swahe":  # it works in planes
+    if method in ("swahe", "detail"):  # they work in planes
         choices = [options for options in choices if len(options.get("spatial_axes", ())) < 3]
     options = data.draw(st.sampled_from(choices))
     options = options | ({"alpha": 0.5} if method == "gbhe" else {})

@@ -212,12 +212,19 @@ def test_an_ignored_interval_leaves_the_range(method):
     assert result[10:].min() >= 21
 
 
+# These take the large areas out on purpose, so only their edges can be compared.
+REMOVE_THE_BACKGROUND = {"flatten"}
+
+
 def test_nothing_is_inverted(method):
     xray = 1023 - scans()["12-bit MR"]
     pair = xray, run(xray, method)
-    if method == "flatten":  # it is there to take the large areas out, so its edges must tell
+    if method in REMOVE_THE_BACKGROUND:
         pair = [np.diff(image.astype(int)) for image in pair]
-    assert np.corrcoef(*map(np.ravel, pair))[0, 1] > 0.8
+    assert np.corrcoef(*map(np.ravel, pair))[0, 1] > 0.8, (
+        f"the result of {method} is not bright where the image is. If the method is meant to "
+        "remove the background, add it to REMOVE_THE_BACKGROUND, above this test"
+    )
 
 
 @pytest.mark.parametrize(

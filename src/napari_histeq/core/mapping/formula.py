@@ -220,15 +220,31 @@ class LocalMean(Formula):
 
 
 class PatchFormula(Formula):
-    """A formula that needs to know where its pixels lie. Subclass it for a new kind of filter."""
+    """A formula that is computed straight from a `Patch`. Subclass it for a new kind of filter."""
 
     @abstractmethod
     def of_patch(self, patch: Patch) -> Array:
-        """Compute the formula for a patch. Return `patch.select` of a (batch, z, y, x) array."""
+        """Return the formula's value for each pixel of a patch.
+
+        `patch.levels`, `convolve`, `local_mean` and `local_deviation` give arrays that are ready
+        to combine and return. A (batch, z, y, x) array that is made in any other way must go
+        through `patch.select` once, which drops the uncounted pixels while statistics are gathered.
+        """
 
     def values(self, at: "Evaluation") -> Array:
         assert isinstance(at.pixels, Patch)
         return self.of_patch(at.pixels)
+
+
+@dataclass(frozen=True, eq=False)
+class LocalDeviation(PatchFormula):
+    """The standard deviation of the levels in a square or cubic window."""
+
+    radius: int
+    is_compiled = False
+
+    def of_patch(self, patch: Patch) -> Array:
+        return patch.local_deviation(self.radius)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,13 +17,14 @@ from napari_histeq.core.mapping.formula import (
     Evaluation,
     Formula,
     Levels,
+    LocalDeviation,
     LocalMean,
     Stretched,
     shared_steps,
 )
 from napari_histeq.core.mapping.fused import find_extent
 from napari_histeq.core.mapping.pairs import CellCounts, Cells, PairTable, sole_convolution
-from napari_histeq.core.mapping.patch import Patch
+from napari_histeq.core.mapping.patch import Patch, check_kernel, check_radius
 from napari_histeq.core.util.arrays import Array, Interval, Shape
 
 MAX_CHECKED_PIXELS = 2**26
@@ -36,8 +37,8 @@ class FlatImageError(Exception):
 class GreyImage:
     """What a spatial method is given: one image, slice or channel, in levels from 0 to `top`.
 
-    `levels`, `convolve` and `local_mean` are formulas, and cost nothing until they are evaluated.
-    Each statistic, such as `extents`, reads the counted pixels once.
+    `levels`, `convolve`, `local_mean` and `local_deviation` give formulas, which cost nothing until
+    they are evaluated. Each statistic, such as `extents`, reads the counted pixels once.
     """
 
     def __init__(
@@ -59,25 +60,18 @@ class GreyImage:
         Beyond the image's edge, the nearest pixel is repeated. A neighbour with no data counts as
         the pixel itself. Use `self.ndim` to make a kernel that also suits three spatial axes.
         """
-        if kernel.ndim != self.ndim or not all(length % 2 for length in kernel.shape):
-            raise ValueError(
-                f"a kernel needs an odd length along each of the {self.ndim} spatial axes; "
-                f"got shape {kernel.shape}"
-            )
-        self._require_halo(max(kernel.shape) // 2)
+        check_kernel(kernel, self.ndim, self._reach)
         return Convolution(kernel)
 
     def local_mean(self, radius: int) -> Formula:
         """Average the levels over a square or a cube that reaches `radius` pixels each way."""
-        self._require_halo(radius)
+        check_radius(radius, self._reach)
         return LocalMean(radius)
 
-    def _require_halo(self, radius: int) -> None:
-        if radius > self._reach:
-            raise ValueError(
-                f"this method looks {radius} pixels away, but its halo is {self._reach}; "
-                f"give @method a halo of at least {radius}, or chunks would show seams"
-            )
+    def local_deviation(self, radius: int) -> Formula:
+        """Return the standard deviation of the levels in the same window as `local_mean`."""
+        check_radius(radius, self._reach)
+        return LocalDeviation(radius)
 
     def extents(self, formulas: Sequence[Formula]) -> list[Interval]:
         """Find the minimum and the maximum of each formula."""
@@ -113,8 +107,14 @@ class GreyImage:
         return sample_levels(crop_to_mask(self._pixels), self.level_range, self._axes)
 
     def require_variation(self) -> None:
-        """Stop the method if the image is flat. Huge images are not read just to find that out."""
-        if self._pixels.size <= MAX_CHECKED_PIXELS:
+        """Raise `FlatImageError` if all counted pixels are equal, so that they are left unchanged.
+
+        A method need not call this, since the `Fitter` does. Nothing is read if a statistic has
+        settled the matter already, or if the image is huge and its range has several levels.
+        """
+        if self._is_checked:
+            return
+        if self.top == 0 or self._pixels.size <= MAX_CHECKED_PIXELS:
             self.reduce(partial(_Extents, [], {}), Scratch.LITTLE)
 
     def reduce(self, start: Callable[[], SomeTally], scratch: Scratch) -> SomeTally:

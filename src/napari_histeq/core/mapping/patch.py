@@ -14,6 +14,32 @@ from napari_histeq.core.util.threads import cached_property
 MAX_CORRECTED_SHARE = 0.05
 
 
+def check_radius(radius: object, halo: int) -> None:
+    """Raise an error unless `radius` is a whole number of pixels that `halo` covers."""
+    if not isinstance(radius, int | np.integer):
+        raise TypeError(
+            f"a radius must be a whole number of pixels; got a {type(radius).__name__}. "
+            "A neighbourhood is always of the image's own levels, and never of another formula"
+        )
+    if radius < 0:
+        raise ValueError(f"a radius cannot be negative; got {radius}")
+    if radius > halo:
+        raise ValueError(
+            f"this method looks {radius} pixels away, but its halo is {halo}; "
+            f"give @method a halo of at least {radius}, or chunks would show seams"
+        )
+
+
+def check_kernel(kernel: Array, ndim: int, halo: int) -> None:
+    """Raise an error unless a kernel has `ndim` axes of odd lengths, and `halo` covers it."""
+    if kernel.ndim != ndim or not all(length % 2 for length in kernel.shape):
+        raise ValueError(
+            f"a kernel needs an odd length along each of the {ndim} spatial axes; "
+            f"got shape {kernel.shape}"
+        )
+    check_radius(max(kernel.shape) // 2, halo)
+
+
 class Patch:
     """A block as a spatial method sees it.
 
@@ -100,6 +126,7 @@ class Patch:
 
         The result is int32 where that is exact.
         """
+        check_kernel(kernel, self.ndim, self._reach)
         stencil = Stencil.of(kernel)
         if self._is_whole and stencil.has_whole_sums(self.level_range.top):
             return self.convolve_whole(kernel, 0).view(np.int32)
@@ -109,6 +136,7 @@ class Patch:
         """Compute `convolve(kernel) + offset` as uint32, for a kernel and levels that
         are integers.
         """
+        check_kernel(kernel, self.ndim, self._reach)
         if not self._is_whole:
             return (self.convolve(kernel) + offset).astype(np.uint32)
         stencil, values = Stencil.of(kernel), self.arrange(self.block.grey)
@@ -146,15 +174,53 @@ class Patch:
         return self._reach == 1 and len(self._next_to_no_data) <= MAX_CORRECTED_SHARE * block.size
 
     def local_mean(self, radius: int) -> Array:
-        """Average the levels over a square or cubic window, one axis at a time."""
-        no_data = np.isnan(self._padded)
-        sums = self._window_sums(np.where(no_data, 0, self._padded), radius)
-        if self.block.no_data is not None:
-            own = np.nan_to_num(self.arrange(self._all_levels[self.block.inner]))
-            sums += own * self._window_sums(no_data.astype(np.float64), radius)
+        """Return the mean level in the square or cube that reaches `radius` pixels each way."""
+        check_radius(radius, self._reach)
+        sums = self._sum_neighbours(self._padded, radius)
         return self.select(sums / (2 * radius + 1) ** self.ndim)
 
+    def local_deviation(self, radius: int) -> Array:
+        """Return the standard deviation of the levels in the same window as `local_mean`."""
+        check_radius(radius, self._reach)
+        count = (2 * radius + 1) ** self.ndim
+        sums = self._sum_neighbours(self._padded, radius)
+        squares = self._sum_neighbours(self._padded**2, radius)
+        # Rounding can take this a little below 0 where the image is even.
+        spread = np.maximum(count * squares - sums**2, 0)
+        return self.select(np.sqrt(spread) / count)
+
+    def levels_with_halo(self, radius: int) -> Array:
+        """Return the levels as (batch, z, y, x), with `radius` more pixels around the block.
+
+        Beyond the image's edge, the nearest pixel is repeated. A pixel with no data is NaN.
+        The array is a copy, and `select` has not been applied to it.
+        """
+        check_radius(radius, self._reach)
+        return self._crop_halo(self._padded, radius).copy()
+
+    def without_halo(self, array: Array) -> Array:
+        """Crop an array that is shaped like `levels_with_halo` to the block's own pixels."""
+        return self._crop_halo(array, 0)
+
+    def _crop_halo(self, array: Array, kept: int) -> Array:
+        """Return a view of a (batch, z, y, x) array with only `kept` pixels of its halo."""
+        index = [slice(None)] * 4
+        for axis in range(4 - self.ndim, 4):
+            excess = (array.shape[axis] - self._inner_shape[axis]) // 2 - kept
+            index[axis] = slice(excess, array.shape[axis] - excess)
+        return array[tuple(index)]
+
+    def _sum_neighbours(self, padded: Array, radius: int) -> Array:
+        """Return the sum of each pixel's window, in which NaN counts as the pixel itself."""
+        no_data = np.isnan(padded)
+        sums = self._window_sums(np.where(no_data, 0, padded), radius)
+        if self.block.no_data is not None:
+            own = np.nan_to_num(self.without_halo(padded))
+            sums += own * self._window_sums(no_data.astype(np.float64), radius)
+        return sums
+
     def _window_sums(self, padded: Array, radius: int) -> Array:
+        """Return the sum of each pixel's window, which is added up one axis at a time."""
         for axis in range(4 - self.ndim, 4):
             length, start = self._inner_shape[axis], self._reach - radius
             shifted = (

@@ -40,7 +40,6 @@ from napari_histeq.core.util.compiling import CompiledLoop
 def equalized_tiles(image: GreyImage, grid: Shape, clip_limit: float | None) -> Formula:
     """Equalize each tile under a clip limit, and blend the curves of each pixel's nearest tiles."""
     if is_local(grid):
-        image.require_variation()
         return _LocalBlend(grid, image.shape, clip_limit)
     grid = tuple(map(min, grid, image.counted_shape))
     start = partial(_TileCounts, image.level_range, grid, full_region(grid))

@@ -21,7 +21,6 @@ def clipped_rank(image: GreyImage, radii: Sequence[int], clip_limit: float | Non
     """Make the formula of `swahe`: each pixel's rank in its window's clipped histogram,
     on 0..top.
     """
-    image.require_variation()
     return _ClippedRank(tuple(radii), image.shape, clip_limit or math.inf)
 
 

@@ -129,6 +129,17 @@ class Fit:
     def _references(self) -> References | None:
         return count_references(self.request, self.survey)
 
+    def _count_result_ranges(self) -> PerChannel[LevelRange]:
+        """Return the range that each channel's levels are spread over, counting pixels if need be.
+
+        That is the reference's range if there is a reference, and otherwise the working range.
+        A fit usually first reads its image here. The survey keeps what it has counted, which for
+        a curve method on a whole image includes the histogram.
+        """
+        if self._references:
+            return self._references.result_ranges
+        return self.survey.level_ranges
+
     # Fit
 
     @cached_property
@@ -175,7 +186,10 @@ class Fit:
 
     @cached_property
     def mapper(self) -> Mapper:
-        """The fitted method, ready to map any block of the image at any resolution."""
+        """The fitted method, ready to map any block of the image at any resolution.
+
+        The first use of this property counts the pixels and fits the method.
+        """
         request, pixels = self.request, self.survey.pixels
         if request.curve:
             return stored_curves.make_mapper(request, self._finest.dtype, self._unrounded)
@@ -183,10 +197,11 @@ class Fit:
             return calibration.make_mapper(
                 self._calibrated_request, self.survey, self._finest, self._unrounded
             )
-        outputs, fitter = self._outputs, self._fitter
-        if self.has_slices:
+        outputs = self._make_outputs(self._count_result_ranges())
+        fitter = self._fitter
+        if self.has_slices:  # each slice is fitted later, when it is first mapped
             find_mapping: Any = OnDemand(partial(_fit_part, fitter, self.survey))
-        else:
+        else:  # `mappings` calls the method for every part now
             find_mapping = from_table(self.mappings)
         halo = None
         if fitter.spatial_lengths:
@@ -199,9 +214,8 @@ class Fit:
     def _calibrated_request(self) -> Request:
         return calibration.estimate_flat(self.request, self._finest)
 
-    @cached_property
-    def _outputs(self) -> PerChannel[Output]:
-        ranges = self._references.result_ranges if self._references else self.level_ranges
+    def _make_outputs(self, ranges: PerChannel[LevelRange]) -> PerChannel[Output]:
+        """Return the type and the range of each channel of the result."""
         dtypes = self._finest.dtype, self.result_dtype
         return make_outputs(ranges, self.request.options, *dtypes, self._unrounded)
 
@@ -220,13 +234,15 @@ class Fit:
             return self._apply_to_small_parts(pixels.load())
         if is_counted and self.has_slices:
             return self._apply_slice_by_slice(pixels)
-        return self._lazy_mapper().apply(pixels)
+        return self._apply_mapper(pixels)
 
-    def _lazy_mapper(self) -> Mapper:
-        """Return the mapper. Slices held on a cluster are fitted now, as a task cannot do that."""
+    def _apply_mapper(self, pixels: Pixels) -> Any:
+        """Return the result by the general way, for pixels that are in memory or lazy."""
+        mapper = self.mapper  # its first use counts the pixels and fits the method
         if self.has_slices and self.survey.pixels.is_persisted:
-            return replace(self.mapper, find_mapping=from_table(self.mappings))
-        return self.mapper
+            # A task cannot fetch slices that a cluster holds, so they are all fitted now.
+            mapper = replace(mapper, find_mapping=from_table(self.mappings))
+        return mapper.apply(pixels)
 
     def _apply_slice_by_slice(self, pixels: Pixels) -> Any:
         """Fit each slice as it is mapped, so that it is read once and its fit is not kept."""
@@ -235,7 +251,7 @@ class Fit:
             self._require_counted()
             return result
         if self.streams_slices:
-            return self._lazy_mapper().apply(pixels)
+            return self._apply_mapper(pixels)
         fit = partial(_fit_in_block, self._fitter, self.survey.options, self.survey.level_ranges)
         whole_slices = pixels.in_whole_slices(self.axes, LOADED_SLICE_PIXELS)
         return replace(self.mapper, find_mapping=OnDemand(fit)).apply(whole_slices)
@@ -244,8 +260,10 @@ class Fit:
         def fall_back(part: Part) -> Array:
             return self._fit_and_map(part.of(block))
 
+        level_ranges = self.survey.level_ranges
+        outputs = self._make_outputs(self._count_result_ranges())
         result, has_counted = small_parts.enhance(
-            block, self.axes, self._fitter, self.survey.level_ranges, self._outputs, fall_back
+            block, self.axes, self._fitter, level_ranges, outputs, fall_back
         )
         self._has_counted |= has_counted
         self._require_counted()

@@ -88,9 +88,13 @@ class Fitter:
     def _spatial(self, survey: Survey, part: Part) -> PixelMapping:
         geometry = survey.level_ranges.of(part), tuple(self.spatial_lengths), self.reach
         image = GreyImage(part.of(survey.pixels), *geometry, tuple(self.spatial_lengths.values()))
+        if image.top == 0:  # a method may divide by `top`
+            image.require_variation()
         answer = self.method.fit(image, **self.parameters)
         if callable(answer):  # some settings make a spatial method a plain curve
             return self._curve(survey.count(part), part, answer)
+        # This comes after the method, whose own statistics have usually settled it for free.
+        image.require_variation()
         formula, search = answer if isinstance(answer, Chosen) else (answer, None)
         mapping = FormulaMapping(image.fastest(formula), *geometry, search)
         return BlendedMapping(mapping, self.amount) if self.amount < 1 else mapping

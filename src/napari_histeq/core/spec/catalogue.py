@@ -98,6 +98,13 @@ def _registered(fit: Callable[..., Any]) -> Method:
     return REGISTRY[fit.__name__]
 
 
+def _as_function(halo: int | Callable[..., int] | None) -> Callable[..., int] | None:
+    """Turn a halo that is a plain number into a function that returns that number."""
+    if halo is None or callable(halo):
+        return halo
+    return lambda **_: halo
+
+
 def method(
     title: str,
     family: Family,
@@ -107,16 +114,24 @@ def method(
     parameters: Sequence[Parameter] = (),
     differs: str = "",
     check: Callable[..., None] | None = None,
-    halo: Callable[..., int] | None = None,
+    halo: int | Callable[..., int] | None = None,
     fixed: bool = False,
     per_slice: bool = False,
     measures_noise: bool = False,
     for_planes: Callable[..., Any] | None = None,
     along_series: bool = False,
 ) -> Callable[[Function], Function]:
-    """Enter a function in the catalogue under its own name, with its docstring as definition."""
+    """Enter a function in the catalogue under its own name, with its docstring as definition.
+
+    The arguments are explained at the fields of `Method`. `halo` may also be a plain number.
+    """
 
     def register(fit: Function) -> Function:
+        if fit.__name__ in REGISTRY:
+            raise ValueError(
+                f"there is already a method {fit.__name__!r}, in "
+                f"{REGISTRY[fit.__name__].fit.__module__}; give the function another name"
+            )
         for parameter in parameters:
             if parameter.name in (*OPTION_NAMES, "image", "method"):
                 raise ValueError(
@@ -134,7 +149,7 @@ def method(
             differs=differs,
             fit=fit,
             check=check,
-            halo=halo,
+            halo=_as_function(halo),
             fixed=fixed,
             per_slice=per_slice,
             measures_noise=measures_noise,
