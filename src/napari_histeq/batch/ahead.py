@@ -34,9 +34,10 @@ def in_order(
     do_alone: Callable[[Item], Result],
     threads: int,
 ) -> Generator[Result, None, None]:
-    """Prepare items in threads, and yield their results in order.
+    """Work on several items at once in threads, and yield their results in the items' order.
 
-    An item that is large, or that fails in any way, is done by `do_alone` in its turn.
+    `prepare` runs in a thread, and returns a function that finishes the item when its turn comes.
+    An item that is too large for that, or that fails, is passed to `do_alone` instead.
     """
     if min(threads, len(items)) < 2:
         for item in items:

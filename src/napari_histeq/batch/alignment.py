@@ -13,7 +13,10 @@ MAX_OFFSET_VOXELS = 0.25
 
 
 def align_mask_to(mask: Picture, image: Picture) -> Picture:
-    """Lay a mask on an image. A note is added if their files disagree about which way is up."""
+    """Return a mask with its axes ordered and flipped to match those of an image.
+
+    A note is added to the mask if the two files disagree about which way is up.
+    """
     if mask.is_rgb:
         mask = replace(mask.mapped(lambda x: x[..., :3].any(axis=-1)), axes=mask.axes[:-1])
     mask = replace(mask, bands=None)
@@ -26,7 +29,10 @@ def align_mask_to(mask: Picture, image: Picture) -> Picture:
 
 
 def match_axes(picture: Picture, image: Picture) -> Picture:
-    """Order a picture's axes like an image's, so that it broadcasts. Both files must name them."""
+    """Return a picture, such as a mask, with its axes arranged to broadcast against an image.
+
+    It is returned unchanged unless both files name their axes.
+    """
     axes, wanted = picture.axes, image.axes if picture.is_rgb else image.axes.removesuffix("S")
     is_named = picture.names_axes and image.names_axes and len(set(axes)) == len(axes)
     if not (is_named and set(axes) <= set(wanted) & set("TCZYXS")):
@@ -36,7 +42,10 @@ def match_axes(picture: Picture, image: Picture) -> Picture:
 
 
 def _match_grid(mask: Picture, image: Picture) -> Picture:
-    """Rename and reverse a mask's axes so that it lies where the scan does, without resampling."""
+    """Return a mask with its axes renamed and flipped to match a scan's position in the patient.
+
+    Nothing is resampled: a mask on another grid raises `ValueError`.
+    """
     assert mask.placement is not None
     assert image.placement is not None
     to_mask = (np.linalg.inv(mask.placement) @ image.placement)[:3]

@@ -29,7 +29,10 @@ def get_paths(arguments: Mapping[str, AuxiliaryArgument]) -> dict[str, list[Path
 
 @dataclass(frozen=True, eq=False)
 class AuxiliaryImages:
-    """The open mask, references, flat and dark frame of a run; or words such as "all" for them."""
+    """The extra images of a batch run, opened: its mask, references, flat field and dark frame.
+
+    `words` holds the values that were given in place of a file, such as "all" for the flat field.
+    """
 
     pictures: Mapping[str, Sequence[Picture]] = field(default_factory=dict)
     words: Mapping[str, object] = field(default_factory=dict)
@@ -48,17 +51,17 @@ class AuxiliaryImages:
 
     @property
     def arrays(self) -> dict[str, object]:
-        """The arrays by name, with their axes as their files have them."""
+        """The pixels of the mask and other extra images by name, with axes as in their files."""
         arrays = {name: [x.data for x in own] for name, own in self.pictures.items()}
         return {name: own if len(own) > 1 else own[0] for name, own in arrays.items()}
 
     @property
     def arguments(self) -> dict[str, object]:
-        """The arrays and the words by name, as a recipe takes them."""
+        """The keyword arguments for a recipe: `arrays`, and values such as `flat="all"`."""
         return {**self.words, **self.arrays}
 
     def taken_by(self, treatment: Treatment) -> Self:
-        """Keep only the images that some method of a treatment accepts."""
+        """Return a copy with only the images that some method of a treatment accepts."""
         pictures = {
             name: own
             for name, own in self.pictures.items()
@@ -74,7 +77,10 @@ class AuxiliaryImages:
         }
 
     def list_notes(self, image: Picture) -> list[str]:
-        """List any doubts about reading these files, or about laying them on one input."""
+        """Return warnings for the user about the mask and the other extra images.
+
+        They come from reading those files, and from matching their axes to those of `image`.
+        """
         laid = self._align_to(image, None).items()
         notes = (f"the {name}: {x}" for name, own in laid for one in own for x in one.notes)
         return list(dict.fromkeys(notes))

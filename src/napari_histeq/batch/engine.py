@@ -47,7 +47,7 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What came of one job."""
+    """The result of processing one input of a batch: its status, a message and any metrics."""
 
     job: Job
     status: Status
@@ -71,7 +71,7 @@ def summary(outcomes: Iterable[Outcome]) -> str:
 
 @dataclass(frozen=True)
 class Advice:
-    """What Auto chooses for a set of files."""
+    """The one recipe that Auto chose for a set of files, and the files that it could not use."""
 
     recipe: Recipe
     """The recipe and its reasons. It is meant to be run with one curve for all files."""
@@ -85,16 +85,20 @@ def advise(jobs: Sequence[Job], auto: Auto, auxiliary: Mapping[str, AuxiliaryArg
     with ExitStack() as stack:
         procedure = Procedure.of(auto, AuxiliaryImages.open(auxiliary, stack))
         inputs = InputSet(jobs)
-        _, advice = _advised(procedure, inputs.with_one_flat(procedure), inputs)
+        _, advice = _let_auto_choose(procedure, inputs.with_one_flat(procedure), inputs)
     if advice is None:
         raise ValueError(f"no input can be read; {jobs[0].name}: {inputs.failures[jobs[0]]}")
     return advice
 
 
-def _advised(
+def _let_auto_choose(
     asked: Procedure, with_flat: Procedure, inputs: InputSet
 ) -> tuple[Procedure, Advice | None]:
-    """Let Auto choose for all inputs. The advice keeps flat="all"; the procedure has the flat."""
+    """Let Auto choose one recipe for all inputs. Return the procedure to run, and the advice.
+
+    The procedure holds the estimated flat field, as `with_flat` does. The advice is for the user to
+    repeat, so it still says flat="all". It is None if no input could be read.
+    """
     if not (found := inputs.suggest(with_flat)):
         return with_flat, None
     recipe = make_recipe(asked.with_choice(found).treatment, found.reasons)
@@ -140,7 +144,7 @@ def run(
         if save_flat and (example := inputs.find_first(procedure)):
             write_flat(save_flat, procedure.treatment, example.job, overwrite)
         if shares_curve and procedure.auto:
-            procedure, advice = _advised(asked, procedure, inputs)
+            procedure, advice = _let_auto_choose(asked, procedure, inputs)
             if advice:
                 on_advice(advice)
         if shares_curve:
@@ -155,7 +159,7 @@ def run(
 
 @dataclass(frozen=True)
 class _Work:
-    """What is done for each job of a run."""
+    """Enhances and saves the inputs of one batch run, a job at a time."""
 
     procedure: Procedure
     inputs: InputSet
@@ -180,7 +184,10 @@ class _Work:
             return self.prepare(job, stack)()
 
     def prepare(self, job: Job, stack: ExitStack) -> Callable[[], Outcome]:
-        """Write a job's output as a hidden draft. Return the call that puts it in place."""
+        """Enhance a job's image, and write it to a hidden temporary file.
+
+        Return a function that gives that file its final name, and returns the job's `Outcome`.
+        """
         if failure := self.inputs.failures.get(job):
             return partial(Outcome, job, Status.FAILED, failure)
         self.inputs.check_unchanged(job)

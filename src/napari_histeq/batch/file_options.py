@@ -15,7 +15,11 @@ SomeTreatment = TypeVar("SomeTreatment", bound=Treatment)
 def adapt_to_picture(
     picture: Picture, treatment: SomeTreatment, auxiliary: AuxiliaryImages
 ) -> SomeTreatment:
-    """Add a file's colour, channels, axes and padding, and lay the auxiliary images on it."""
+    """Return a treatment that is ready to run on one file's image.
+
+    Its options are filled in from the file's colour, channels, axes and padding. The mask and the
+    other auxiliary images are attached, with their axes in the file's order.
+    """
     completed, _ = arrange_channels(_add_file_options(picture, treatment), picture.channel_names)
     channel_axis = completed.input_options.get_channel_axis(len(picture.axes))
     arrays = auxiliary.align_arrays(picture, channel_axis)
@@ -28,15 +32,15 @@ def _add_file_options(picture: Picture, treatment: Treatment) -> Treatment:
     steps = []
     for step in treatment.steps:
         if isinstance(step, ByChannel):
-            steps.append(_by_channel(picture, step))
+            steps.append(_adapt_channels(picture, step))
         else:
-            steps.append(_request(picture, step.requests[0]))
+            steps.append(_adapt_request(picture, step.requests[0]))
         picture = replace(picture, padding=None)  # the first step passes that on by itself
     return chained(*steps)
 
 
-def _by_channel(picture: Picture, step: ByChannel) -> Treatment:
-    """Move a step by channel to this file's channel axis, and complete each channel's options."""
+def _adapt_channels(picture: Picture, step: ByChannel) -> Treatment:
+    """Return a by-channel step with this file's channel axis, and its options in each channel."""
     axis = step.input_options.get_channel_axis(len(picture.axes)) or 0
     if picture.names_axes:
         named = [at for letter in "CS" for at, x in enumerate(picture.axes) if x == letter]
@@ -52,21 +56,22 @@ def _by_channel(picture: Picture, step: ByChannel) -> Treatment:
     return replace(step, channels=channels, axis=axis)
 
 
-def _request(picture: Picture, request: Request) -> Request:
-    """Complete one request's options from a file."""
+def _adapt_request(picture: Picture, request: Request) -> Request:
+    """Return a request with its options filled in from a file's axes, channels and padding."""
     options = merge_options(picture, request.options, not request.method.is_curve)
     if request.method.along_series and picture.names_axes and not options.independent_axes:
         series = [picture.axes.index(letter) for letter in "TZ" if picture.length(letter) > 1]
         options = replace(options, independent_axes=tuple(series[:1]))
     if request.curve:
-        options = _for_curve(picture, options, request.curve, request.options)
+        options = _adapt_to_curve(picture, options, request.curve, request.options)
     return replace(request, options=options)
 
 
 def merge_options(picture: Picture, options: Options, is_spatial: bool) -> Options:
-    """Add what a file says about its colour, channels, spatial axes and padding to the options.
+    """Return `options` with a file's colour, channels, spatial axes and padding filled in.
 
-    Channels that are named among the independent axes share one range, as old records have it.
+    If the channel axis is among `independent_axes`, the channels share one working range, as they
+    did in old records.
     """
     options = replace(options, ignore=options.ignore or picture.padding)
     if not picture.names_axes:
@@ -92,8 +97,13 @@ def merge_options(picture: Picture, options: Options, is_spatial: bool) -> Optio
     )
 
 
-def _for_curve(picture: Picture, options: Options, curve: FittedCurve, fitted: Options) -> Options:
-    """Restore the options that a curve was fitted with, or refuse a file that it does not suit."""
+def _adapt_to_curve(
+    picture: Picture, options: Options, curve: FittedCurve, fitted: Options
+) -> Options:
+    """Return `options` with the colour and axis options that a stored curve was fitted with.
+
+    Raise `ValueError` if the file's colour or channels do not suit the curve.
+    """
     if fitted.by_channel and not options.rgb:
         raise ValueError("the curve is for red, green and blue, and this image is not in colour")
     channel = picture.axes.find("C")

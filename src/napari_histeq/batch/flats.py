@@ -31,7 +31,10 @@ def check_flat_can_be_saved(treatment: Treatment, path: Path) -> None:
 
 
 def write_flat(path: Path, treatment: Treatment, example: Job, overwrite: bool) -> None:
-    """Save the estimated flat with the axes and channels of an input. A different file is kept."""
+    """Save the flat field that a run estimated, with the axes and channels of one of its inputs.
+
+    If `path` holds something else already, raise `ValueError`, unless `overwrite` is set.
+    """
     flat = next(x.flat for x in treatment.steps if isinstance(x, Request) and x.flat is not None)
     with formats.opened(example.files) as picture:
         axes = "".join(x for x, length in zip(picture.axes, flat.shape, strict=True) if length > 1)
@@ -53,8 +56,9 @@ def write_flat(path: Path, treatment: Treatment, example: Job, overwrite: bool) 
 def frames_among_inputs(
     arguments: Mapping[str, AuxiliaryArgument], saved: Path | None = None
 ) -> list[Path]:
-    """List the flat, the dark frame and any earlier estimate, so that they are not taken for
-    inputs.
+    """List the files to skip when searching for inputs: the flat field and the dark frame.
+
+    The path `saved` is listed too, if it holds a flat field that an earlier run estimated.
     """
     frames = [path for name in ("flat", "dark") for path in get_paths(arguments).get(name, ())]
     return [*frames, saved] if saved and _read_digest(saved) else frames

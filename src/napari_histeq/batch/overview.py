@@ -44,7 +44,9 @@ def overview(jobs: Sequence[Job], path: Path) -> tuple[bytes, list[str]]:
             records[job] = formats.read_record(job.destination)
     names = shortened([job.name for job in records])
     with progress.stage("Overview", len(records)) as step:
-        for job, name, *limits in zip(records, names, *_limits([*records.values()]), strict=True):
+        for job, name, *limits in zip(
+            records, names, *_find_contrast_limits([*records.values()]), strict=True
+        ):
             with noting_failure(job):
                 views += _before_and_after(job, name, *limits)
             step(1)
@@ -53,8 +55,11 @@ def overview(jobs: Sequence[Job], path: Path) -> tuple[bytes, list[str]]:
     return figures.contact_sheet(views, suffix, group=2), notes + figures.check_glyphs(names)
 
 
-def _limits(records: Sequence[Any]) -> tuple[list[Limits], list[Limits]]:
-    """Find each file's black and white, before and after. Files that share a curve share these."""
+def _find_contrast_limits(records: Sequence[Any]) -> tuple[list[Limits], list[Limits]]:
+    """Return two lists of contrast limits from the files' records: for inputs, and for results.
+
+    Inputs that were enhanced with one shared curve all get the same limits.
+    """
     steps = [record.get("steps", [record]) for record in records]
     before = [figures.limits_in(own[0], "working_range") for own in steps]
     is_shared = all("curve_sha256" in record["batch"] for record in records)

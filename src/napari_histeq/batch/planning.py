@@ -27,7 +27,7 @@ class Job:
 
     @property
     def name(self) -> str:
-        """What to call the input."""
+        """The input's name for messages and tables, with its subfolder in front if it has one."""
         return f"{self.folder}/{self.files.name}" if self.folder else self.files.name
 
 
@@ -74,9 +74,10 @@ def find_images(
     stack: bool = False,
     frames: Iterable[Path] = (),
 ) -> list[Job]:
-    """Make a job for each image, with only the name of its output.
+    """Return a job for each image among some files and folders.
 
-    If `recursive_into` names the output folder, subfolders are searched too.
+    A job's output is only a name so far, without the output folder. If `recursive_into` names that
+    folder, subfolders are searched too. `stack` and `frames` are as for `plan`.
     """
     jobs: dict[Source, Job] = {}
     for path in (Path(given).absolute() for given in inputs):
@@ -134,7 +135,7 @@ def _jobs_below(top: Path, output: Path) -> Iterator[Job]:
 
 
 def _is_result_within(path: Path, top: Path) -> bool:
-    """Tell whether a file is the output of a run on another file below `top`."""
+    """Tell whether a file's record says that it was made from another file in the folder `top`."""
     try:
         source = str(formats.read_record(path)["source"])
     except Exception:  # no output of ours
@@ -157,6 +158,6 @@ def check_jobs(
 
 
 def _files_read_with(path: Path) -> list[Path]:
-    """List all files of a mask or a reference, which may be a pair or an OME set."""
+    """Return a path, and all files that are read with it, such as the rest of an OME-TIFF set."""
     sources = formats.sources_in([path]) if formats.format_of(path) else []
     return [path, *(file for source in sources for file in (*source, *source.companions))]

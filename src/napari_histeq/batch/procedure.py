@@ -45,7 +45,10 @@ from napari_histeq.recipes.recipe import (
 
 @dataclass(frozen=True)
 class Auto:
-    """Stands in for a recipe, and has one chosen for each file. Auto keeps these options."""
+    """Given to a batch run in place of a recipe, so that Auto chooses the recipe.
+
+    `options` are the user's, which the chosen recipe must keep.
+    """
 
     options: Mapping[str, Any] = field(default_factory=dict)
     kind: str | tuple[str, ...] | None = None
@@ -56,7 +59,7 @@ class Auto:
         AutoSettings(self.kind, self.strength)  # which checks both
 
     def get_settings(self, picture: Picture) -> AutoSettings:
-        """Return what Auto is told about one picture."""
+        """Return the kind and strength for one picture. An unset kind comes from its file."""
         if self.kind is not None:
             return AutoSettings(self.kind, self.strength)
         return read_kinds(picture.channels, self.strength)
@@ -92,7 +95,10 @@ class Procedure:
 
     @classmethod
     def of(cls, recipe: Recipe | Curve | Auto, auxiliary: AuxiliaryImages) -> Self:
-        """Join a recipe to its auxiliary images. A flat adds a first step, unless there is one."""
+        """Make a procedure from a recipe, a curve or Auto, and the mask and other extra images.
+
+        If there is a flat field and no step takes one, a `flatfield` step is put first.
+        """
         arguments, auto = auxiliary.arguments, recipe if isinstance(recipe, Auto) else None
         if arguments.keys() & {"reference", "reference_mask"} and not isinstance(recipe, Recipe):
             raise ValueError(f"{'Auto' if auto else 'a fitted curve'} takes no reference image")
@@ -109,17 +115,20 @@ class Procedure:
 
     @property
     def has_curves(self) -> bool:
-        """Whether its curves are fitted already, so that they are only applied."""
+        """Whether the treatment holds curves that are already fitted, and need only be applied."""
         return any(request.curve for request in self.treatment.requests)
 
     def with_choice(self, choice: Suggestion) -> Self:
-        """Put Auto's choice for all files in place of the placeholder."""
+        """Return a copy that runs the steps that Auto chose, and no longer asks Auto per file."""
         treatment = chained(*self.treatment.steps[:-1], choice.request)
         return replace(self, treatment=treatment, auto=None, reasons=tuple(choice.reasons))
 
     @cached_property
     def stamp(self) -> dict[str, Any]:
-        """All that decides a result, besides the input. A later run compares it with its own."""
+        """A dictionary of all that decides a result besides the input: the recipe, and hashes.
+
+        It is stored in each output, so that a later run can tell whether that output is up to date.
+        """
         recipe = write_recipe(
             forget_channel_names(self.treatment) if self.has_curves else self.treatment
         )
@@ -184,7 +193,7 @@ class Procedure:
 
 
 def _flatfield_before(recipe: Recipe) -> Recipe:
-    """Put a flat-field step first, with the axes and the padding that the old first step has."""
+    """Return a recipe with a `flatfield` step in front, for the same axes and padding."""
     first = get_treatment(recipe).steps[0]
     old = first.requests[0].options if first.requests else Options()
     if isinstance(first, ByChannel):

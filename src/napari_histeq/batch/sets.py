@@ -41,7 +41,10 @@ def even_sample(items: Sequence[Item], count: int) -> list[Item]:
 
 
 class FirstInput(NamedTuple):
-    """The first input that can be read. The others must be like it to be counted with it."""
+    """The first readable input of a batch: its job, its type and channels, and their names.
+
+    Another input must match it to share a curve or a flat field with it.
+    """
 
     job: Job
     layout: str
@@ -139,7 +142,11 @@ class InputSet:
     def _open_like(
         self, first: FirstInput, procedure: Procedure, shared: str, jobs: Sequence[Job]
     ) -> ImageSet[Picture]:
-        """Open inputs with their channels in the first one's order. `shared` is for messages."""
+        """Return the jobs' images as a set, each with its channels in the order of `first`.
+
+        One that differs in type or channels is noted as a failure. `shared` names what they were to
+        share, such as "curve", for that message.
+        """
 
         def align(picture: Picture) -> Picture:
             order, _ = match_channels(first.channel_names, picture.channel_names)

@@ -11,7 +11,7 @@ _STARTED_WORD = re.compile(r"(?<=[\W_])[^\W_]{0,6}$|\d*$")
 
 
 def shortened(names: Sequence[str]) -> list[str]:
-    """Cut off the start and the end that most of some long file names share."""
+    """Return file names without the prefix and suffix that most share, if any name is long."""
     if max(map(len, names), default=0) <= MAX_WHOLE_NAME:
         return list(names)
     ends = _without_shared_start([name[::-1] for name in _without_shared_start(names)])

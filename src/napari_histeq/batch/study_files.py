@@ -18,7 +18,7 @@ from napari_histeq.study.entries import number_repeats
 
 @dataclass(frozen=True, eq=False)
 class FileImage(StudyImage):
-    """An open file, which says itself what its axes, its padding and its kind are."""
+    """An image of a study that is read from a file, whose metadata gives its axes and padding."""
 
     auxiliary: AuxiliaryImages = field(default_factory=AuxiliaryImages)
 
@@ -34,7 +34,7 @@ class FileImage(StudyImage):
         return treatment
 
     def list_notes(self) -> list[str]:
-        """List any doubts about reading this file, or about laying the other images on it."""
+        """Return warnings about reading this file, and about matching the mask or flat to it."""
         assert self.picture is not None
         return [*self.picture.notes, *self.auxiliary.list_notes(self.picture)]
 

@@ -132,7 +132,10 @@ def compare(
 
 
 def _find_jobs(inputs: Sequence[Path], others: Mapping[str, AuxiliaryArgument]) -> list[Job]:
-    """Find the images. A lone input with one readable image stands for that image alone."""
+    """Return a job for each image in the inputs, leaving out the flat field and the dark frame.
+
+    If a single input holds just one readable image, its unreadable files are left out too.
+    """
     jobs = find_images(inputs)
     readable = [job for job in jobs if not job.failure]
     if len(inputs) == 1 and len(readable) == 1:
@@ -162,7 +165,7 @@ def _split_methods(text: str | None) -> list[str] | None:
 def _parse_flags(
     words: Sequence[str] | None, given: dict[str, Any], auxiliary: AuxiliaryImages
 ) -> tuple[list[Entry], dict[str, Any]]:
-    """Return what is compared, and the options for every image."""
+    """Return the methods and recipes to compare, as entries, and the options for every image."""
     names = [word for word in words or METHODS if not (_is_recipe(word) or is_auto(word))]
     arguments = parse_arguments(map(find_method, names), given) | auxiliary.arguments
     options = {name: arguments.pop(name) for name in OPTION_NAMES if name in arguments}

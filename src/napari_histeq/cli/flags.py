@@ -67,7 +67,10 @@ def to_flag(name: str) -> str:
 
 
 def with_options(command: Command) -> Command:
-    """Add a flag for each option. Like those for parameters, each collects all its values."""
+    """Decorate a click command with a flag for each option of `enhance`.
+
+    A flag may be repeated, and the command receives all its values.
+    """
     for switch, remark in ((QUICK, ""), (RGB, " For .npy files.")):
         add = click.option(
             to_flag(switch.name), is_flag=True, multiple=True, help=switch.help + remark
@@ -130,7 +133,11 @@ def last_values(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def take_auxiliary(given: dict[str, Any]) -> dict[str, Any]:
-    """Take the flags that name other images out of those given. A file wins over a word."""
+    """Remove the flags for extra images, such as --mask, from `given`, and return their values.
+
+    A value is a list of paths. A word such as "all", or a number for --dark, is kept as that unless
+    a file of the same name exists.
+    """
     taken: dict[str, list[Path] | str | float] = {}
     for name in AUXILIARY_FLAGS:
         texts = given.pop(name, ())

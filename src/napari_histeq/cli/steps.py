@@ -31,7 +31,7 @@ class CommandWithSteps(GroupedCommand):
 
 def recipe_from_flags(methods: Sequence[str], given: dict[str, Any]) -> Recipe:
     """Build a recipe with a step for each method. `given` has each flag's values, as typed."""
-    steps = [last_values(given)] if len(methods) == 1 else _split(len(methods), given)
+    steps = [last_values(given)] if len(methods) == 1 else _split_flags_by_step(len(methods), given)
     first, *others = (
         Recipe(name, **parse_arguments([find_method(name)], own))
         for name, own in zip(methods, steps, strict=True)
@@ -41,8 +41,11 @@ def recipe_from_flags(methods: Sequence[str], given: dict[str, Any]) -> Recipe:
     return first
 
 
-def _split(count: int, given: dict[str, Any]) -> list[dict[str, Any]]:
-    """Share out the flags among `count` steps, by the --method that each one follows."""
+def _split_flags_by_step(count: int, given: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return a dictionary of flags for each of `count` steps.
+
+    A flag for one step belongs to the --method before it. A flag for the whole run goes to all.
+    """
     for name, values in given.items():
         if name not in _PER_STEP and len(set(values)) > 1:
             raise ValueError(f"{to_flag(name)} holds for the whole run, so give it once")

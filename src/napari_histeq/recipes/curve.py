@@ -110,7 +110,10 @@ def _described(request: Request) -> str:
 
 
 def bind_curve_arrays(curve: Curve, mask: Any = None, **arrays: Any) -> Treatment:
-    """Give a curve its arrays and return its treatment. A missing array is a `ValueError`."""
+    """Return a curve's treatment, with arrays such as a mask or a flat field attached.
+
+    Raise `ValueError` if the curve needs an array that is not given.
+    """
     treatment = curve._fitted.given(mask=mask, **arrays)
     for name in (name for request in treatment.requests for name in request.missing):
         why = "keeps the pixels outside a mask" if name == "mask" else "corrects the lighting first"

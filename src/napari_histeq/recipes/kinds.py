@@ -7,7 +7,7 @@ from napari_histeq.io.picture import Channel
 
 
 def read_kinds(channels: Sequence[Channel], strength: float) -> AutoSettings:
-    """Make Auto's settings from the kinds that a file gives its channels, if it gives any."""
+    """Return Auto's settings, with the kind of image that a file's metadata gives each channel."""
     described = [(channel.kind, channel.kind_source) for channel in channels] or [("", "")]
     if len(set(described)) == 1:
         return AutoSettings(described[0][0], strength, described[0][1])

@@ -160,12 +160,12 @@ class Recipe:
 
     @property
     def steps(self) -> tuple["Recipe", ...]:
-        """Its steps, each a recipe of one method. A recipe by channel is one step."""
+        """The recipe's steps, each as a recipe of one method. A recipe by channel is one step."""
         return tuple(map(make_recipe, self._treatment.steps))
 
     @property
     def reasons(self) -> list[str]:
-        """Why `suggest` chose it, in plain sentences. They are not saved with it."""
+        """Sentences that say why `suggest` chose this recipe. They are not saved with it."""
         return list(self._reasons)
 
     @property
@@ -185,7 +185,7 @@ class Recipe:
 
     @property
     def needs(self) -> tuple[str, ...]:
-        """The arrays that it cannot run without, by their names as arguments of a call."""
+        """The names of the arrays that this recipe cannot run without, such as "mask"."""
         return tuple(self._treatment.needs)
 
     def __call__(
@@ -241,7 +241,10 @@ class Recipe:
         return json_files.load(path, recipe_from_record, _read_document)
 
     def __eq__(self, other: object) -> bool:
-        """Compare settings, and the arrays that both hold, so a recipe equals its saved copy."""
+        """Tell whether two recipes have the same settings.
+
+        An array is compared only if both hold it, so that a recipe equals its saved copy.
+        """
         if not isinstance(other, Recipe):
             return NotImplemented
         return to_document(self) == to_document(other) and all(
@@ -294,7 +297,10 @@ def to_python(
 def bind_arrays(
     recipe: Recipe, mask: Any = None, reference: Any = None, reference_mask: Any = None, **more: Any
 ) -> Treatment:
-    """Give a recipe its arrays and return its treatment. A missing array is a `ValueError`."""
+    """Return a recipe's treatment, with arrays such as a mask or a reference attached.
+
+    Raise `ValueError` if the recipe needs an array that is not given.
+    """
     arrays = {"mask": mask, "reference": reference, "reference_mask": reference_mask, **more}
     treatment = recipe._treatment.given(**arrays)
     for request in treatment.requests:

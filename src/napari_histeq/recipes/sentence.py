@@ -33,7 +33,10 @@ def write_sentences(records: Mapping[Key, Mapping[str, Any]]) -> dict[tuple[Key,
 
 
 def _list_all_ranges(requests: Sequence[Request]) -> Request:
-    """Return the first of equal requests, with the ranges of all as those of its channels."""
+    """Return the first request, with the recorded ranges of all requests listed as its channels.
+
+    The requests are those of single channels, and differ only in those ranges.
+    """
     outcome = {"channels": [request.outcome for request in requests], **requests[0].outcome}
     return replace(requests[0], outcome=outcome)
 

@@ -53,7 +53,7 @@ def make_entries(
         return [_enter_request(request) for request in make_requests(None, **parameters)]
     if isinstance(methods, str | Recipe):
         methods = [methods]
-    items = [_enter_if_no_method(method) for method in methods]
+    items = [_make_entry_unless_method_name(method) for method in methods]
     names = [item for item in items if not isinstance(item, Entry)]
     recipes = [item.treatment for item in items if isinstance(item, Entry) and item.treatment]
 
@@ -134,8 +134,8 @@ def _enter_request(request: Request) -> Entry:
     return Entry(request.name, get_acronym(request.name), request)
 
 
-def _enter_if_no_method(method: str | Recipe | Entry) -> str | Entry:
-    """Make the entry of "auto" or of a recipe. A method's name is returned as it is."""
+def _make_entry_unless_method_name(method: str | Recipe | Entry) -> str | Entry:
+    """Return an `Entry` for "auto" or for a recipe. Anything else is returned unchanged."""
     if is_auto(method):
         return Entry(AUTO, get_acronym(AUTO), None)
     if not isinstance(method, Recipe):

@@ -33,7 +33,7 @@ class StudyImage:
     """The same image with its axes, pixel size and colours, which a report then shows."""
 
     def complete(self, treatment: Treatment) -> Treatment:
-        """Give a treatment this image's options, where it has none of its own."""
+        """Return a treatment with its unset options filled in from this image's options."""
         source = Request.checked("window", **self.options)
         return add_options(treatment, source, len(as_array(self.data).shape))
 
@@ -43,7 +43,7 @@ class StudyImage:
         return treatment
 
     def get_treatment(self, entry: Entry) -> Treatment:
-        """Return what an entry does to this image."""
+        """Return the treatment to run on this image for one method, recipe or Auto of the study."""
         if entry.treatment is None:
             return self.suggest()
         return self.complete(entry.treatment)
@@ -53,9 +53,9 @@ class StudyImage:
         return self.complete(Request.checked("window")).requests[0]
 
     def count(self, first: Entry | None = None) -> ComparedImage:
-        """Open the image, so that one count of its pixels serves all entries that can share it.
+        """Return this image as a `ComparedImage`, so that several methods share one histogram.
 
-        If `first` is a plain method, it decides which pixels a quick count takes.
+        If `first` is a method with default options, it decides which pixels `quick=True` samples.
         """
         method = first.treatment if first else None
         if isinstance(method, Request) and method.options == Options() and method.mask is None:

@@ -20,7 +20,10 @@ def make_tables(study: Study) -> list[ScoreTable]:
 
 
 def describe_units(study: Study) -> list[str]:
-    """Return a sentence if some metrics are given as shares of the range, and otherwise none."""
+    """Return a list with a note for the report if metrics are in percent of the working range.
+
+    That is so when the images differ in bit depth. Otherwise the list is empty.
+    """
     titles = [metric.title for metric in study.metrics if metric.unit_power]
     if not titles or not _have_different_depths(study.images):
         return []

@@ -157,7 +157,10 @@ def describe_request(request: Request) -> str:
 
 
 def _describe_choice(entry: Entry, fitted: Treatment) -> str:
-    """Say what Auto chose, or which values the automatic parameters took. It may be nothing."""
+    """Return a line that says what Auto chose, or which values automatic parameters took.
+
+    It is empty if nothing was chosen automatically.
+    """
     if entry.treatment is None:
         return summarize(fitted, describe_request)
     chosen = []

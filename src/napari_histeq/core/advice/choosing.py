@@ -40,7 +40,10 @@ class ChannelChoice:
     changes_nothing: bool = False
 
     def add(self, reason: str, method: str, amount: float = 1, **arguments: Any) -> None:
-        """Append a step that keeps the user's options, unless its amount is 0."""
+        """Append a method to the channel's steps, with the user's options, and note the reason.
+
+        Nothing is added if `amount` rounds to 0.
+        """
         amount = round(amount, 3)
         if not amount:
             return
@@ -54,7 +57,7 @@ class ChannelChoice:
             self.reasons.append(reason)
 
     def ignore(self, reason: str, values: Interval) -> None:
-        """Leave some values out of all later steps."""
+        """Make all later steps treat a range of pixel values as padding, and note the reason."""
         if self.asked.options.ignore:  # a step ignores one interval, and passes that on
             self.add("", "window")
         self.asked = replace(self.asked, options=replace(self.asked.options, ignore=values))
@@ -64,7 +67,11 @@ class ChannelChoice:
 def plan_channel(
     found: Findings, image: Examination, asked: Request, settings: AutoSettings
 ) -> ChannelChoice:
-    """Choose the steps for a channel. `settings` has a single kind."""
+    """Return the steps that Auto chooses for one channel, with its reasons.
+
+    `found` is what was measured in the channel, and `asked` holds the user's options. `settings`
+    must name one kind of image, and not one for each channel.
+    """
     plan, options = ChannelChoice(asked), asked.options
     has_range = bool(options.value_range or options.percentiles)
     for padding in found.paddings[:1] if has_range else found.paddings:
@@ -89,26 +96,30 @@ def plan_channel(
         plan.add(f"{what} was found, so there is nothing to bring out: left as it is.", "window")
         plan.changes_nothing = True
     else:
-        _enhance(plan, found, image, settings)
+        _add_usual_steps(plan, found, image, settings)
     return plan
 
 
-def _enhance(
+def _add_usual_steps(
     plan: ChannelChoice, found: Findings, image: Examination, settings: AutoSettings
 ) -> None:
-    """Add the steps in their fixed order: flatten, stretch the colours, `nahe`, finish."""
+    """Append to `plan` the steps for a channel that has real content.
+
+    Those that apply come in a fixed order: flatten the lighting, stretch the colours, equalize with
+    the method `nahe`, and finish with the methods that suit the kind of image.
+    """
     plan.reasons.append(_describe_kind(found, settings))
     if found.hot:
         brightest = _format_number(found.hot.brightest)
         plan.reasons.append(f"A hot pixel reaches {brightest}, far above the rest: clipped.")
-    kind = _restrain(KINDS.get(str(settings.kind), UNKNOWN), found, image.is_merged)
+    kind = _limit_slopes(KINDS.get(str(settings.kind), UNKNOWN), found, image.is_merged)
     strength = settings.strength
     ends = _choose_percentiles(found, min(strength, 1))
     is_stained = settings.kind == "fluorescence" and found.color is Color.SEPARABLE
     if is_stained or plan.asked.options.by_channel:
         plan.reasons.append("Red, green and blue are treated as separate stains.")
         # One of them may be empty, and a bolder `max_noise` would turn that grey.
-        _equalize(
+        _add_equalization(
             plan, kind, strength, percentiles=ends, color="channels", max_noise=kind.max_noise
         )
         return
@@ -117,7 +128,7 @@ def _enhance(
         _flatten(plan, found, kind, strength, image.is_stack)
     if found.color is Color.GREY:
         saturated = STACK_SATURATED if image.is_stack else SATURATED
-        _equalize(plan, kind, strength, percentiles=ends, saturated=saturated)
+        _add_equalization(plan, kind, strength, percentiles=ends, saturated=saturated)
         plan.add(FINISHES["asinh"], "asinh", kind.lift * max(strength - 1, 0))
     else:
         # Stretching the luminance would take dark stains to black, and their hues with them.
@@ -127,7 +138,7 @@ def _enhance(
             lift = KINDS["fluorescence"].lift * (strength / 2) ** 2
             plan.add(FINISHES["asinh"], "asinh", lift, color="channels")
             return
-        _equalize(plan, kind, strength, saturated=None)
+        _add_equalization(plan, kind, strength, saturated=None)
 
     _finish(plan, found, image, kind, strength)
 
@@ -138,10 +149,10 @@ def _enhance_within_range(
     """Add the usual steps for a grey image, but none that would clip or move the user's range."""
     is_usual = found.content is ChannelContent.SIGNAL and found.color is Color.GREY
     if settings.kind == "ct" or not is_usual:  # CT's row would narrow a window once more
-        _equalize(plan, UNKNOWN, settings.strength, saturated=None)
+        _add_equalization(plan, UNKNOWN, settings.strength, saturated=None)
         return
-    kind = _restrain(KINDS.get(str(settings.kind), UNKNOWN), found, image.is_merged)
-    _equalize(plan, kind, settings.strength, saturated=None)
+    kind = _limit_slopes(KINDS.get(str(settings.kind), UNKNOWN), found, image.is_merged)
+    _add_equalization(plan, kind, settings.strength, saturated=None)
     # Later steps get the range too, or they would stretch an image that does not fill it.
     first_later = len(plan.steps)
     plan.add(FINISHES["asinh"], "asinh", kind.lift * max(settings.strength - 1, 0))
@@ -164,13 +175,21 @@ def _finish(
 
 
 def _scale_amount(amount: float, found: Findings, strength: float) -> float:
-    """Scale a finishing step. It raises grain too, so a grainy picture gets less, unless bold."""
+    """Return how much of a finishing step to blend in, from 0 to 1, at Auto's `strength`.
+
+    Such a step amplifies noise too, so a noisy image gets less than `amount`. At a strength of 2,
+    the noise is disregarded.
+    """
     usual = amount / (1 + found.grain / (3 * MAX_GRAIN))
     return float(np.interp(strength, (0, 1, 2), (0, usual, min(amount + BOLD_AMOUNT, 1))))
 
 
-def _restrain(kind: Kind, found: Findings, is_merged: bool) -> Kind:
-    """Narrow a kind's slopes where they would show too much grain, or turn colours white."""
+def _limit_slopes(kind: Kind, found: Findings, is_merged: bool) -> Kind:
+    """Return `kind` with tighter limits on the slope of the curve, to suit one image.
+
+    The maximum is lowered for a noisy image. The minimum is raised for colour or merged channels,
+    whose bright parts would otherwise turn white.
+    """
     if is_merged or found.color is not Color.GREY:
         kind = kind._replace(min_slope=max(kind.min_slope, COLOR_MIN_SLOPE))
     calm_slope = MAX_GRAIN / max(found.grain, 1e-9)
@@ -190,7 +209,11 @@ def _describe_kind(found: Findings, settings: AutoSettings) -> str:
 
 
 def _choose_percentiles(found: Findings, widening: float) -> Interval | None:
-    """Return a working range without outliers: a plain stretch's at 0, and all the rest at 1."""
+    """Return the percentiles for the ends of the working range, or None to keep all values.
+
+    With a `widening` of 0, both tails are clipped as in a plain stretch. With 1, only hot pixels
+    and the pixels that are blended with padding are clipped.
+    """
     tail = STRETCH_PERCENTILES[0] * (1 - widening)
     low, high = tail, max(tail, found.hot.percent if found.hot else 0)
     for padding in found.paddings:
@@ -218,8 +241,12 @@ def _flatten(
         plan.reasons.append(f"If the lighting is uneven, the kind {name} takes that out.")
 
 
-def _equalize(plan: ChannelChoice, kind: Kind, strength: float, **arguments: Any) -> None:
-    """Add `nahe`: blended with a straight line below a strength of 1, and freer above it."""
+def _add_equalization(plan: ChannelChoice, kind: Kind, strength: float, **arguments: Any) -> None:
+    """Append noise-aware equalization (the method `nahe`) to the steps of `plan`.
+
+    Below a `strength` of 1, its curve is blended with a straight line. Above 1, its limits on slope
+    and noise are loosened. At 0, a linear `window` step is appended instead.
+    """
     if not round(strength, 3):
         plan.add(
             "The curve is a straight line.", "window", percentiles=arguments.get("percentiles")

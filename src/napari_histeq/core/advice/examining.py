@@ -20,7 +20,7 @@ SPOT = 8
 
 
 class ChannelContent(Enum):
-    """Whether a channel holds anything to bring out."""
+    """What Auto found in a channel: real content, only noise, an even field, or too little."""
 
     SIGNAL = auto()
     TOO_SMALL = auto()
@@ -31,7 +31,7 @@ class ChannelContent(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """What was measured in one channel. It holds next to no pixels."""
+    """What Auto measured in one channel: padding, hot pixels, colour, noise and lighting."""
 
     content: ChannelContent
     paddings: Sequence[findings.Padding] = ()
@@ -48,7 +48,10 @@ class Findings:
 
 @dataclass(frozen=True, eq=False)
 class Examination:
-    """All that Auto needs to know of an image, or of a set, to choose for any kind and strength."""
+    """Auto's measurements of an image, or of a set of images, with the user's options.
+
+    Steps can be chosen from this for any kind of image and any strength, without reading pixels.
+    """
 
     asked: Request
     """The user's options and mask, which every step keeps."""
@@ -66,7 +69,10 @@ class Examination:
 
 
 def examine_image(image: Any, asked: Request, keeps_dtype: bool) -> Examination:
-    """Measure a bounded sample of each channel. `keeps_dtype` says that the user gave `dtype`."""
+    """Measure a sample of each channel of an image, and return what Auto needs to choose steps.
+
+    `asked` holds the user's options. `keeps_dtype` says that the user gave the option `dtype`.
+    """
     pyramid, options = sample.open_checked(image, asked), asked.options
     pixels = pyramid.resolutions[0]
     shape = pixels.shape
@@ -141,7 +147,10 @@ def _classify_content(
 
 
 def pool_findings(every: Sequence[Findings]) -> Findings:
-    """Combine the findings of images that get one treatment. Those with signal decide."""
+    """Merge the measurements of several images or channels that will be treated alike.
+
+    Empty ones are outvoted: if any has real content, only such ones decide, except on hot pixels.
+    """
     voters = [x for x in every if x.content is ChannelContent.SIGNAL] or every
     ignored = Counter(tuple(own.values for own in x.paddings) for x in voters).most_common(1)[0][0]
     return Findings(

@@ -44,14 +44,14 @@ class Padding(NamedTuple):
 
 
 class HotPixels(NamedTuple):
-    """The percentage of pixels to clip as hot, and the value of the brightest."""
+    """An image's hot pixels: the percentage of pixels to clip, and the highest value."""
 
     percent: float
     brightest: float
 
 
 class Color(Enum):
-    """What red, green and blue look like."""
+    """How an image is coloured, which decides how Auto treats red, green and blue."""
 
     GREY = auto()
     NATURAL = auto()
@@ -62,7 +62,7 @@ class Color(Enum):
 
 
 def remove_padding(sample: ChannelSample) -> tuple[ChannelSample, list[Padding]]:
-    """Return the sample without its padding, and that padding, in the order in which it went."""
+    """Detect padding in a sample. Return the sample without it, and a list of what was found."""
     found: list[Padding] = []
     while not sample.pixels.ignore and sample.values.size and len(found) < 2:
         padding = _find_padding(sample, is_low=True) or _find_padding(sample, is_low=False)
@@ -79,7 +79,11 @@ def remove_padding(sample: ChannelSample) -> tuple[ChannelSample, list[Padding]]
 
 
 def _find_padding(sample: ChannelSample, is_low: bool) -> Padding | None:
-    """Try the most extreme value, then the two most extreme, and so on: a detector has several."""
+    """Return the padding at the dark or the bright end of a sample's values, or None.
+
+    A detector may use several padding values. So the most extreme value is tried first, then the
+    two most extreme together, and so on.
+    """
     ordered = sample.values if is_low else sample.values[::-1]
     outer, count = ordered[0].item(), 0
     for max_share in MAX_SHARES:
@@ -96,7 +100,11 @@ def _find_padding(sample: ChannelSample, is_low: bool) -> Padding | None:
 
 
 def _count_rim(sample: ChannelSample, value: float, rest: Array) -> int:
-    """Count the pixels beside a fill that lie nearer to its value than any pixel further in."""
+    """Count the pixels along the edge of a padded area that are blended with the padding.
+
+    They are recognized by being closer to the padding's `value` than any pixel further from that
+    area is. `rest` holds the sorted values of all pixels that are not padding.
+    """
     from scipy import ndimage  # slow to import
 
     planes, _, is_counted = sample.overview
@@ -113,7 +121,10 @@ def _count_rim(sample: ChannelSample, value: float, rest: Array) -> int:
 
 
 def _is_apart(value: float, specimen: Array, is_rare: bool) -> bool:
-    """Tell whether a gap lies between a value and the specimen, which is sorted nearest first."""
+    """Tell whether a wide gap separates a suspected padding value from the other pixel values.
+
+    `specimen` holds those other values, sorted so that the nearest to `value` comes first.
+    """
     # A few pixels may be strays.
     near, flank, far = (specimen[int(at * specimen.size)].item() for at in (0.002, 0.1, 0.998))
     beyond = specimen[int(0.002 * specimen.size) :]
@@ -146,7 +157,10 @@ def find_hot_pixels(sample: ChannelSample) -> HotPixels | None:
 
 
 def measure_grain(sample: ChannelSample) -> float:
-    """Return the noise in the specimen's calmer parts, as a share of a plain stretch's range."""
+    """Estimate the noise in the smoother lit parts of a sample.
+
+    Return it as a fraction of the range from black to white that a plain stretch would use.
+    """
     (black, white), (values, _, is_counted) = sample.black_and_white, sample.detail
     rows = np.where(is_counted[:, ::4], values[:, ::4], np.float64(np.nan))
     rows = (rows - black) / (white - black)
@@ -175,7 +189,7 @@ def has_soft_tissue(sample: ChannelSample) -> bool:
 
 
 def classify_color(sample: ChannelSample) -> Color:
-    """Tell what the colours of an RGB image look like. Any other image is grey."""
+    """Classify a sample's colours as grey, natural, vivid or separate stains; see `Color`."""
     if not sample.pixels.rgb:
         return Color.GREY
     colors = [stacked([x.samples[..., k] for x in sample.patches], sample.axes) for k in range(3)]

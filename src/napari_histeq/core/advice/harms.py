@@ -35,7 +35,11 @@ MAX_GRAIN, MAX_GRAIN_RATIO = 0.045, 2
 def find_harms(
     original: Any, result: Any, result_range: Interval, request: Request
 ) -> tuple[str, ...]:
-    """Return the keys of `HARMS` that a sample shows. A `value_range` replaces the stretch."""
+    """List the ways in which a result has damaged its original, as keys of `HARMS`.
+
+    A sample of the result is compared with a plain stretch of the original, or with the request's
+    `value_range` if it has one.
+    """
     pyramid = open_checked(original, request)
     if not has_planes(pyramid, request.options):
         return ()
@@ -89,15 +93,16 @@ def _compare(plain: Array, result: Array, is_judged: Array) -> set[str]:
     )
     found = {
         "burnt": new_detail < MIN_DETAIL_KEPT * detail and new_level > NEAR_WHITE,
-        "hazy": floor < DARK and _lift(wide, new_wide, darkest, quiet) > MAX_LIFT,
+        "hazy": floor < DARK
+        and _measure_background_lift(wide, new_wide, darkest, quiet) > MAX_LIFT,
         "erased": np.count_nonzero(result[faint] < BLACK) > MAX_ERASED_SHARE * faint.sum(),
         "grainy": new_grain > max(MAX_GRAIN, MAX_GRAIN_RATIO * grain),
     }
     return {harm for harm, is_found in found.items() if is_found}
 
 
-def _lift(plain: Array, result: Array, darkest: Array, quiet: Array) -> float:
-    """Measure how far the empty background rises, whether it is noisy or exactly even."""
+def _measure_background_lift(plain: Array, result: Array, darkest: Array, quiet: Array) -> float:
+    """Return how much brighter the background is in `result` than in the plain stretch."""
     rise = result - plain
     dark = quiet & (plain < DARK)
     is_mostly_dark = 2 * dark.sum() > quiet.sum()

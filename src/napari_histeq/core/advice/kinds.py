@@ -17,7 +17,7 @@ DETAIL_PARAMETERS = {"size": 32, "compress": 0.08}
 
 
 class Kind(NamedTuple):
-    """The treatment of one kind of image, at a strength of 1."""
+    """Auto's settings for one kind of image, such as fluorescence, at a strength of 1."""
 
     title: str
     min_slope: float
@@ -64,7 +64,10 @@ STRENGTH = Number(
 
 @dataclass(frozen=True)
 class AutoSettings:
-    """What Auto is told. `kind` and `kind_source` are one value, or one for each channel."""
+    """The inputs that steer Auto: the kind of image, and how strongly to enhance it.
+
+    `kind` and `kind_source` are each one value, or a tuple with one for each channel.
+    """
 
     kind: str | tuple[str | None, ...] | None = None
     """A key of `KINDS`; None or "" if it is unknown."""

@@ -31,7 +31,7 @@ CERTAIN, LIKELY = ((0.4, 0.13), (0.9, 0.3)), ((0.5, 0.2), (0.75, 0.4))
 
 
 class Shading(NamedTuple):
-    """What may be uneven lighting, and the parameters with which `flatten` would take it out."""
+    """Uneven lighting that Auto suspects, as the parameters for `flatten` to remove it with."""
 
     objects: str
     shading: str
@@ -80,7 +80,11 @@ def _meets(measured: Interval, limits: Sequence[Interval]) -> bool:
 
 
 def _measure_background(cells: Array) -> Interval:
-    """Return how much of the background is bare, and how much of it no quadratic explains."""
+    """Return two fractions that tell whether a coarse image shows uneven lighting.
+
+    The first says how much of the background is free of objects. The second says how much of the
+    background's variation a quadratic surface fails to explain.
+    """
     from scipy import ndimage  # slow to import
 
     width, is_known = max(cells.shape) // SIZES_ACROSS_THE_IMAGE, ~np.isnan(cells)
@@ -105,14 +109,17 @@ def _measure_background(cells: Array) -> Interval:
 
 
 def _is_featureless(plane: Array, cells: Array) -> bool:
-    """Tell whether it is a smooth slope or dome with no objects, which flattening would erase."""
+    """Tell whether a plane is only a smooth slope or dome, which flattening would erase."""
     noise = np.nanmean(np.abs(np.diff(plane))) / np.sqrt(plane.size / cells.size)
     bumps = np.abs(np.nan_to_num(_subtract_surroundings(cells, 3)[1:-1, 1:-1]))
     return bool(np.quantile(bumps, 0.995) < max(MIN_BUMP, MIN_BUMP_OVER_NOISE * noise))
 
 
 def _find_field_in_frame(plane: Array, cells: Array) -> Array | None:
-    """Return the cells well within a dark frame, if there is one."""
+    """Flag the grid cells well inside a dark surround, such as the wall of a well.
+
+    Return None if the plane has no such surround.
+    """
     from scipy import ndimage  # slow to import
 
     corners = cells[:: len(cells) - 1, :: cells.shape[1] - 1]
@@ -133,21 +140,24 @@ def _subtract_surroundings(cells: Array, width: int) -> Array:
 
 
 def _split_cells(plane: Array) -> Array:
-    """Return the plane with the axes (cell y, y, cell x, x)."""
+    """Cut a plane into square cells. Return an array of (cell row, y, cell column, x)."""
     side = max(min(-(-max(plane.shape) // CELLS_ACROSS), min(plane.shape) // 4), 1)
     rows, columns = (length // side for length in plane.shape)
     return plane[: rows * side, : columns * side].reshape(rows, side, columns, side)
 
 
 def average_cells(plane: Array, is_counted: Array) -> Array:
-    """Return each cell's mean, or NaN where it has no counted pixel."""
+    """Shrink a plane to a coarse grid of means. A cell with no counted pixel gives NaN."""
     sums = _split_cells(np.where(is_counted, plane, 0)).sum(axis=(1, 3), dtype=np.float64)
     counts = _split_cells(is_counted).sum(axis=(1, 3))
     return np.where(counts, sums / np.maximum(counts, 1), np.nan)
 
 
 def is_steady(frames: Sequence[Array], span: float) -> bool:
-    """Tell whether all frames have one background, to within a small share of `span`."""
+    """Tell whether the frames of a series keep their brightness, with no drift or fading.
+
+    The drift that is allowed is a small fraction of `span`, a difference of pixel values.
+    """
     offsets = [np.median(frame - frames[0]) for frame in frames]
     return bool(offsets and np.ptp(offsets) < MAX_DRIFT * span) and not is_fading(frames)
 

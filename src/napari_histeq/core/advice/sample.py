@@ -36,7 +36,7 @@ STRETCH_PERCENTILES = (0.175, 99.825)
 
 @dataclass(frozen=True, eq=False)
 class ChannelSample:
-    """What Auto sees of a channel."""
+    """The planes and patches of one channel that Auto reads in place of the whole image."""
 
     pixels: Pixels
     axes: Shape
@@ -45,7 +45,7 @@ class ChannelSample:
     patches: list[Block]
 
     def without(self, values: Interval) -> "ChannelSample":
-        """Return the sample with these values left out too."""
+        """Return a copy of the sample in which a range of values counts as padding too."""
         planes, patches = (
             [replace(block, ignore=values, hidden=block.no_data) for block in blocks]
             for blocks in (self.planes, self.patches)
@@ -54,35 +54,41 @@ class ChannelSample:
 
     @property
     def is_extreme(self) -> bool:
-        """Tell whether its values are beyond exact, or safe, arithmetic in float64."""
+        """Tell whether the sampled values are too large for exact arithmetic in float64."""
         largest = max(map(abs, self.percentiles(0, 100)))
         return max(map(abs, self.black_and_white)) > 2**52 or largest > 1e100
 
     @cached_property
     def detail(self) -> SampledPlanes:
-        """Return the patches, which have the image's own noise."""
+        """Return the sampled patches at full resolution, where noise can be measured."""
         return SampledPlanes.of(self.patches, self.axes)
 
     @cached_property
     def overview(self) -> SampledPlanes:
-        """Return every n-th pixel of the planes, or failing those, of the patches."""
+        """Return the sampled planes, thinned to every n-th pixel.
+
+        If the planes were too large to read, the patches are used instead.
+        """
         blocks = self.planes or self.patches
         return SampledPlanes.of([_thin(x, self.axes, OVERVIEW_PIXELS) for x in blocks], self.axes)
 
     @cached_property
     def values(self) -> Array:
-        """Return the counted values of the overview, sorted."""
+        """Return the sorted values of the thinned sample, without padding or masked pixels."""
         return np.sort(self.overview.values[self.overview.is_counted])
 
     @cached_property
     def middle_plane(self) -> SampledPlanes:
-        """Return the middle plane in 2D, with more pixels than it has in the overview."""
+        """Return the middle one of the sampled planes in 2D, thinned less than in `overview`."""
         plane = _thin(self.planes[len(self.planes) // 2], self.axes, MIDDLE_PLANE_PIXELS)
         return SampledPlanes(*(x[0] for x in SampledPlanes.of([plane], self.axes)))
 
     @cached_property
     def peak(self) -> Interval:
-        """Find the brightest value, and its second brightest neighbour: hot pixels may be pairs."""
+        """Return the value of the brightest pixel, and that of its second brightest neighbour.
+
+        The brightest neighbour is skipped because hot pixels may come in pairs.
+        """
         whole = [x for x in self.planes if x.whole == self.pixels.whole]
         scanned = whole if whole and whole[0].size <= MAX_PLANE_PIXELS else self.patches
         return max(_peak(block, self.axes, self.values[0]) for block in scanned)
@@ -100,7 +106,7 @@ class ChannelSample:
 
 
 def open_checked(image: Any, request: Request) -> Pyramid:
-    """Open an image. Options that do not fit it fail here, as they would when it is enhanced."""
+    """Return an image as a `Pyramid`, or raise an error if the request's options do not suit it."""
     options = request.options
     pyramid = Pyramid(image, replace(options, mask=None), request.mask)
     finest = pyramid.resolutions[0]
@@ -117,7 +123,7 @@ def has_planes(pyramid: Pyramid, options: Options) -> bool:
 
 
 def sample_channels(pyramid: Pyramid, options: Options) -> Iterator[ChannelSample]:
-    """Sample one channel at a time, so that memory does not grow with their number."""
+    """Yield a sample of each channel of an image, one at a time to save memory."""
     shape = pyramid.resolutions[0].shape
     axes, channel_axis = plane_axes(shape, options), options.get_channel_axis(len(shape))
     each = [split_channels(resolution, channel_axis).each for resolution in pyramid.resolutions]
@@ -149,7 +155,10 @@ def _area(pixels: Pixels, axes: Shape) -> int:
 
 
 def _plane_regions(pixels: Pixels, axes: Shape) -> list[Region]:
-    """Pick planes evenly along a stack's first axis, in the middle of any others."""
+    """Return the regions of a few planes to sample from a stack.
+
+    They are evenly spaced along its first axis that is not spatial, and midway along any others.
+    """
     others = [axis for axis, length in enumerate(pixels.shape) if length > 1 and axis not in axes]
     if not others:
         return [pixels.region]
@@ -174,7 +183,10 @@ def _peak(block: Block, axes: Shape, low: float) -> Interval:
 
 
 def _thin(block: Block, axes: Shape, pixels: int) -> Block:
-    """Keep about so many pixels of a block. Only its arrays change, and not its regions."""
+    """Return a block with every n-th row and column, so that a plane has about `pixels` pixels.
+
+    Only the arrays shrink: the block's `region` still describes the original.
+    """
     step = math.ceil(math.sqrt(_area(block, axes) / pixels))
     steps = [min(step, n // 2) if axis in axes else 1 for axis, n in enumerate(block.shape)]
     index = tuple(slice(own // 2, None, own) for own in steps)

@@ -23,7 +23,10 @@ USUAL = AutoSettings()
 
 @dataclass(frozen=True, eq=False)
 class Suggestion:
-    """What Auto would do, why, and what it noticed and leaves to the user."""
+    """The treatment that Auto chose, with its reasons.
+
+    It also flags two problems that Auto leaves to the user: fading, and shared uneven lighting.
+    """
 
     request: Treatment
     reasons: list[str]
@@ -42,7 +45,10 @@ def examine(image: Any, options: Mapping[str, Any]) -> Examination:
 
 
 def choose(examination: Examination, settings: AutoSettings = USUAL) -> Suggestion:
-    """Choose the steps for an examined image. This reads no pixels, so a slider can follow."""
+    """Return Auto's steps and reasons for an image that has been examined.
+
+    No pixels are read, so this is fast enough to call whenever the strength slider moves.
+    """
     asked, channels = examination.asked, examination.channels
     pairs = list(zip(channels, settings.split(len(channels)), strict=True))
     axis = None
@@ -80,7 +86,11 @@ def suggest_for_channels(
     curves_only: bool = False,
     settings: AutoSettings = USUAL,
 ) -> list[Suggestion]:
-    """Choose for images that are shown merged. Several kinds go to them in their order."""
+    """Return a suggestion for each of several images that are displayed as merged channels.
+
+    Each subject is an image with a request that holds its options. If `settings` names several
+    kinds, the first is for the first image, and so on.
+    """
     each = settings.split(len(subjects)) if len(subjects) > 1 else [settings]
     suggestions = []
     for (image, asked), own in zip(subjects, each, strict=True):
@@ -94,7 +104,10 @@ def suggest_for_channels(
 def suggest_for_set(
     images: Iterable[Any], given: Mapping[str, Any], settings: AutoSettings = USUAL
 ) -> Suggestion:
-    """Choose curves only, to be fitted on all images together. One image is held at a time."""
+    """Return one suggestion for a set of images, using only methods that are curves.
+
+    The curves can then be fitted to all images together. The images are read one at a time.
+    """
     members = [examine(image, given) for image in images]
     if not members:
         raise ValueError("there are no images to suggest for; give at least one")
@@ -102,7 +115,10 @@ def suggest_for_set(
 
 
 def detect_padding(image: Any, request: Request) -> Padding | None:
-    """Return the padding that all channels share, unless the request already ignores something."""
+    """Return the padding value that is found in every channel of an image, or None.
+
+    Nothing is looked for if the request already has the option `ignore`.
+    """
     pyramid = open_checked(image, request)
     if request.options.ignore or not has_planes(pyramid, request.options):
         return None
@@ -113,7 +129,10 @@ def detect_padding(image: Any, request: Request) -> Padding | None:
 
 
 def _merge_reasons(plans: Sequence[ChannelChoice]) -> list[str]:
-    """List each reason once, with its channels unless it holds for all."""
+    """Merge the reasons of all channels into one list without repeats.
+
+    A reason that applies to only some channels gets their numbers in front.
+    """
     reasons = []
     for reason in dict.fromkeys(x for plan in plans for x in plan.reasons):
         where = [str(k) for k, plan in enumerate(plans) if reason in plan.reasons]
@@ -123,7 +142,7 @@ def _merge_reasons(plans: Sequence[ChannelChoice]) -> list[str]:
 
 
 def _chain_steps(plan: ChannelChoice, image: Examination) -> Treatment:
-    """Chain the steps, and set the type of each one's result."""
+    """Join a channel's chosen steps into one treatment, and set each step's option `dtype`."""
     steps = list(plan.steps)
 
     def change(index: int, **options: Any) -> None:

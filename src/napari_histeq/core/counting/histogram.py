@@ -36,7 +36,7 @@ class Histogram:
 
     @property
     def whole(self) -> "Segment":
-        """All its bins as one segment, which a method can cut, clip and equalize."""
+        """The whole histogram as one `Segment`, which a method can cut, clip and equalize."""
         return Segment(self, 0, len(self.counts), 0, self.top)
 
     @cached_property
@@ -55,7 +55,7 @@ class Histogram:
 
     @property
     def grouping(self) -> "Groups":
-        """How its levels are merged into at most 256 groups."""
+        """The tables that merge this histogram's levels into at most 256 groups."""
         return get_grouping(self.top + 1)
 
     @cached_property
@@ -74,7 +74,10 @@ class Histogram:
         return None if self.regular else self.levels.astype(np.intp)
 
     def weighted(self, weights: Array, bins: slice = slice(None)) -> Array:
-        """Rescale the counts so that each of the 256 groups adds up to its entry in `weights`."""
+        """Return the count of each bin, rescaled so that each group adds up to its weight.
+
+        `weights` has an entry for each entry of `groups`. `bins` selects the bins to return.
+        """
         if self.regular and len(weights) == len(self.counts):
             return np.where(self.counts > 0, weights, 0)[bins]
         factors = np.divide(weights, self.groups, np.zeros(len(weights)), where=self.groups > 0)
@@ -84,7 +87,7 @@ class Histogram:
         return scaled
 
     def bins_between(self, low_percent: float, high_percent: float) -> tuple[int, int]:
-        """Return the first and the last bin that lie between two percentiles."""
+        """Return the indices of the bins that hold a lower and an upper percentile."""
         low = np.searchsorted(self.cumulative, int(self.total * low_percent / 100), "right")
         tail = int(self.total * (100 - high_percent) / 100 + 1e-9)
         high = np.searchsorted(self.cumulative, max(self.total - tail, 1), "left")
@@ -98,7 +101,7 @@ class Histogram:
         return out
 
     def mean_levels_between(self, shares: Array) -> Array:
-        """Find the mean level of the pixels between each two neighbouring cumulative `shares`."""
+        """Return the mean level of the pixels in each interval between the quantiles `shares`."""
         own = np.append(0, self.cumulative / self.total)
         integral = np.append(0, np.cumsum(self.counts * self.levels) / self.total)
         return np.asarray(np.diff(np.interp(shares, own, integral)) / np.diff(shares))
@@ -174,7 +177,7 @@ class Segment:
         return replace(self, plateau=plateau)
 
     def weights(self) -> Array:
-        """Return the counts of its bins, after any clipping."""
+        """Return the count of each bin in this segment, limited by its plateau if it has one."""
         histogram = self.histogram
         if self.plateau is None:
             return histogram.counts[self.bins]
@@ -209,15 +212,19 @@ class Groups:
 
     @cached_property
     def slots(self) -> Array:
-        """For each level, its slot: twice its group, plus one if it straddles into the
-        next group.
+        """For each level, the index of the counter (the slot) that its pixels are added to.
+
+        That is twice the level's group, plus one if the level lies partly in the next group.
         """
         slots: Array = (2 * self._first + (self._spill > 0)).astype(np.uint16)
         return slots
 
     @cached_property
     def whole_shares(self) -> tuple[Array, Array, Array]:
-        """For each level: its first group, and its weights in that and the next, as integers."""
+        """Three integer arrays that say how each level is shared between two groups.
+
+        They hold the group in which the level starts, its weight there, and its weight in the next.
+        """
         parts = self.size if self._spill.any() else 1
         following = np.rint(self._spill * parts).astype(np.uint16)
         return self._first.astype(np.uint16), np.uint16(parts) - following, following
@@ -238,7 +245,11 @@ class Groups:
         return self.gather_slots(np.diff(cumulative[self._slot_starts]))
 
     def gather_slots(self, counts: Array) -> Array:
-        """Add up counts by slot, along the last axis, into counts by group."""
+        """Return counts by group, from counts with two counters (slots) for each group.
+
+        The slots lie along the last axis. The second of each pair is for the level that straddles
+        two groups, and is shared out between them.
+        """
         spilled = counts[..., 1::2] * self.group_spill
         grouped: Array = counts[..., 0::2] + counts[..., 1::2] - spilled
         grouped[..., 1:] += spilled[..., :-1]
@@ -254,7 +265,7 @@ class Groups:
 
 @lru_cache(maxsize=8)
 def get_grouping(levels: int) -> Groups:
-    """Return the grouping for this many levels.
+    """Return the `Groups` that merge a number of levels into at most 256 histogram bins.
 
     It is cached, since its tables take time to make.
     """

@@ -21,18 +21,18 @@ class Part(NamedTuple):
     channel: int | None = None
 
     def within(self, region: Region) -> Region:
-        """Narrow a region to this slice or channel."""
+        """Return a region narrowed to this part's index along each axis that it is tied to."""
         spans = list(region)
         for axis, position in self.place:
             spans[axis] = slice(position, position + 1)
         return tuple(spans)
 
     def without(self, axis: int | None) -> "Part":
-        """Drop one axis from this part's place."""
+        """Return a copy of this part that is no longer tied to one index along `axis`."""
         return Part(tuple(pair for pair in self.place if pair[0] != axis), self.channel)
 
     def of(self, pixels: SomePixels) -> SomePixels:
-        """Select this part from some pixels."""
+        """Return the pixels of this slice or channel, cropped from those of a larger region."""
         if self.place:
             axes = dict(self.place)
             halo = tuple(0 if axis in axes else n for axis, n in enumerate(pixels.whole))
@@ -57,7 +57,10 @@ class PerChannel(Generic[Own]):
 
 
 def find_part(region: Region) -> Part:
-    """Return the position of a region's first pixel, as a part."""
+    """Return a `Part` that holds the index of a region's first pixel along every axis.
+
+    It serves to look up the slice or channel in which the region starts.
+    """
     return Part(tuple((axis, span.start) for axis, span in enumerate(region)))
 
 

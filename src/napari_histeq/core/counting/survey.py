@@ -92,7 +92,7 @@ class Survey:
             return self._window(self.options.value_range)
         level_range = self._automatic_range()
         return (
-            self._between(level_range, self.options.percentiles)
+            self._narrow_to_percentiles(level_range, self.options.percentiles)
             if self.options.percentiles
             else level_range
         )
@@ -151,7 +151,7 @@ class Survey:
 
     @property
     def wholes(self) -> list[Part]:
-        """The parts that cover whole channels: one for a grey image, or one for each channel."""
+        """A list with one `Part` for each channel, undivided by slices. A grey image has one."""
         axes = [] if self.channel_axis is None else [self.channel_axis]
         return list_parts(self.pixels.region, axes, self.by_channel)
 
@@ -193,8 +193,8 @@ class Survey:
             return self._count_values(part)[1]
         return self._reduce("Finding the range", [part], ValueExtent).interval
 
-    def _between(self, level_range: LevelRange, percentiles: Interval) -> LevelRange:
-        """Narrow a range to the values between two percentiles."""
+    def _narrow_to_percentiles(self, level_range: LevelRange, percentiles: Interval) -> LevelRange:
+        """Return the part of a range that lies between two percentiles of the counted pixels."""
         count = self._count(self.wholes, level_range)
         if not count.histogram.total:
             raise NothingToCountError(self.name)
@@ -225,7 +225,7 @@ class Survey:
             return PartCounts(level_range, Histogram.of(np.asarray(counts)))
         tally = self._reduce("Counting", parts, partial(BinCounts, level_range))
         for _ in range(0 if level_range.is_discrete else MAX_REFINEMENTS):
-            crowd = self._crowd(parts, level_range, tally)
+            crowd = self._find_crowded_values(parts, level_range, tally)
             if crowd is None:
                 break
             level_range = level_range.refined(*crowd)
@@ -237,11 +237,12 @@ class Survey:
             ),
         )
 
-    def _crowd(
+    def _find_crowded_values(
         self, parts: list[Part], level_range: LevelRange, tally: BinCounts
     ) -> Interval | None:
-        """Find the values between which most pixels lie, if an outlier has pressed them into few
-        bins.
+        """Return the interval of values that needs finer bins, or None if there is none.
+
+        That happens when an outlier makes the range so wide that most pixels share a few bins.
         """
         counts = tally.counts
         # Pixels at the very ends are known to be equal, so finer bins could not part them.

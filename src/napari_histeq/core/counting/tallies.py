@@ -140,8 +140,9 @@ class ValueCounts:
             self._counts[pattern] += 1
 
     def _add_masked(self, values: Array, outside: Array) -> None:
-        """Count the pixels outside the mask separately, since they affect the range but not the
-        curve.
+        """Count the values inside and outside the mask, in two separate histograms.
+
+        Pixels outside the mask help to set the working range, but do not shape the curve.
         """
         if self._split is None:
             self._split = np.zeros((2, len(self._counts)), np.int64)
@@ -183,7 +184,7 @@ class ValueCounts:
 
 @CompiledLoop
 def count_words(words: Array, counts: Array) -> None:
-    """Count 16-bit words, four at a time from an array of uint64."""
+    """Add 16-bit values to the histogram `counts`. Each uint64 of `words` holds four of them."""
     low = np.uint64(0xFFFF)
     previous = np.uint64(0)
     repeats = 0
@@ -239,7 +240,10 @@ def count_cells(cells: Array, counts: Array) -> None:
 
 @CompiledLoop
 def count_bytes(values: Array, counts: Array) -> None:
-    """Count the bytes of each row. Four counters take turns, so equal neighbours do not stall."""
+    """Count a histogram of each row of a uint8 array, into `counts[row, 0]`.
+
+    Four histograms are filled in turn and then added, which is faster where neighbours are equal.
+    """
     fours = values.shape[1] // 4
     for k in range(len(values)):
         row, own = values[k], counts[k]
@@ -256,7 +260,10 @@ def count_bytes(values: Array, counts: Array) -> None:
 
 @CompiledLoop
 def count_flagged(patterns: Array, flags: Array, counts: Array) -> None:
-    """Count values in the first half of `counts`, and those that are flagged in the second."""
+    """Add integers to two histograms that lie end to end in `counts`.
+
+    A value goes to the first half if its flag is 0, and to the second half if its flag is 1.
+    """
     half = np.uint32(counts.size // 2)
     cells = np.empty(BATCH, np.uint32)
     for start in range(0, patterns.size, BATCH):

@@ -17,7 +17,10 @@ SAMPLED_PIXELS = 2**19
 
 
 def with_auto_mask(pixels: Pixels, options: Options) -> Pixels:
-    """Add a mask of the pixels that stand out from the noise, found in each channel alone."""
+    """Return the pixels with the mask for `mask="auto"`, which keeps what stands out from noise.
+
+    Each channel is judged alone. If nothing stands out in any, no mask is added.
+    """
     axes, channel_axis = (
         plane_axes(pixels.shape, options),
         options.get_channel_axis(len(pixels.shape)),

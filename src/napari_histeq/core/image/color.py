@@ -24,10 +24,10 @@ def luma(samples: Array, stride: int, whole: bool, out: Array) -> None:
 
 @CompiledLoop
 def relight(channels: Array, old: Array, new: Array, old_top: float, new_top: float) -> None:
-    """Give each RGB triple its new luma, in place and in levels.
+    """Change the luma of RGB pixels from `old` to `new`, in place, keeping their hue.
 
-    The channels' distances from the luma are all scaled alike, which keeps the hue: by the luma's
-    own gain, which keeps the saturation too, or by as much as stays within 0..new_top.
+    All numbers are levels. The differences of red, green and blue from the luma are scaled by the
+    luma's gain, which keeps the saturation too, or by less if they would leave 0..new_top.
     """
     for i in range(old.size):
         before, after = old[i], min(max(np.float64(new[i]), 0.0), new_top)
@@ -59,9 +59,10 @@ def luma_of_bytes(samples: Array, out: Array) -> None:
 def relight_whole(
     samples: Array, old: Array, new: Array, low: int, top: float, step: float, out: Array
 ) -> None:
-    """Give 8- or 16-bit RGB pixels a new luma. This is a faster form of `relight` that also rounds.
+    """Write 8- or 16-bit RGB pixels to `out`, with their luma changed from `old` to `new`.
 
-    The results count from the low end of their range: adding that here would widen the vectors.
+    This is a faster form of `relight` that also rounds. The caller must add the low end of the
+    result's range, since doing that here would need wider integers and slow the loop.
     """
     for i in range(old.size):
         own = np.int32(old[i])

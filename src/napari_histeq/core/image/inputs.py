@@ -170,7 +170,7 @@ def _opened(image: Any, options: Options, mask: Any, paired: Any, name: str) -> 
 
 
 def like(image: Any, result: Any) -> Any:
-    """Wrap a result as its image was wrapped: as an xarray, a masked array, or not at all."""
+    """Return `result` as an xarray or a masked array if `image` is one, and otherwise unchanged."""
     if _is_xarray(image):
         wrapped = image.copy(deep=False, data=result)
         wrapped.attrs, wrapped.encoding = dict(image.attrs), {}
@@ -181,7 +181,10 @@ def like(image: Any, result: Any) -> Any:
 
 
 def masked(array: Any, flags: Any) -> Any:
-    """Make a masked array from a numpy or dask array. With no flags, return it as it is."""
+    """Return a numpy or dask array as a masked array that hides the pixels where `flags` is True.
+
+    If `flags` is None, the array is returned unchanged.
+    """
     if flags is None:
         return array
     if not is_lazy(array):

@@ -215,7 +215,10 @@ class _Layout:
 
 
 class _ChunkTask:
-    """Holds what the tasks of all chunks share. A tuple would not do: dask takes one for a call."""
+    """The function to run on each chunk of a dask array, with what it needs to make a `Block`.
+
+    It is not a tuple, because dask would mistake a tuple for a function call.
+    """
 
     def __init__(self, work: Callable[[Block], Any], layout: _Layout, names: list[str]) -> None:
         self.work, self.layout, self.names = work, layout, names

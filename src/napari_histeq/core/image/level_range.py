@@ -43,7 +43,7 @@ class LevelRange:
 
     @property
     def is_discrete(self) -> bool:
-        """Whether every integer in the range is a level."""
+        """Whether the range is of at most 65,536 integers, so that each is one level."""
         return isinstance(self.low, int) and self.high - self.low < MAX_LEVELS
 
     @property
@@ -84,7 +84,10 @@ class LevelRange:
         return (self.low - self.origin) * self.unit, (self.high - self.origin) * self.unit
 
     def real(self, values: Array) -> Array:
-        """Shift and scale values so that float64 arithmetic is safe. Usual values are unchanged."""
+        """Return pixel values shifted and scaled so that float64 arithmetic on them is safe.
+
+        This changes values only for extreme ranges, such as those of huge 64-bit integers.
+        """
         if self.origin and is_integer(values.dtype):
             least, greatest = limits(values.dtype)
             origin = min(max(self.origin, least), greatest)
@@ -115,9 +118,9 @@ class LevelRange:
         return values + self.origin
 
     def along_bins(self, values: Array) -> tuple[Array, float, float]:
-        """Convert values to a scale on which all bins are equally wide.
+        """Return pixel values, flattened, on a scale where this range's bins are equally wide.
 
-        Also return its two ends.
+        The start and the end of the range on that scale are returned too.
         """
         real = self.real(values)
         if not self.pieces:
@@ -126,7 +129,10 @@ class LevelRange:
         return flat(np.interp(real, starts, bins, left=-1, right=self.bins)), 0.0, float(bins[-1])
 
     def bin_starts(self, bins: Any) -> Array:
-        """Return the value at which each of these bins starts, on the scale of `real`."""
+        """Return the pixel value at which each of some histogram bins starts.
+
+        For an extreme range, these values are shifted and scaled as `real` does it.
+        """
         ends = self.pieces or ((self.real_range[0], 0), (self.real_range[1], self.top))
         starts, numbers = zip(*ends, strict=True)
         return np.asarray(np.interp(bins, numbers, starts))
@@ -140,8 +146,9 @@ class LevelRange:
         return (self.bin_starts(bins) - low) / (high - low) * self.top
 
     def refined(self, low: float, high: float) -> "LevelRange":
-        """Split the values from `low` to `high` into 65,536 bins, and keep the other
-        bins' width.
+        """Return a copy of this range with 65,536 finer bins between `low` and `high`.
+
+        The bins outside that interval keep their width.
         """
         ends = self.pieces or ((self.real_range[0], 0), (self.real_range[1], self.top))
         starts, bins = zip(*ends, strict=True)
@@ -163,7 +170,7 @@ def spanning(ranges: Sequence[LevelRange]) -> LevelRange:
 
 @CompiledLoop
 def to_levels(values: Array, low: float, high: float, top: float, out: Array) -> None:
-    """Put low..high on 0..top, without clipping."""
+    """Scale values linearly so that `low` becomes 0 and `high` becomes `top`, without clipping."""
     gain = top / (high - low) if high > low else 1.0
     for i in range(values.size):
         value = np.float64(values[i])

@@ -87,7 +87,7 @@ SomeTally = TypeVar("SomeTally", bound=Tally[Any])
 
 @dataclass(frozen=True, eq=False)
 class Pixels(ABC):
-    """A region of an image, with what says which of its pixels count.
+    """A region of an image, with the masks and padding values that say which pixels are counted.
 
     `Block` holds them in memory, and `LazyPixels` in dask arrays. Shapes and regions leave out the
     colour axis.
@@ -127,7 +127,10 @@ class Pixels(ABC):
     def map(
         self, map_block: Callable[["Block"], Array], dtype: DType, halo: Shape | None = None
     ) -> Any:
-        """Build an array of the data's shape by calling `map_block`. It is lazy if the data is."""
+        """Call `map_block` on each block of pixels, and return the results joined as one array.
+
+        That array has the data's shape, and is lazy if the data is.
+        """
 
     def in_whole_slices(self, axes: Shape, max_pixels: int) -> Self:
         """Rechunk lazy pixels so that no slice along `axes` is split between chunks."""
@@ -219,13 +222,11 @@ class Pixels(ABC):
         return replace(self, held=held, region=region, **cropped)
 
     def beside(self, result: Any) -> Self:
-        """Pair these pixels with their enhanced version, so that both can be measured
-        in one pass.
-        """
+        """Return a copy with the enhanced image attached, so that one pass can measure both."""
         return replace(self, paired=result)
 
     def result(self) -> Self:
-        """Return the paired image as pixels of its own, with no padding or hidden values."""
+        """Return the enhanced image that `beside` attached, as `Pixels` with no padding."""
         return replace(self, data=self.paired, ignore=None, hidden=None)
 
     def squeezed(self) -> Self:
@@ -283,12 +284,12 @@ class Block(Pixels):
         return first
 
     def blocks(self, scratch: Scratch, halo: Shape | None = None) -> list[Region]:
-        """Cut the region into pieces of a size that suits work with this much scratch space."""
+        """Return smaller regions that cover this block, sized for the temporary memory needed."""
         return split(self.region, self.block_size(scratch), halo)
 
     @property
     def inner(self) -> Region:
-        """The region, as an index into the arrays, which cover the halo too."""
+        """The slices that cut the block's own pixels out of its arrays, leaving the halo."""
         return relative(self.region, self.held)
 
     @cached_property
@@ -322,7 +323,7 @@ class Block(Pixels):
         )
 
     def note_finite(self) -> None:
-        """Record that a loop saw only finite values, so that `no_data` need not check them."""
+        """Remember that this block has no NaN or infinity, so that `no_data` need not look."""
         if self.held == self.region:
             self.__dict__["_is_finite"] = True
 
@@ -356,7 +357,10 @@ class Block(Pixels):
         return either(self.no_data, self.outside)
 
     def beyond(self, low: float, high: float) -> Array | None:
-        """Flag the pixels below `low` or above `high`. Return None if only padding is."""
+        """Return an array that is True where a pixel is below `low` or above `high`.
+
+        Return None if no pixel is. None may also be returned if only padding is.
+        """
         is_whole_type = is_integer(self.dtype) and (low, high) == limits(self.dtype)
         if is_whole_type or (low <= self.grey_extent[0] and self.grey_extent[1] <= high):
             return None

@@ -28,7 +28,10 @@ def plane_axes(shape: Shape, options: Options) -> Shape:
 
 
 def _offset(k: int) -> float:
-    """Return the `k`th of a sequence in 0..1 that does not line up with any period in an image."""
+    """Return a fraction from 0 to 1 that helps to place the `k`th sample.
+
+    The fractions follow the golden ratio, so samples do not line up with a repeating pattern.
+    """
     return (0.5 + k * GOLDEN_RATIO) % 1
 
 
@@ -48,8 +51,9 @@ def spread_planes(region: Region, axes: Shape, most: int) -> list[Region]:
 
 
 def spread_patches(planes: Sequence[Region], axes: Shape, pixels: int) -> list[Region]:
-    """Choose equal patches from all over some planes, or the whole planes if they are
-    small enough.
+    """Return the regions of equal patches, spread over some planes, of about `pixels` in all.
+
+    If the planes have no more pixels than that, they are returned whole.
     """
     rows, columns = (planes[0][axis].stop - planes[0][axis].start for axis in axes)
     if rows * columns * len(planes) <= pixels:
@@ -91,7 +95,7 @@ def stacked(arrays: Sequence[Array], axes: Shape) -> Array:
 
 
 def unflagged(flags: Array | None, block: Block) -> Array:
-    """Invert a block's flags, where None stands for no flag at all."""
+    """Return an array that is True where `flags` is False; for None, True all over the block."""
     return np.ones(block.grey.shape, bool) if flags is None else ~flags
 
 
@@ -110,6 +114,6 @@ class SampledPlanes(NamedTuple):
 
     @classmethod
     def of(cls, blocks: Sequence[Block], axes: Shape) -> "SampledPlanes":
-        """Stack equal blocks, whose image plane lies along `axes`."""
+        """Make a sample from blocks of equal shape. `axes` are their y and x axes."""
         is_counted = stacked([unflagged(block.uncounted, block) for block in blocks], axes)
         return cls(*grey_planes(blocks, axes), is_counted)

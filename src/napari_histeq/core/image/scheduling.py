@@ -26,7 +26,7 @@ _in_task = ContextVar("in_task", default=False)
 
 @dataclass(frozen=True)
 class ChunkTally:
-    """A partial sum, with the number of chunks in it, from which progress is reported."""
+    """A tally of some dask chunks, with the number of those chunks for the progress bar."""
 
     tally: Any
     chunks: int = 1
@@ -105,7 +105,11 @@ threads.in_forked_child(_avoid_inherited_pools)
 
 
 def merge_all(stage: str, tallies: Any, keys: list[Any], start: Callable[[], Any]) -> Any:
-    """Compute the tallies of the chunks with these keys, and merge them as they arrive."""
+    """Compute a tally, such as a histogram, for some dask chunks, and return them merged.
+
+    `tallies` is a dask array with one in each chunk, and `keys` choose the chunks. `start` makes an
+    empty tally, and `stage` titles the progress bar.
+    """
     client = _client()
     sums = _merge_tree(tallies, keys, start, CLUSTER_PARTS if client else 1)
     with progress.stage(stage, len(keys)) as step:

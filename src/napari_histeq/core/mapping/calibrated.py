@@ -16,7 +16,10 @@ from napari_histeq.core.util.arrays import Array, Shape, convert, limits, neares
 
 @dataclass(frozen=True, eq=False)
 class CalibratedMapping(PixelMapping):
-    """Applies a correction with frames to raw values. A frame has the image's axes, or length 1."""
+    """Corrects raw pixel values with calibration arrays, such as a flat field and a dark frame.
+
+    Along each axis, such an array has the image's length or length 1.
+    """
 
     level_range: LevelRange
     correct: Callable[..., Array]
@@ -48,8 +51,9 @@ class CalibratedMapping(PixelMapping):
 
 
 def crop_frame(frame: Array, block: Block) -> Array:
-    """Cut out the part of a frame that lies under a block, also if the block is from a coarser
-    level.
+    """Return the part of a calibration array, such as a flat field, that matches a block.
+
+    If the block is from a coarser resolution of a pyramid, the nearest pixels are taken.
     """
     index: list[slice] = []
     coarse: Shape = ()

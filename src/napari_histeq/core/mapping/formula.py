@@ -61,17 +61,24 @@ class Formula(ABC):
         """Compute the formula for some pixels."""
 
     def fused(self, at: "Evaluation") -> Mix | Array:
-        """Return the values; or, for a weighted sum, a `Mix` that the next loop computes as it
-        goes.
+        """Compute the formula for some pixels, unless it is a weighted sum.
+
+        A sum returns a `Mix` instead, which the next loop adds up without a temporary array.
         """
         return at.compute(self)
 
     def term(self, at: "Evaluation") -> Root | Array:
-        """Return the values in the form that is cheapest as the weighted term of a `Mix`."""
+        """Compute the formula for use as `a` in the sum `weight·a + b`.
+
+        A square root returns a `Root` instead of an array, and leaves the work to the sum's loop.
+        """
         return at.compute(self)
 
     def addend(self, at: "Evaluation") -> tuple[Array, float]:
-        """Return the values, with an offset to subtract, as the plain term of a `Mix`."""
+        """Compute the formula for use as `b` in the sum `weight·a + b`.
+
+        Return an array, and an offset that must still be subtracted from it.
+        """
         return at.compute(self), 0
 
     @cached_property
@@ -81,7 +88,7 @@ class Formula(ABC):
 
     @property
     def scratch(self) -> Scratch:
-        """How much temporary memory evaluating it needs."""
+        """How much temporary memory it takes to evaluate this formula, which sets block sizes."""
         is_compiled = self.is_compiled and all(step.is_compiled for step in self.steps)
         return Scratch.LITTLE if is_compiled else Scratch.SOME
 
@@ -170,7 +177,10 @@ class Formula(ABC):
         return Stretched(self, extent, top)
 
     def through(self, curve: Array, span: LevelRange) -> "Formula":
-        """Look whole numbers up in a curve that has an entry for each bin of `span`."""
+        """Return a formula that maps this one's whole-numbered values through a lookup table.
+
+        `curve` is that table, and has an entry for each bin of `span`.
+        """
         return pointwise(partial(through, curve, span), self, nbytes=curve.nbytes)
 
 
@@ -266,7 +276,7 @@ class Pointwise(Formula):
 
 
 class _OfOne(Formula):
-    """A step that takes one other formula."""
+    """Base class for a formula that is computed from exactly one other, which is called `of`."""
 
     of: Formula
 
@@ -306,7 +316,10 @@ class Sum(Formula):
 
 @dataclass(frozen=True, eq=False)
 class HalfSignedPower(_OfOne):
-    """A power of each value's share of the extreme on its side of 0, halved and with its sign."""
+    """The formula `±½·(value/extreme)**power`, which has the sign of the value.
+
+    The extreme is the low end of `extent` for a negative value, and the high end otherwise.
+    """
 
     of: Formula
     extent: Interval
@@ -388,7 +401,7 @@ def evaluate(formula: Formula, pixels: Neighbourhoods) -> Array:
 
 
 def shared_steps(formulas: Sequence[Formula]) -> dict[Formula, int]:
-    """Count how often each step is used in these formulas, for those used more than once."""
+    """Return the number of uses of each subformula that these formulas use more than once."""
     steps = set(formulas).union(*(formula.steps for formula in formulas))
     uses = Counter(operand for step in steps for operand in step.operands)
     return {step: count for step, count in uses.items() if count > 1}

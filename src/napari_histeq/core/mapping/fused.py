@@ -15,7 +15,10 @@ BOUNDS = 256
 
 @dataclass(frozen=True, eq=False)
 class Root:
-    """A signed square root that is not computed yet, so that the loops of `Mix` can include it."""
+    """Stands for `signed_share(values, extent, 0.5)`, a square root that keeps the sign.
+
+    It is left uncomputed, so that the loops of `Mix` can do it without a temporary array.
+    """
 
     values: Array
     extent: Interval
@@ -77,7 +80,10 @@ def find_extent(values: Array | Mix) -> Interval:
 
 
 def through(curve: Array, level_range: LevelRange, values: Array) -> Array:
-    """Look whole numbers up in a curve that has an entry for each bin of a range."""
+    """Return the entry of the lookup table `curve` for each of `values`.
+
+    The table has an entry for each bin of `level_range`.
+    """
     out = np.empty(values.shape)
     if level_range.is_discrete:
         read_nearest(flat(values), float(level_range.low), flat(curve), out.reshape(-1))
@@ -98,7 +104,7 @@ def signed_share(values: Array, extent: Interval, power: float) -> Array:
 
 
 def _extremes(extent: Interval) -> Interval:
-    """Move the ends of an extent to either side of 0, so that both can be divided by."""
+    """Return an interval's ends, forced below and above 0, so that both are safe divisors."""
     return float(min(extent[0], -1e-9)), float(max(extent[1], 1e-9))
 
 
@@ -112,9 +118,9 @@ def bound_mix(
     lows: Array,
     highs: Array,
 ) -> None:
-    """Widen `lows` and `highs` to cover `weight·scaled + (added − origin)`.
+    """Find the extremes of `weight·scaled + (added − origin)`, updating `lows` and `highs`.
 
-    A row of bounds vectorizes, where a single pair would not.
+    Those are rows of running minima and maxima, since a row vectorizes and a single pair does not.
     With `root`, `scaled` first goes through `half_signed_powers`, with those extremes and power ½.
     """
     for start in range(0, scaled.size, lows.size):
@@ -156,7 +162,7 @@ def stretch_mix(
 
 @CompiledLoop
 def read_nearest(values: Array, low: float, table: Array, out: Array) -> None:
-    """Read a table that starts at `low`, at whole numbers, which are clipped to it."""
+    """Write `table[value − low]` to `out` for each value, with the index clipped to the table."""
     last = table.size - 1.0
     for i in range(values.size):
         offset = values[i] - low
@@ -167,7 +173,10 @@ def read_nearest(values: Array, low: float, table: Array, out: Array) -> None:
 def half_signed_powers(
     values: Array, least: float, greatest: float, power: float, out: Array
 ) -> None:
-    """Run the loop of `signed_share`."""
+    """Write `±½·(value/extreme)**power` to `out`, keeping each value's sign.
+
+    The extreme is `least` for a negative value, and `greatest` otherwise.
+    """
     for i in range(values.size):
         share = min(values[i] / (least if values[i] < 0 else greatest), 1.0)
         out[i] = np.copysign(share**power, values[i]) / 2

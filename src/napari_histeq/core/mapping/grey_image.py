@@ -103,7 +103,10 @@ class GreyImage:
         return pairs.tabulated(formula) if pairs else formula
 
     def sample(self) -> SampledPlanes:
-        """Load a bounded sample of a 2D image's levels, which is the same for any chunks."""
+        """Return the levels of a limited sample of a 2D image, such as for measuring noise.
+
+        The sample does not depend on how the image is chunked.
+        """
         return sample_levels(crop_to_mask(self._pixels), self.level_range, self._axes)
 
     def require_variation(self) -> None:
@@ -118,7 +121,11 @@ class GreyImage:
             self.reduce(partial(_Extents, [], {}), Scratch.LITTLE)
 
     def reduce(self, start: Callable[[], SomeTally], scratch: Scratch) -> SomeTally:
-        """Show every patch of counted pixels to a tally, and return the merged tally."""
+        """Read the counted pixels once, passing each `Patch` to a tally's `add` method.
+
+        `start` makes an empty tally, such as a histogram. The tallies of all threads are merged,
+        and that one is returned. A flat image raises `FlatImageError`.
+        """
         halo = halo_along(self._axes, self._reach, len(self._pixels.shape))
         as_patch = partial(
             Patch,
@@ -157,7 +164,11 @@ def halo_along(axes: Shape, reach: int, ndim: int) -> Shape:
 
 
 class _Pass(Generic[SomeTally]):
-    """Feeds patches to a tally. The first pass also finds out if the image is flat or clipped."""
+    """Wraps a tally, and turns each block into a `Patch` for it.
+
+    With `checks`, it also notes whether the image is flat, and whether any pixel lies outside the
+    working range.
+    """
 
     def __init__(
         self, start: Callable[[], SomeTally], as_patch: Callable[[Block], Patch], checks: bool

@@ -42,7 +42,7 @@ class Mapper:
 
     @cached_property
     def output(self) -> Output:
-        """The type of the result, and the range that spans all its channels."""
+        """One `Output` for the whole result: its type, and a range that spans all channels."""
         ranges = [output.level_range for output in self.outputs.each]
         return replace(self.outputs.each[0], level_range=spanning(ranges))
 
@@ -81,7 +81,10 @@ class Mapper:
         return out
 
     def part_at_fit_resolution(self, part: Part, whole: Shape) -> Part:
-        """Convert a slice's index from a resolution of shape `whole` to the one that was fitted."""
+        """Return the fitted slice that is nearest to a slice at another resolution of a pyramid.
+
+        `whole` is the shape of that other resolution.
+        """
         index = tuple(
             (axis, nearest_index(at, whole[axis], self.fitted_lengths[axis]))
             for axis, at in part.place
@@ -114,14 +117,17 @@ class Mapper:
 
 
 def _keeps_only_non_finite(block: Block, output: Output, out: Array) -> bool:
-    """Tell whether NaN and infinity are the only values to put back, which one loop can do."""
+    """Tell whether NaN and infinity are the only pixels that must be copied to the result.
+
+    If so, and the types agree, one compiled loop can copy them.
+    """
     is_as_stored = block.data.dtype == out.dtype == computable(out.dtype) and not output.spread
     is_plain = block.hidden is None and not block.ignore and not block.rgb
     return is_as_stored and is_plain and out.flags.c_contiguous
 
 
 def from_table(mappings: dict[Part, PixelMapping]) -> Callable[[Part, Block | None], PixelMapping]:
-    """Make a `Mapper.find_mapping` that looks up mappings which are already fitted."""
+    """Return a function, for `Mapper.find_mapping`, that looks a part up in `mappings`."""
     return partial(_look_up, mappings)  # unlike a lambda, this can be pickled
 
 

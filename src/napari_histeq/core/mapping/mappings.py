@@ -38,7 +38,7 @@ class Search:
 
     @property
     def best(self) -> float:
-        """The first value with the lowest score."""
+        """The value of the parameter that scored lowest, which is best. The first wins a tie."""
         return self.values[int(np.argmin(self.scores))]
 
 
@@ -58,7 +58,7 @@ class PixelMapping(ABC):
 
     @property
     def nbytes(self) -> int:
-        """Roughly the memory that it takes, which limits how many are cached."""
+        """The rough size of this mapping in bytes, which limits how many are cached."""
         return 1024
 
     def scratch(self, pixels: Block, output: Output) -> Scratch:
@@ -66,7 +66,10 @@ class PixelMapping(ABC):
         return Scratch.MUCH
 
     def widen_output(self, output: Output) -> Output:
-        """Lift the output's clipping, if this mapping is meant to go beyond its range."""
+        """Return the `Output` to write with, which is normally `output` itself.
+
+        A mapping that is meant to go beyond black and white returns one that does not clip there.
+        """
         return output
 
     def keeps_no_data(self, block: Block, output: Output) -> bool:
@@ -74,7 +77,7 @@ class PixelMapping(ABC):
         return False
 
     def _relights_whole(self, block: Block, output: Output) -> bool:
-        """Tell whether colour can take the fast loop for 8- and 16-bit integers."""
+        """Tell whether an RGB block can use `relight_whole`, the fast loop for 8 and 16 bits."""
         own = self.level_range
         is_small = is_small_integer(block.dtype) and is_small_integer(output.dtype)
         is_whole = own.is_discrete and own.top > 0 and own == output.level_range
@@ -174,7 +177,7 @@ class CurveMapping(PixelMapping):
 
     @property
     def ends(self) -> Interval:
-        """The new levels of values below and above the working range."""
+        """The two new levels that pixels below and above the working range are given."""
         return min(self.transfer.levels[0], 0.0), max(self.transfer.levels[-1], self.top)
 
     @property
@@ -272,7 +275,10 @@ def takes_a_table(pixels: Block, output: Output) -> bool:
 
 
 def read_table(values: Array, table: Array, out: Array) -> None:
-    """Look values up by their bit patterns, so that signed and unsigned types share one loop."""
+    """Write `table[value]` to `out` for each 8- or 16-bit value.
+
+    Values are read as unsigned, so that signed and unsigned types share one compiled loop.
+    """
     indices, table, out = (x.view(f"u{x.itemsize}") for x in (values, flat(table), out))
     if table.nbytes == 256:
         _shuffle().look_up_bytes(indices, table, out)

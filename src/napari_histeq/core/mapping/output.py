@@ -163,7 +163,10 @@ def make_outputs(
     result_dtype: DType | None,
     unrounded: bool,
 ) -> PerChannel[Output]:
-    """Make the `Output` of each channel. If `unrounded`, it is in floats, for a later step."""
+    """Return an `Output` for each channel, which holds the type and the range of its result.
+
+    With `unrounded`, the type is a float, because another step follows.
+    """
     source = options.nominal(image_dtype)
     dtype = nominal = source if result_dtype is None else result_dtype
     ignored = frozenset(filter(None, [options.ignore]))
@@ -181,7 +184,10 @@ def make_outputs(
 def to_integers(
     levels: Array, top: float, start: float, step: float, base: int, out: Array
 ) -> None:
-    """Write `base + round(start + level·step)`, with levels clipped to 0..top and NaN as 0."""
+    """Convert levels to integer pixel values, and write them to `out`.
+
+    Each is `base + round(start + level·step)`, with the level clipped to 0..top and NaN as 0.
+    """
     is_narrow = start + top * step < 2**30  # without AVX-512, only int32 converts in vectors
     for i in range(levels.size):
         level: float = np.float64(levels[i])
@@ -195,7 +201,10 @@ def to_integers(
 
 @CompiledLoop
 def to_floats(levels: Array, top: float, low: float, high: float, unit: float, out: Array) -> None:
-    """Put 0..top on low..high, clipping, and divide by `unit`."""
+    """Convert levels from 0..top to floats from `low` to `high`, and write them to `out`.
+
+    Levels beyond either end are clipped, and each result is divided by `unit`.
+    """
     step = (high - low) / top if top > 0 else 0.0
     inverse = 1 / unit
     for i in range(levels.size):

@@ -33,8 +33,9 @@ MIN_PIXELS_PER_CELL = 1
 
 
 def sole_convolution(formulas: Sequence[Formula]) -> Convolution | None:
-    """Return the one convolution that these formulas use besides the level, or None if not just
-    one.
+    """Return the convolution that some formulas use, if they need only it and the pixel's level.
+
+    Otherwise return None. Formulas of that kind can be replaced by a lookup table.
     """
     steps = set(formulas).union(*(formula.steps for formula in formulas))
     sources = [step for step in steps if not step.operands and not isinstance(step, Levels)]
@@ -43,9 +44,10 @@ def sole_convolution(formulas: Sequence[Formula]) -> Convolution | None:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Gives each pair of level and convolution a number, `level·span + sum − least`.
+    """Numbers each possible pair of a pixel's level and its convolution, to index a table.
 
-    That number is itself a convolution, so one pass over the image computes it.
+    The number is `level·span + sum − least`, where `sum` is the convolution at the pixel. That is
+    itself a convolution, so one pass over the image computes it.
     """
 
     numbering: Array
@@ -55,7 +57,10 @@ class Cells:
 
     @classmethod
     def of(cls, kernel: Array, level_range: LevelRange, pixels: int) -> "Cells | None":
-        """Number the pairs for a kernel. Return None if there are too many for a table to pay."""
+        """Return the numbering of (level, convolution) pairs for a kernel.
+
+        Return None unless both are integers, and the pairs are few enough for a table to be faster.
+        """
         if not level_range.is_discrete or (kernel % 1).any():
             return None
         top = level_range.top
@@ -68,7 +73,7 @@ class Cells:
         return cls(numbering, int(kernel[kernel < 0].sum()) * top, span, size)
 
     def numbers(self, patch: Patch) -> Array:
-        """Compute the pair's number for each pixel of a patch."""
+        """Return each pixel's index in the table of (level, convolution) pairs."""
         return patch.convolve_whole(self.numbering, -self.least)
 
 
@@ -87,7 +92,10 @@ class CellCounts:
 
 
 class PairTable:
-    """The pairs of level and convolution that occur in an image. Formulas take each for a pixel."""
+    """The distinct pairs of a pixel's level and its convolution in an image, with their counts.
+
+    A formula can be evaluated once for each pair, which is faster than once for each pixel.
+    """
 
     def __init__(self, cells: Cells, counts: Array) -> None:
         self._cells, self._occupied = cells, np.flatnonzero(counts != 0)

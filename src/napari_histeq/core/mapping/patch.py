@@ -114,8 +114,9 @@ class Patch:
 
     @property
     def stored(self) -> tuple[Array, float]:
-        """The levels as an array and an offset to subtract, which for integers needs no
-        conversion.
+        """An array and an offset, whose difference is the pixels' levels.
+
+        For small integers, the array holds the image's own values, which saves converting them.
         """
         if not self._is_whole:
             return self.levels, 0
@@ -164,7 +165,7 @@ class Patch:
 
     @cached_property
     def _is_whole(self) -> bool:
-        """Whether the stored integers can stand in for the levels."""
+        """Whether sums can be made from the image's own integers, with no conversion to levels."""
         block = self.block
         is_small = is_small_integer(block.dtype) and self.level_range.is_discrete
         if not is_small or self.beyond is not None:
@@ -234,7 +235,11 @@ class Patch:
         return padded
 
     def select(self, array: Array) -> Array:
-        """Keep only the counted pixels of an array, if this patch is for gathering statistics."""
+        """Return a (batch, z, y, x) array's values at the pixels that this patch answers for.
+
+        While statistics are gathered, those are only the counted pixels. While the image is mapped,
+        the array is returned unchanged.
+        """
         return without(array, self.uncounted) if self._counted_only else array
 
     @property

@@ -58,7 +58,10 @@ _shuffle_64 = intrinsic(_shuffle)
 
 @CompiledLoop
 def look_up_bytes(indices: Array, table: Array, out: Array) -> None:
-    """Look bytes up in a table of 256, 64 at a time."""
+    """Write `table[indices]` to `out`, for uint8 indices and a table of 256 bytes.
+
+    It handles 64 indices at a time, with the processor's vector instructions.
+    """
     whole = indices.size - indices.size % WIDTH
     for start in range(0, whole, WIDTH):
         _shuffle_64(indices, table, out, start)

@@ -14,8 +14,9 @@ from napari_histeq.core.util.arrays import Array, Shape, flat, writing_to
 
 
 class Chosen(NamedTuple):
-    """What a spatial method returns after trying several settings: the best formula, and all
-    scores.
+    """What a spatial method returns if it has tried several values of a parameter.
+
+    It holds the formula for the best value, and the score of every value.
     """
 
     formula: Formula

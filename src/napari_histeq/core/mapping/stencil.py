@@ -35,9 +35,9 @@ class Stencil:
         return out
 
     def whole_sums(self, values: Array, corner: Shape, inner: Shape, constant: int) -> Array:
-        """Convolve integers, and add `constant`.
+        """Convolve a (batch, z, y, x) array of integers, and add `constant`.
 
-        Return the box of shape `inner` at `corner`, as uint32.
+        Return, as uint32, only the box of shape `inner` that starts at the index `corner`.
         """
         out, (steps, triples) = np.empty(inner, np.uint32), self._triples
         weigh_whole_neighbours(read_only(values), steps + corner, triples, constant, out)
@@ -46,7 +46,11 @@ class Stencil:
     def correct_sums(
         self, values: Array, no_data: Array, corner: Shape, places: Array, sums: Array
     ) -> None:
-        """Correct the sums at some flat indices: a neighbour with no data counts as the centre."""
+        """Correct a convolution, in place in `sums`, at the pixels beside missing data.
+
+        `places` are those pixels' flat indices. A neighbour with no data is counted as if it had
+        the centre pixel's value.
+        """
         batch, *inner = np.unravel_index(places, sums.shape)
         centre = np.array(inner).T + corner
         steps = np.argwhere(self._flipped) - self._centre

@@ -37,9 +37,10 @@ def look_up_rows(indices: Array, tables: Array, out: Array) -> None:
 
 @CompiledLoop
 def interpolate(values: Array, low: float, high: float, table: Array, out: Array) -> int:
-    """Read a table from `with_ends`, whose entries lie evenly from `low` to `high`.
+    """Map values through a curve by linear interpolation, and write the results to `out`.
 
-    Returns 0 if every value lay within those.
+    `table` comes from `with_ends`, and its curve's entries lie evenly from `low` to `high`. Return
+    0 if every value was in that range, and a positive number otherwise.
     """
     outliers = 0
     last = table.size - 6.0
@@ -84,7 +85,8 @@ def keep_non_finite(values: Array, only_nan: bool, out: Array) -> None:
 
 
 def with_ends(curve: Array, below: float, above: float) -> Array:
-    """Extend a curve to the table that `interpolate` reads, with results for values out
-    of range.
+    """Return a curve as the table that `interpolate` reads.
+
+    The results for values `below` and `above` the curve's range are appended to it.
     """
     return np.append(curve, [curve[-1], below, below, above, above])

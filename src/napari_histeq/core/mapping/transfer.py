@@ -17,7 +17,10 @@ PALE_SHARE, MAX_BACKGROUND_LIFT = 0.97, 0.3
 
 @dataclass(frozen=True, eq=False)
 class Transfer:
-    """A transfer curve: the new, unrounded level of each bin, with cuts and plateaus for plots."""
+    """A transfer curve: the new, unrounded level of each bin of a histogram.
+
+    For plots, it also notes where the method cut the histogram, and at what heights it clipped it.
+    """
 
     levels: Array
     cuts: tuple[float, ...] = ()

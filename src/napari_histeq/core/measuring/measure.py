@@ -43,7 +43,10 @@ def measure_result(
     result_range: Interval | None = None,
     keys: Iterable[str] = METRICS,
 ) -> dict[str, float]:
-    """Compute some metrics of a result against its original. This is the body of `measure`."""
+    """Return the metrics named by `keys`, for a result against its original, as a dictionary.
+
+    The public function `measure` calls this.
+    """
     pair = open_pixels(original, options, mask, paired=result)
     ranges = Survey(replace(pair, paired=None), options, counts_whole=False).level_ranges
     outputs = [
@@ -80,7 +83,7 @@ def measure_pair(
     metrics: Sequence[Metric],
     axes: Shape,
 ) -> dict[str, float]:
-    """Compute some metrics for one channel and its paired result."""
+    """Return some metrics by their keys, for one channel whose result is attached to it."""
     values, summed = {}, [metric for metric in metrics if not metric.is_sampled]
     if summed:
         planes = pair.squeezed()  # windows lie along the last two axes
@@ -120,9 +123,9 @@ class _PairExtents:
 
 
 def _output_range(pair: Pixels, level_range: LevelRange) -> LevelRange:
-    """Guess a result's black and white: its type's full range, or the working range.
+    """Guess the values that stand for black and white in a result that has no record.
 
-    An array does not say how it was made, so this goes by which of the two its values fill better.
+    Return the full range of its type or the original's working range, whichever it fills better.
     """
     dtype = pair.paired.dtype
     has_convention = dtype.kind == "f" or dtype.name in DTYPE.choices
@@ -150,9 +153,9 @@ def _output_range(pair: Pixels, level_range: LevelRange) -> LevelRange:
 
 
 def score_clarity(pair: Pixels, output_range: LevelRange, axes: Shape) -> ClarityScores:
-    """Score a result's clarity and noise.
+    """Return the metrics `clarity` and `noise`, from a sample of an image and its result.
 
-    Pixels that were clipped count, as their detail is lost.
+    Pixels that were clipped are included, since losing their detail should lower the score.
     """
     if len(axes) < 2 or min(pair.shape[axis] for axis in axes) < CELL:
         return UNKNOWN

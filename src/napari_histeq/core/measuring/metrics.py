@@ -31,9 +31,10 @@ class Metric:
     """1 if it is in the image's units, 2 if it is in their square, and 0 if it has no unit."""
 
     def as_share(self) -> "Metric":
-        """Return this metric in percent of the working range, or of the square of that range.
+        """Return a new metric that gives this one as a percentage of the working range.
 
-        Measure it together with the metric itself, whose sums it uses.
+        A squared metric is divided by the square of the range. Measure the new metric together with
+        this one, since it uses the same sums.
         """
 
         def compute_share(sums: MetricSums) -> float:

@@ -24,16 +24,16 @@ SSIM_WINDOW = 7
 
 
 def get_window_halo(windows: Collection[str], ndim: int) -> Shape | None:
-    """Return the halo that these windowed metrics need around a block."""
+    """Return the halo, by axis, for metrics that look at neighbours, such as SSIM; or None."""
     if not windows or ndim < 2:
         return None
     return (0,) * (ndim - 2) + (max(WINDOW_REACH[key] for key in windows),) * 2
 
 
 class MetricSums:
-    """Gathers the sums that the metrics need.
+    """Adds up, block by block, the sums over an image and its result that the metrics need.
 
-    They are exact, so the order of blocks is irrelevant.
+    The blocks' sums are added as exact fractions, so their order does not matter.
     """
 
     def __init__(
@@ -99,9 +99,9 @@ class MetricSums:
             self._add_windows(block, before, after)
 
     def include(self, before: Array, after: Array, weights: Array | None = None) -> None:
-        """Add pixels by their levels before and after.
+        """Add some pixels to the sums, given their levels `before` and `after` enhancement.
 
-        `weights` says how many pixels each stands for.
+        With `weights`, each entry stands for that many pixels.
         """
         pixels = before.size if weights is None else int(weights.sum())
         if not pixels:
@@ -148,7 +148,10 @@ class MetricSums:
             self._sums[f"{key}_windows"] += windows
 
     def _eme_sum(self, block: Block, after: Array) -> tuple[float, int]:
-        """Sum the EME of the 16×16 tiles that start in this block, and count those tiles."""
+        """Return the sum of the contrast metric EME over 16×16 tiles, and the number of tiles.
+
+        Only tiles that start in this block are included, so that none is counted twice.
+        """
         spans = []
         for span, held, length in zip(
             block.region[-2:], block.held[-2:], block.whole[-2:], strict=True

@@ -38,7 +38,10 @@ def choose_grid(shape: Shape, tiles: int | list[int], tile_size: int | list[int]
 
 
 def is_local(grid: Shape) -> bool:
-    """Tell whether there are too many tiles to keep, so that each block counts those around it."""
+    """Tell whether a CLAHE grid has too many tiles to keep all their curves in memory.
+
+    If so, each block computes the curves of the tiles around it when it is mapped.
+    """
     return math.prod(grid) > MAX_TILES
 
 
@@ -60,7 +63,10 @@ class Span(NamedTuple):
 
 
 def get_spans(patch: Patch, grid: Shape) -> list[Span]:
-    """Return a patch's span along z, y and x. A plane is taken as a volume of depth 1."""
+    """Return a `Span` for each of z, y and x, which places a patch in the grid of tiles.
+
+    A plane is taken as a volume of depth 1.
+    """
     return [Span(0, 1, 1, 1)] * (3 - patch.ndim) + [
         Span(span.start, span.stop, length, tiles)
         for span, length, tiles in zip(patch.region, patch.whole, grid, strict=True)
@@ -69,7 +75,7 @@ def get_spans(patch: Patch, grid: Shape) -> list[Span]:
 
 @lru_cache(maxsize=256)
 def list_runs(span: Span) -> Array:
-    """List which tile each run of pixels belongs to, as rows of (start, stop, tile, weight).
+    """Divide the pixels along one axis among the tiles. Return rows of (start, stop, tile, weight).
 
     Tile edges lie at `i·length/tiles`, which may cut a pixel. A whole pixel weighs `tiles`, so each
     part of one has a whole weight, and sums do not depend on their order.
@@ -94,8 +100,9 @@ def list_runs(span: Span) -> Array:
 
 @lru_cache(maxsize=256)
 def blend_weights(span: Span) -> tuple[Array, Array]:
-    """Return, for each pixel of a span, the tile centre before it and the weight of the
-    next one.
+    """Return what is needed to interpolate between CLAHE's tiles along one axis.
+
+    For each pixel, that is the index of the tile centre before it, and the weight of the next one.
     """
     start, stop, length, tiles = span
     position = np.clip((np.arange(start, stop) + 0.5) * tiles / length - 0.5, 0, tiles - 1)

@@ -38,7 +38,10 @@ from napari_histeq.core.util.compiling import CompiledLoop
 
 
 def equalized_tiles(image: GreyImage, grid: Shape, clip_limit: float | None) -> Formula:
-    """Equalize each tile under a clip limit, and blend the curves of each pixel's nearest tiles."""
+    """Return CLAHE as a formula: each tile is equalized, and nearby tiles' curves are blended.
+
+    `grid` is the number of tiles along each spatial axis.
+    """
     if is_local(grid):
         return _LocalBlend(grid, image.shape, clip_limit)
     grid = tuple(map(min, grid, image.counted_shape))
@@ -82,7 +85,11 @@ def _no_counts(tiles: Shape, top: int) -> Array:
 def _curves(
     counts: Array, ndim: int, top: int, clip_limit: float | None, fill: Callable[[Array], None]
 ) -> Array:
-    """Turn the tiles' histograms into curves, with a leading 0 and a spare tile along each axis."""
+    """Return CLAHE's curve for each tile, from the tiles' histograms.
+
+    For interpolation, each curve starts with an extra 0, and each spatial axis ends with an extra
+    tile. `fill` supplies the curves of tiles that have no counted pixel.
+    """
     (depth, rows, columns, _), groups = counts.shape, get_grouping(top + 1)
     curves = np.zeros((depth + (ndim == 3), rows + 1, columns + 1, groups.size + 1), np.float32)
     scratch = np.empty((columns, groups.size + 1))
@@ -176,7 +183,11 @@ def _edges_of_bytes(low: int, top: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _LocalBlend(PatchFormula):
-    """Counts the tiles around each patch, in its halo, and blends those."""
+    """CLAHE for a grid with too many tiles to keep all their curves.
+
+    For each patch it counts the histograms of the nearby tiles, which lie in the patch's halo, and
+    blends the curves of those.
+    """
 
     grid: Shape
     shape: Shape
@@ -210,7 +221,10 @@ class _LocalBlend(PatchFormula):
 
 @lru_cache(maxsize=8, typed=True)
 def _slots_by_pattern(dtype: DType, low: int, high: int, ignore: tuple[int, int] | None) -> Array:
-    """Make a table from each 8- or 16-bit value to its histogram slot. Padding gets the last."""
+    """Return a table from each 8- or 16-bit value to its counter in a tile's histogram.
+
+    Padding and values outside `low`..`high` get the last counter, which is not used for the curve.
+    """
     groups, (least, greatest) = get_grouping(high - low + 1), map(int, limits(dtype))
     slots = np.full(greatest - least + 1, 2 * groups.size, np.uint16)
     first, last = max(low, least), min(high, greatest)

@@ -44,7 +44,10 @@ def _weights(kernel: Any, ndim: int) -> tuple[Array, int]:
 
 
 def _inner_methods() -> list[str]:
-    """List the curve methods that need only a histogram, which GB-HE can use inside."""
+    """List the names that the parameter `inner` of `gbhe` accepts.
+
+    They are the curve methods that need nothing but a histogram.
+    """
     curves = (m for m in REGISTRY.values() if m.is_curve)
     return [m.name for m in curves if not (m.needs_reference or m.measures_noise)]
 
@@ -68,7 +71,10 @@ def _check_alpha(alpha: float | str, alpha_on: str, **_: Any) -> None:
 
 
 def _equalized(image: GreyImage, differences: Sequence[Formula], inner: str) -> list[Formula]:
-    """Round each difference image, and equalize it over its own range: `inner(…)` in the paper."""
+    """Return a formula for each of `differences`, rounded and then equalized over its own range.
+
+    `inner` names the curve method that equalizes them.
+    """
     rounded = [difference.rounded() for difference in differences]
     spans = [LevelRange(int(low), int(high)) for low, high in image.extents(rounded)]
     return [

@@ -38,7 +38,10 @@ SMOOTHING_DIFFERS = (
 
 
 def equalize_peaks(fine: Histogram, smoothing: float) -> Transfer:
-    """Equalize between the valleys of a histogram on 65,536 levels."""
+    """Return the curve that equalizes each peak of a histogram on its own.
+
+    The histogram has 65,536 levels, and is cut at the valleys of a smoothed copy.
+    """
     from scipy import ndimage  # slow to import
 
     h = fine.groups

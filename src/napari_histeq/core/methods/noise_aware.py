@@ -153,8 +153,9 @@ def _black_and_white(
 
 
 def bounded_slope(wanted: Array, floor: float, ceiling: Array, mean: float) -> Array:
-    """Scale the wanted slopes so that, once clipped to `floor` and `ceiling`, they have
-    this mean.
+    """Return the slopes `wanted` of a curve, multiplied by one factor and then clipped.
+
+    They are clipped to `floor` and `ceiling`, and the factor is chosen so that they average `mean`.
     """
     wanted, low, high = wanted / wanted.mean(), 0.0, MAX_FACTOR
     for _ in range(BISECTIONS):

@@ -43,7 +43,7 @@ def esihe(histogram: Histogram) -> Transfer:
 
 
 def quadrants(histogram: Histogram) -> list[Segment]:
-    """Cut a histogram at its median, and each half at its own mean."""
+    """Return four segments of a histogram: it is cut at its median, and each half at its mean."""
     return [part for half in histogram.whole.cut_at_median() for part in half.cut_at_mean()]
 
 

@@ -95,7 +95,11 @@ def flatten(
 
 
 def ratio(levels: Formula, light: Surface, level_range: LevelRange, at: float | None) -> Formula:
-    """Divide the levels by the light, and rescale them to an even light at `at`, or at the top."""
+    """Return a formula that divides uneven lighting out of an image's levels.
+
+    The result looks as if the light were everywhere at the level `at`, or for None at the top
+    level.
+    """
     black = -max(level_range.low, 0) / level_range.step
     dimmest = black + MIN_AT_THE_BORDER * (light.lowest - black)
     least = MIN_LIGHT * max(level_range.top, 1)

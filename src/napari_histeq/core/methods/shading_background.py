@@ -58,11 +58,11 @@ def _grid(shape: Shape, sizes: Shape) -> Shape:
 
 
 def lower_envelope(cells: Array, widths: list[float]) -> Array:
-    """Fit a smooth surface under the cells that enters no peak narrower than `widths`.
+    """Return a smooth background under a coarse image, ignoring peaks narrower than `widths`.
 
-    One flat opening would cut the top off a dome or a slope, and fill in beside an object on a
-    slope. These errors shrink with the slope, so the trend goes first, and each round mends the
-    errors of the one before. Cells that are NaN count as lying beyond the border.
+    A single grey opening would cut the top off a dome or a slope, and fill in beside an object on a
+    slope. These errors shrink with the slope, so the trend is removed first, and each round mends
+    the errors of the one before. Cells that are NaN count as lying beyond the border.
     """
     from scipy import ndimage  # slow to import
 

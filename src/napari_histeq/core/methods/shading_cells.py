@@ -37,9 +37,7 @@ def cell_means(image: GreyImage, grid: Shape) -> Array:
 
 
 def surface(cells: Array) -> "Surface":
-    """Make a formula that interpolates linearly between the cells' centres, and out to
-    the border.
-    """
+    """Return a formula that enlarges a coarse grid to the whole image, by linear interpolation."""
     padded = np.pad(cells, 1, "reflect", reflect_type="odd").astype(np.float32)
     return Surface(
         padded.reshape(_as_volume(padded.shape)), cells.shape, float(cells.min()), padded.nbytes
@@ -79,8 +77,10 @@ class _CellSums:
 
 
 def _blend(span: slice, length: int, cells: int) -> tuple[Array, Array]:
-    """Return, for each pixel of a span, the padded cell before it and the weight of the
-    next one.
+    """Return what is needed to interpolate between grid cells along one axis.
+
+    For each pixel in `span`, that is the index of the cell centre before it, and the weight of the
+    next one. The indices count an extra cell before the first.
     """
     position = (np.arange(span.start, span.stop) + 0.5) * cells / length + 0.5
     before = position.astype(np.int64)
@@ -89,7 +89,7 @@ def _blend(span: slice, length: int, cells: int) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Surface(PatchFormula):
-    """Interpolates between values on a grid of cells, alike at every resolution of a pyramid."""
+    """A formula that interpolates a coarse grid linearly over the image, at any resolution."""
 
     padded: Array
     grid: Shape
@@ -118,7 +118,10 @@ def sum_cells(
     sums: Array,
     counts: Array,
 ) -> None:
-    """Add `(value − low)·gain`, rounded, to each pixel's cell. Whole sums are free of order."""
+    """Add each pixel's level to the sum of its grid cell, and 1 to that cell's count.
+
+    The level is `(value − low)·gain`, rounded so that the order of adding does not matter.
+    """
     for z in range(values.shape[0]):
         for y in range(values.shape[1]):
             for cell in range(x_edges.size - 1):

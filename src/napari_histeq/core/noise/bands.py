@@ -46,7 +46,7 @@ class ValidPixels:
 
     @cached_property
     def coarser(self) -> "ValidPixels":
-        """The same flags at half the resolution."""
+        """The `ValidPixels` of every second row and column."""
         return ValidPixels(self.has_data[:, ::2, ::2])
 
     @cached_property
@@ -80,7 +80,7 @@ class Band:
 
     @cached_property
     def brightness(self) -> Array:
-        """The mean value in each cell."""
+        """The mean pixel value in each of the small square cells that the planes are cut into."""
         return self.valid.cell_means(self.planes, self.valid.weights)
 
     def coarser(self) -> "Band":

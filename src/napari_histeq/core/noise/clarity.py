@@ -29,7 +29,7 @@ class ClarityScores(NamedTuple):
 
 @dataclass(frozen=True)
 class Normalization:
-    """Scales the bulk of some values to about 0..1, where float32 is precise enough."""
+    """A shift and a scale that bring most pixel values near 0, where float32 is precise."""
 
     origin: float
     span: float
@@ -73,7 +73,11 @@ class ClarityScorer:
 
     @cached_property
     def _cells(self) -> list[tuple[Array, Array]]:
-        """For each band: the weight of each cell, and the share of its energy that is structure."""
+        """Two arrays for each band of detail, with an entry for each square cell of the image.
+
+        The first is the cell's share of the scored pixels. The second is the fraction of its energy
+        that is structure and not noise.
+        """
         cells, valid = [], self._scored
         for k, band in enumerate(self.bands):
             noise = self.noise.energy(k, band.brightness)
@@ -83,11 +87,14 @@ class ClarityScorer:
         return cells
 
     def visibility(self, result: Array) -> ClarityScores:
-        """Score a result. It must be float32 on 0..1, with 0 where the original has no data."""
+        """Return the clarity and the noise of a result of the original's sampled planes.
+
+        The result must be float32 from 0 to 1, with 0 where the original has no data.
+        """
         results = split_bands(result, self.valid)
         gains = list(map(_gain, self.bands, results))
         clarity, noises = 0.0, []
-        for k, blur in enumerate(_blurs(gains)):
+        for k, blur in enumerate(_find_blur_factors(gains)):
             (weights, share), energy = self._cells[k], results[k].energy
             explained = np.minimum(gains[k] ** 2 * self.bands[k].energy, energy)
             structure = explained * share
@@ -107,10 +114,12 @@ def _gain(before: Band, after: Band) -> Array:
     return np.asarray(shared / np.maximum(before.energy, MIN_ENERGY))
 
 
-def _blurs(gains: list[Array]) -> list[float]:
-    """Find how many times less each band is amplified than the coarsest, nearly everywhere.
+def _find_blur_factors(gains: list[Array]) -> list[float]:
+    """Estimate how much a result has blurred each band of detail. Return a factor for each.
 
-    Blurring hides noise. So that it does not raise the score, that noise counts at the full gain.
+    `gains` say how much each band was amplified in each cell, finest band first. A factor of 1
+    means no blur, and 2 that the band got half the gain of the coarsest nearly everywhere. The
+    score uses these so that hiding noise by blurring earns nothing.
     """
     blurs = [1.0]
     for fine, coarse in zip(gains[-2::-1], gains[::-1], strict=False):

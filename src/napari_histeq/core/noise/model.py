@@ -74,7 +74,10 @@ def to_deviation(energies: list[float]) -> float:
 
 
 def _finest_energy(band: Band) -> Array:
-    """Measure each cell's finest detail, which is mostly noise. Nearly flat cells give 0."""
+    """Return the mean square of the finest detail, which is mostly noise, in each square cell.
+
+    A cell that is nearly flat gives 0.
+    """
     is_inside = filtered(band.valid.weights, (1, 1, 0)) == 9
     residual = filtered(band.planes, SECOND_DIFFERENCE) * is_inside
     # Padding and clipped areas have no noise, and would dilute that of the pixels beside them.
@@ -128,7 +131,10 @@ def _excess_over_white(finest: Array, bands: list[Band]) -> Array:
 
 
 def _excess_in_cells(finest: Array, bands: list[Band]) -> Array:
-    """Estimate the excess over white noise from small cells, when no large area is empty."""
+    """Return, for each band, how many times stronger the noise is than white noise would be.
+
+    This estimate from small cells serves `_excess_over_white` when no large area is empty.
+    """
     fine = finest[:, ::2, ::2]
     first, second = (
         bands[0].energy[:, ::2, ::2] / WHITE_ENERGY[0],

@@ -32,14 +32,14 @@ class EmptyBackground:
     is_dark: bool
 
     def holds(self, values: Array) -> Array:
-        """Flag the values that do not stand out from this background."""
+        """Return an array that is True where a value does not stand out from this background."""
         beyond = (values - self.level) * (1 if self.is_dark else -1)
         return np.asarray(beyond <= BACKGROUND_DEVIATIONS * self.deviation)
 
 
 @dataclass(frozen=True, eq=False)
 class StructureRule:
-    """Tells structure from empty background.
+    """Decides which pixels show structure, and which only empty background.
 
     It is made from a sample, and then works on any block.
     """

@@ -22,7 +22,7 @@ from napari_histeq.core.util.arrays import as_stored, is_small_integer, limits
 
 
 def estimate_flat(request: Request, pixels: Pixels) -> Request:
-    """Replace `flat="all"` by the lighting that the image's slices share."""
+    """Return the request with any `flat="all"` replaced by a flat field from the image's slices."""
     if not request.estimates_flat:
         return request
     fields = FieldSample()
@@ -31,7 +31,10 @@ def estimate_flat(request: Request, pixels: Pixels) -> Request:
 
 
 def make_mapper(request: Request, survey: Survey, pixels: Pixels, unrounded: bool) -> Mapper:
-    """Make the mapper of a calibration. `pixels` are the image's, at its finest resolution."""
+    """Return the `Mapper` that corrects an image by the method `flatfield` or `bleach`.
+
+    `pixels` are the image's, at its finest resolution.
+    """
     options = request.options
     if request.method.along_series:
         gains = fit_gains(request, survey, pixels)
@@ -68,7 +71,10 @@ def _find_result_range(
     channel: Pixels,
     working: LevelRange,
 ) -> LevelRange:
-    """Find the corrected values that stand for black and white. The correction removes `offset`."""
+    """Return the values that stand for black and white in one channel after its correction.
+
+    `offset` is the mean dark level that the correction subtracts.
+    """
     dtype = options.nominal(channel.dtype)
     if options.dtype and is_small_integer(dtype):
         return LevelRange(*limits(dtype))

@@ -26,7 +26,11 @@ _FOR_LAST_STEP = {"dtype", "amount"}
 
 
 class ComparedImage:
-    """An image whose results are all measured under the options and the mask of `request`."""
+    """An image on which several treatments are tried and measured.
+
+    All results are measured with the options and the mask of `request`, so that they compare
+    fairly.
+    """
 
     def __init__(self, image: Any, request: Request) -> None:
         self._image, self._request = image, request
@@ -39,7 +43,7 @@ class ComparedImage:
         return [level_range.ends for level_range in self._survey.level_ranges.each]
 
     def fit(self, treatment: Treatment) -> Fitted:
-        """Fit a treatment, using the counts that were already made if they suit it."""
+        """Return a treatment's fit to this image, reusing the image's histogram where possible."""
         if isinstance(treatment, Request) and self._can_share_counts(treatment):
             return self._counted.fit(treatment)
         return fit_image(self._image, treatment)
@@ -82,7 +86,7 @@ class ComparedImage:
 
 
 def _find_result_type(treatment: Treatment, channel: int) -> str | None:
-    """Return the last `dtype` over whose range a treatment spreads one channel, if there is one."""
+    """Return the option `dtype` of the last step that sets it for one channel, or None."""
 
     def last(_: Treatment, dtypes: list[str | None]) -> str | None:
         return next(filter(None, reversed(dtypes)), None)
@@ -94,7 +98,7 @@ def _find_result_type(treatment: Treatment, channel: int) -> str | None:
 
 
 def add_options(treatment: Treatment, source: Request, ndim: int) -> Treatment:
-    """Give a treatment the options and the mask of `source`, except where it has its own.
+    """Return a treatment with its unset options, and its mask, filled in from `source`.
 
     The range and the padding go to the first step, and `dtype` and `amount` to the last.
     `ndim` is the number of axes of the image.
@@ -113,7 +117,7 @@ def _list_set_options(options: Options) -> set[str]:
 
 
 def _fill_in(treatment: Treatment, options: Options, names: set[str], ndim: int) -> Treatment:
-    """Copy the named options to each step that leaves them unset."""
+    """Return a treatment with the options in `names` copied to each step that leaves them unset."""
     steps: list[Treatment] = []
     for step in treatment.steps:
         offered = set(names)

@@ -19,7 +19,10 @@ from napari_histeq.core.spec.options import OPTION_NAMES
 
 
 def make_requests(names: Iterable[str] | None, **arguments: Any) -> list[Request]:
-    """Make a request for each method. All get the options, and each gets the parameters it has."""
+    """Return a request for each named method, from one set of keyword arguments.
+
+    Every request gets the options. A parameter goes only to the methods that have it.
+    """
     if names is None:
         given = {key for key, value in arguments.items() if value is not None}
         names = [

@@ -49,7 +49,7 @@ class CompositeFit:
 
     @cached_property
     def steps(self) -> list["StepFits"]:
-        """The fits of each step, on the unrounded result of the step before."""
+        """The fits of each step, whose input is the unrounded result of the step before it."""
         if self._made:
             return list(self._made)
         first, *others = self.treatment.steps
@@ -141,7 +141,7 @@ class CompositeFit:
         return self._collect(lambda fit: fit.with_curves())
 
     def _collect(self, ask: Callable[["Fitted"], Treatment]) -> Treatment:
-        """Rebuild the treatment from what each fit gives for its own part of it."""
+        """Return this fit's treatment, with each step or channel replaced by `ask(its fit)`."""
         steps = []
         for asked, fits in zip(self.treatment.steps, self.steps, strict=True):
             if not isinstance(asked, ByChannel):
@@ -196,7 +196,10 @@ class Intermediate:
 
 
 def run_unrounded(image: Any, treatment: Treatment) -> Intermediate:
-    """Run some steps, and return the input of whatever follows. It is lazy if the image is."""
+    """Apply a treatment, and return its result in floats, ready to be a further step's input.
+
+    The result is lazy if the image is.
+    """
     fit = fit_image(image, treatment, unrounded=True)
     return Intermediate(*_make_input(image, PerChannel([fit])), fit)
 
@@ -213,7 +216,10 @@ def _fit_step(image: Any, step: Treatment, unrounded: bool) -> StepFits:
 
 
 def _make_input(original: Any, step: StepFits) -> tuple[Any, EarlierSteps]:
-    """Turn a step's result into the next one's input, with its pixels that have no data masked."""
+    """Return a step's result as the next step's input, with the `EarlierSteps` that describe it.
+
+    Pixels that have no data are masked in that input.
+    """
     images = list(map(masked, _stack_results(step), _stack_no_data(step)))
     return Resolutions(images) if get_resolutions(original) else images[0], _join_earlier(step)
 
@@ -228,7 +234,7 @@ def _ask_each(step: StepFits, ask: Callable[[Fitted], Answer]) -> list[Answer]:
 
 
 def _select(step: StepFits, region: Region) -> tuple[Sequence[Fitted], Region]:
-    """Return the fits of the channels in a region, and that region within one channel."""
+    """Return a step's fits for a region's channels, and the region without its channel axis."""
     if step.axis is None:
         return step.each, region
     return step.each[region[step.axis]], _without_axis(region, step.axis)
@@ -266,7 +272,10 @@ def _stack_no_data(step: StepFits) -> list[Any]:
 
 
 def _join_earlier(step: StepFits) -> EarlierSteps:
-    """Describe the stacked channels to a following step. Their type holds those of all."""
+    """Return one `EarlierSteps` that describes the results of all channels of a step.
+
+    Its type is one that can hold the values of every channel.
+    """
     each = _ask_each(step, lambda fit: fit.as_earlier())
     return EarlierSteps(
         np.result_type(*(own.dtype for own in each)),

@@ -41,7 +41,10 @@ _KEYS = ("source_dtype", "result_dtype", "axes", "parts")
 
 
 def write_curves(treatment: Treatment, *, is_packed: bool = True) -> Document:
-    """Write the treatment's recipe, with the key "curve" in each request that has one."""
+    """Return a fitted treatment as a dictionary for JSON.
+
+    It is the treatment's recipe, with the key "curve" added to each request that has a curve.
+    """
     formats = []
 
     def write_curve(request: Request) -> Document:
@@ -114,9 +117,9 @@ def _read_entry(document: Any, is_later_step: bool) -> Request:
         raise ValueError(f"{request.name} is not a curve method")
     body, has_channels = document["curve"], request.options.channel_axis is not None
     if has_channels:
-        _complete(body, ("channel_axis", "channels", *_KEYS), "the curve", ("channel_names",))
+        _require_keys(body, ("channel_axis", "channels", *_KEYS), "the curve", ("channel_names",))
     else:
-        _complete(body, _RANGE_KEYS + _KEYS, "the curve")
+        _require_keys(body, _RANGE_KEYS + _KEYS, "the curve")
     lengths, parts, by_channel = _lengths(body["axes"]), body["parts"], request.options.by_channel
     count = math.prod(lengths.values()) * (3 if by_channel else 1)
     if not isinstance(parts, list) or len(parts) != count:
@@ -156,7 +159,11 @@ def _read_entry(document: Any, is_later_step: bool) -> Request:
 def _infer_reference_ranges(
     ranges: PerChannel[LevelRange], mappings: Mapping[Part, PixelMapping]
 ) -> PerChannel[LevelRange]:
-    """Take ranges for those of floats if the curves rise to the top level that floats have."""
+    """Return a saved curve's result ranges, converted to floats if the reference was of floats.
+
+    JSON may spell 1.0 as 1. A curve that rises to level 65,535, in an integer range with fewer
+    levels than that, shows that this has happened.
+    """
     tops = [x.transfer.levels[-1] for x in mappings.values() if isinstance(x, CurveMapping)]
     if MAX_LEVELS - 1 in tops and all(own.top < MAX_LEVELS - 1 for own in ranges.each):
         return ranges.map(lambda own: LevelRange(float(own.low), float(own.high)))
@@ -169,13 +176,15 @@ def _channels(body: Any, lengths: dict[int, int]) -> PerChannel[Any]:
         raise ValueError(f"channel_axis must be one of the axes {list(lengths)}; got {axis!r:.60}")
     if not isinstance(channels, list) or len(channels) != lengths[axis]:
         raise ValueError(f"channels must be a list of {lengths[axis]}, one for each channel")
-    return PerChannel([_complete(x, _RANGE_KEYS, "a channel of the curve") for x in channels], axis)
+    return PerChannel(
+        [_require_keys(x, _RANGE_KEYS, "a channel of the curve") for x in channels], axis
+    )
 
 
-def _complete(
+def _require_keys(
     section: Any, keys: tuple[str, ...], name: str, optional: tuple[str, ...] = ()
 ) -> Any:
-    """Return a section of the document, after checking that it has just these keys."""
+    """Return a section of a JSON document, or raise an error if a key is missing or unknown."""
     check_keys(section, keys + optional, name)
     for key in keys:
         if key not in section:
@@ -192,7 +201,10 @@ def _is_pair(value: Any) -> bool:
 
 
 def _read_range(body: Any, key: str, is_of_integers: bool | None) -> LevelRange:
-    """Read `[low, high]`. If `is_of_integers` is None, the spelling of the numbers decides."""
+    """Return the `[low, high]` under a key of a JSON object as a `LevelRange`.
+
+    If `is_of_integers` is None, the range is of integers only if both are written as integers.
+    """
     ends = body[key]
     if not _is_pair(ends) or ends[0] > ends[1]:
         raise ValueError(f"{key} must be [low, high]; got {ends!r:.60}")
@@ -224,7 +236,7 @@ def _lengths(axes: Any) -> dict[int, int]:
 def _read_part(entry: Any, level_range: LevelRange) -> PixelMapping:
     if entry in ("empty", "flat"):
         return Unchanged(level_range, is_empty=entry == "empty")
-    pieces = _complete(entry, ("pieces", "levels", "counts"), "a part of the curve")["pieces"]
+    pieces = _require_keys(entry, ("pieces", "levels", "counts"), "a part of the curve")["pieces"]
     if not (
         isinstance(pieces, list)
         and all(_is_pair(piece) and is_whole(as_whole(piece[1])) for piece in pieces)

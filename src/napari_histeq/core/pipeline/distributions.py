@@ -30,7 +30,7 @@ class Bars:
 
     @property
     def cumulative(self) -> Array:
-        """The share of the pixels up to and including each bar."""
+        """The cumulative histogram: the fraction of the pixels in each bar and those before it."""
         running = np.cumsum(self.counts, axis=1)
         return np.asarray(running / np.maximum(running[:, -1:], 1))
 
@@ -66,7 +66,10 @@ class Distribution:
 
 
 class _Counts:
-    """Counts each colour of the original and of its result, at the pixels that the fit counts."""
+    """A tally of the histograms to plot: one for each colour of the original and of the result.
+
+    It counts the same pixels that the method was fitted to, so no padding or masked pixels.
+    """
 
     def __init__(self, level_ranges: list[LevelRange], channels: int) -> None:
         self.tallies = [

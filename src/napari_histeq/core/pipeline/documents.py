@@ -50,14 +50,17 @@ _RECORD_KEYS = (*_OUTCOME_KEYS, "version", "source", "reasons", "layer", "batch"
 def write_recipe(
     treatment: Treatment, more_keys: Callable[[Request], Document] = lambda _: {}
 ) -> Document:
-    """Write a treatment as a recipe. `more_keys` may add to the entry of each request."""
+    """Return a treatment as the dictionary that a recipe file holds.
+
+    `more_keys` is called with each request, and returns further keys for that request's entry.
+    """
     return {"format": _oldest_format(treatment), **_write(treatment, False, more_keys)}
 
 
 def write_record(fitted: Treatment, source: str) -> Document:
-    """Write how a result was made, from a treatment that `Fit.describe` gave.
+    """Return the record of how a result was made, as a dictionary for JSON.
 
-    `source` is the name of the input.
+    `fitted` comes from `Fit.describe`, and `source` is the name of the input.
     """
     header = {"format": _oldest_format(fitted), "version": __version__, "source": source}
     return header | _write(fitted, True, lambda request: dict(request.outcome))

@@ -37,7 +37,7 @@ class CountedImage:
         """Padding values that are left out of the metrics, but not of the fits."""
 
     def fit(self, request: Request) -> Fit:
-        """Fit one more method, using the counts that were already made."""
+        """Return a `Fit` of a request to this image, which shares the image's histogram."""
         return Fit(request, self._survey, self._pyramid)
 
     @property
@@ -53,7 +53,11 @@ class CountedImage:
         return self._measure(self._survey.pixels.data, self._survey.level_ranges, metrics)
 
     def measure(self, fit: "Fitted", result: Any, metrics: Sequence[Metric]) -> dict[str, float]:
-        """Measure a result between its own black and white, so that all results can be compared."""
+        """Return the metrics of a fit's result against this image, by their keys.
+
+        The result is scaled by the values that stand for its black and white, so that results of
+        different types and ranges can be compared.
+        """
         channels = split_channels(self._survey.pixels, self._survey.channel_axis)
         shown = channels.map(lambda channel: LevelRange(*fit.find_ranges(channel.region)[1]))
         if channels.axis is None:
@@ -85,7 +89,10 @@ def fit_request(image: Any, request: Request, unrounded: bool) -> Fit:
 
 
 def _make_survey(pyramid: Pyramid, request: Request, counts_whole: bool) -> Survey:
-    """Choose the pixels to count: all, or for a quick fit a coarse resolution or a sample."""
+    """Return the `Survey` that will count an image's pixels.
+
+    It counts them all, unless the option `quick` allows a coarse resolution or a sample of chunks.
+    """
     options, finest = request.options, pyramid.resolutions[0]
     if options.quick:
         index = pyramid.quick_resolution(request.split_axes(finest.shape))

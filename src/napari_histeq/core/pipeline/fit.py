@@ -168,7 +168,7 @@ class Fit:
         return mappings
 
     def _remember(self, part: Part, mapping: PixelMapping) -> PixelMapping:
-        """Keep what the record will say about one part's fit."""
+        """Note a part's automatic parameters and measurements for the record. Return `mapping`."""
         if not (isinstance(mapping, Unchanged) and mapping.is_empty):
             self._has_counted = True
         if search := mapping.search:
@@ -280,14 +280,17 @@ class Fit:
         return self.mapper.map_block(self.survey.pixels.crop(region, self.mapper.halo).load())
 
     def prepare(self, region: Region) -> None:
-        """Make now any slow fit that a lazy result would make when this region is computed."""
+        """Fit the slices in a region now, if that would be slow when the lazy result is read."""
         if self.has_slices and (self.streams_slices or len(self._pyramid.resolutions) > 1):
             self.find_mappings(region, self._finest.whole)
 
     # What a following step needs
 
     def no_data(self) -> list[Any]:
-        """Flag the pixels that later steps must leave alone, for each resolution; or give None."""
+        """Return, for each resolution, an array that is True where a pixel has no data.
+
+        A following step must leave those pixels alone. An entry is None if no array is needed.
+        """
         # NaN marks itself, and so does infinity unless it is spread over a range.
         finest = self._finest
         loses_infinity = self.request.options.dtype and not is_integer(finest.dtype)
@@ -295,7 +298,7 @@ class Fit:
         return [x.no_data_flags() if is_needed else None for x in self._pyramid.resolutions]
 
     def as_earlier(self) -> EarlierSteps:
-        """Describe the result to a following step: its type, its range and its padding."""
+        """Return what a following step must know of this result: its type, range and padding."""
         output, options = self.mapper.output, self.request.options
         byte_range: Interval = 0, 255
         for ignored in sorted(output.ignored):
@@ -361,13 +364,20 @@ class Fit:
     def find_curves(
         self, region: Region, whole: Shape | None = None
     ) -> list[tuple[CurveMapping, Output]]:
-        """Return those of `find_mappings` that are curves, each with its result's range."""
+        """Return the curves that apply at a region's first pixel, each with its `Output`.
+
+        The list is empty for a spatial method. `whole` is as for `find_mappings`.
+        """
         mappings = self.find_mappings(region, whole) if self.request.method.is_curve else []
         output = self.mapper.outputs.of(find_part(region))
         return [(mapping, output) for mapping in mappings if isinstance(mapping, CurveMapping)]
 
     def describe(self) -> Request:
-        """Return the request with its automatic parameters resolved, and with what was found."""
+        """Return a copy of the request that says what the fit did, for the record.
+
+        Automatic parameters are replaced by the values that were chosen. Its `outcome` holds the
+        ranges and any measurements.
+        """
         request, outputs = self.request, self.mapper.outputs.each
         outcome: dict[str, Any] = {
             "fit": "shared curve" if request.curve else self.survey.basis,
@@ -390,7 +400,10 @@ class Fit:
         return replace(request, parameters=parameters, outcome=outcome)
 
     def _list_by_part(self, found: Mapping[Part, Mapping[str, Any]]) -> dict[str, list[Any]]:
-        """List each named value for all parts, with None for those that were not fitted here."""
+        """Turn values by part and name into one list for each name, in the order of `parts`.
+
+        A part that has not been fitted in this process gets None.
+        """
         names = next(iter(found.values()), {})
         return {name: [found.get(part, {}).get(name) for part in self.parts] for name in names}
 

@@ -65,7 +65,11 @@ def _shape_with_color(shape: Shape, is_rgb: bool) -> Shape:
 
 
 def _find_layout(own: Shape, request: Request, pixels: Pixels) -> tuple[Shape, bool] | None:
-    """Lay a frame's shape along the image's axes. Also tell whether it has alpha to drop."""
+    """Return the shape that makes a flat or dark frame broadcast to the image, or None.
+
+    `own` is the frame's present shape. The new shape comes with a flag that says whether the frame
+    has an alpha channel to drop.
+    """
     shape = _shape_with_color(pixels.whole, pixels.rgb)
     spatial = sorted(request.spatial_axes(pixels.whole))
     for axes in _layouts(len(own), request, pixels):
@@ -78,7 +82,10 @@ def _find_layout(own: Shape, request: Request, pixels: Pixels) -> tuple[Shape, b
 
 
 def _layouts(ndim: int, request: Request, pixels: Pixels) -> Iterator[list[int]]:
-    """Yield the image's axes that a frame may have: a field's, those and channels, or the last."""
+    """Yield lists of the image's axes that the `ndim` axes of a flat or dark frame may match.
+
+    The spatial axes are tried first, then those with the channel axis, and then the last axes.
+    """
     every, spatial = range(len(pixels.whole)), request.spatial_axes(pixels.whole)
     channel = request.options.get_channel_axis(len(every))
     for color in ([len(every)], []) if pixels.rgb else ([],):
@@ -123,7 +130,7 @@ class FieldSample:
         """The first image's dark frame, in the shape that the flat will have."""
 
     def add(self, pixels: Pixels, request: Request) -> None:
-        """Add those planes of an image that belong in the sample, and drop others to make room."""
+        """Offer an image's planes to the sample. Once it is full, new planes replace old ones."""
         spatial = tuple(sorted(request.spatial_axes(pixels.whole)))
         if len(spatial) != 2:
             raise ValueError(f"flat='all' works in planes; got {len(spatial)} spatial_axes")
@@ -181,7 +188,10 @@ class FieldSample:
 
 
 def _priority(number: int) -> float:
-    """Rank a plane, so that the lowest ranks are spread evenly over any number of planes."""
+    """Return a number from 0 to 1 for the plane with this index; the lowest ones are sampled.
+
+    The numbers follow the golden ratio, so the sample is spread evenly over any number of planes.
+    """
     return number * GOLDEN_RATIO % 1
 
 

@@ -15,9 +15,9 @@ MAX_CACHE_BYTES = 2**30
 
 
 class _Cache:
-    """Keeps fits for the whole process, so that they outlive a worker's task.
+    """Keeps the fitted mappings of slices, so that later dask tasks in a process reuse them.
 
-    The oldest go first.
+    When it is full, the oldest are dropped first.
     """
 
     def __init__(self) -> None:

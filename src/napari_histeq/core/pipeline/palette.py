@@ -20,7 +20,10 @@ def _palette_error(reason: str) -> PaletteError:
 
 
 def make_palette(fit: Fitted) -> tuple[Array, Interval]:
-    """Sample a curve as a colormap. Return its brightnesses in 0..1, and their contrast limits."""
+    """Turn a fit's curve into a colormap that shows the original as if it were enhanced.
+
+    Return the colormap's brightnesses, from 0 to 1, and the contrast limits to use it with.
+    """
     requests, level_range = fit.treatment.requests, LevelRange(*fit.working_range)
     for request in requests:
         options, ignore = request.options, request.options.ignore

@@ -22,18 +22,31 @@ Member: TypeAlias = tuple[Any, Treatment]
 
 
 def share_curves(images: ImageSet[Member]) -> Treatment:
-    """Fit curves and flats to all images together. Return the first one's treatment with those."""
+    """Fit the curves of a treatment, and any `flat="all"`, to several images together.
+
+    Each image comes with its treatment. Return the first image's, with the curves and flats
+    attached.
+    """
     require_curves(_first(images)[1])
-    return _share(images, lambda request: request.method.is_curve or request.estimates_flat)
+    return _fit_to_all_images(
+        images, lambda request: request.method.is_curve or request.estimates_flat
+    )
 
 
 def share_flat(images: ImageSet[Member]) -> Treatment:
-    """Estimate each `flat="all"` from all images. Return the first one's treatment with those."""
-    return _share(images, lambda request: request.estimates_flat)
+    """Estimate the flat field for each `flat="all"` from several images together.
+
+    Each image comes with its treatment. Return the first image's, with the flats attached.
+    """
+    return _fit_to_all_images(images, lambda request: request.estimates_flat)
 
 
-def _share(images: ImageSet[Member], is_shared: Callable[[Request], bool]) -> Treatment:
-    """Fit each shared request in turn to all images, after the steps that come before it."""
+def _fit_to_all_images(images: ImageSet[Member], is_shared: Callable[[Request], bool]) -> Treatment:
+    """Fit each request for which `is_shared` is true to all images together, in order.
+
+    Each is fitted to the results of the steps before it. Return the first image's treatment, with
+    the fitted curves and flats attached.
+    """
     shared: Treatment = _first(images)[1]
     for number, place in enumerate(_list_places(shared)):
         requests = list(shared.requests)
@@ -68,7 +81,10 @@ def _add_field(fields: FieldSample, pair: tuple[Pixels, Request]) -> None:
 
 
 def _list_places(treatment: Treatment) -> list[str | None]:
-    """Name the channel of each request, for error messages."""
+    """Return "channel 0" or the like for each request of a treatment, for error messages.
+
+    A request that applies to all channels gets None.
+    """
 
     def name_channels(_: ByChannel, channels: list[list[str | None] | None]) -> list[str | None]:
         return [f"channel {index}" for index, own in enumerate(channels) for _ in own or ()]
@@ -79,14 +95,18 @@ def _list_places(treatment: Treatment) -> list[str | None]:
 
 
 def _open_input(shared: Treatment, number: int, member: Member) -> tuple[Pixels, Request]:
-    """Open the pixels that request `number` gets from one image, using what is shared so far."""
+    """Return the input of a treatment's request at index `number` for one image, and that request.
+
+    The steps before it are run first, with the curves and flats that are already fitted in
+    `shared`.
+    """
     image, treatment = member
     image, request = _run_until(image, treatment.fitted_like(shared), number)
     return open_pixels(image, request.options, request.mask), request
 
 
 def _run_until(image: Any, treatment: Treatment, number: int) -> tuple[Any, Request]:
-    """Run all that comes before request `number`. Return that request with its input."""
+    """Run the steps before the request at index `number`. Return their result and that request."""
     if isinstance(treatment, Request):
         return image, treatment
     branches = treatment.channels if isinstance(treatment, ByChannel) else treatment.steps
@@ -103,7 +123,10 @@ def _run_until(image: Any, treatment: Treatment, number: int) -> tuple[Any, Requ
 
 
 def describe_layout(image: Any, treatment: Treatment) -> str:
-    """Describe an image's type and channels. Only images that are alike in this can be pooled."""
+    """Return an image's type and channels as a phrase, such as "float32 grey".
+
+    Images can be counted together only if their phrases are equal.
+    """
     found = []
     for step in treatment.steps:
         if isinstance(step, ByChannel):

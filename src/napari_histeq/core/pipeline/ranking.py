@@ -7,7 +7,10 @@ from typing import Protocol, TypeVar
 
 
 class Measured(Protocol):
-    """A result with its harms and metrics. It has no metrics if it could not be made."""
+    """What ranking needs of a result: its metrics, and the damage that was found in it.
+
+    A result that could not be made has no metrics.
+    """
 
     @property
     def metrics(self) -> dict[str, float]: ...
@@ -21,7 +24,7 @@ SomeMeasured = TypeVar("SomeMeasured", bound=Measured)
 
 @dataclass(frozen=True)
 class Aim:
-    """One way to rank results."""
+    """A goal by which results are ranked: the metric that decides, and whether high or low wins."""
 
     title: str
     meaning: str
@@ -47,7 +50,10 @@ class Aim:
 
 
 def aim_at_objects(key: str, name: str) -> Aim:
-    """Make the aim of finding the objects in a Labels layer called `name`, by the metric `key`."""
+    """Return an `Aim` that ranks results by how well a threshold finds known objects in them.
+
+    `name` is that of the Labels layer with the objects, and `key` that of the overlap metric.
+    """
     meaning = f"How well one threshold finds the objects in {name}: their overlap (Dice)."
     return Aim(f"Finds {name}", meaning, key, "overlap {:.0%}")
 

@@ -47,7 +47,10 @@ def match_channels(wanted: Sequence[str], found: Sequence[str]) -> tuple[list[in
 
 
 def name_channels(treatment: Treatment, names: Sequence[str]) -> Treatment:
-    """Note which channels a treatment is made for, in each step that differs between them."""
+    """Return a treatment with channel names stored in each step that treats channels differently.
+
+    The names let it be applied later to an image whose channels are in another order.
+    """
     if len(names) < 2 or not any(names):
         return treatment
     steps: list[Treatment] = []
@@ -62,7 +65,10 @@ def name_channels(treatment: Treatment, names: Sequence[str]) -> Treatment:
 
 
 def arrange_channels(treatment: Treatment, names: Sequence[str]) -> tuple[Treatment, str]:
-    """Reorder a treatment for an image with these channels. Return it with a note, or ""."""
+    """Reorder a treatment's channels to match an image's channel names.
+
+    Return the new treatment, and a note for the user about the pairing, which may be empty.
+    """
     steps: list[Treatment] = []
     note = ""
     for step in treatment.steps:
@@ -93,7 +99,9 @@ def combine_channels(
     present = [treatment for treatment in treatments if treatment]
     if len(present) == len(treatments) and _are_one_recipe(present):
         each = zip(*(treatment.requests for treatment in present), strict=True)
-        return present[0].with_requests(_merge(requests, axis) for requests in each)
+        return present[0].with_requests(
+            _merge_channel_requests(requests, axis) for requests in each
+        )
     outcome = {}
     if present and all(request.outcome for own in present for request in own.requests):
         firsts = [x.outcome["working_range"] for own in present for x in own.steps[0].requests]
@@ -103,7 +111,10 @@ def combine_channels(
 
 
 def _are_one_recipe(treatments: Sequence[Treatment]) -> bool:
-    """Tell whether one recipe with a channel axis does what these do to single channels."""
+    """Tell whether the treatments of single channels can become one with a `channel_axis`.
+
+    They must be equal, and have no fitted curves and no options about axes or colour.
+    """
     for step in (step for treatment in treatments for step in treatment.steps):
         if not isinstance(step, Request) or step.curve:
             return False
@@ -116,8 +127,11 @@ def _are_one_recipe(treatments: Sequence[Treatment]) -> bool:
     return all(other == first for other in others)
 
 
-def _merge(requests: Sequence[Request], axis: int) -> Request:
-    """Make one request for all channels from equal ones, with what the fit of each found."""
+def _merge_channel_requests(requests: Sequence[Request], axis: int) -> Request:
+    """Merge equal requests, one for each channel, into one request with a `channel_axis`.
+
+    The ranges and measurements that were recorded for each channel are kept in its `outcome`.
+    """
     merged = requests[0].with_options(channel_axis=axis)
     if not all(request.outcome for request in requests):
         return replace(merged, outcome={})

@@ -43,13 +43,13 @@ class References:
 
 
 def count_references(request: Request, image: Survey) -> References | None:
-    """Count the reference's histograms for a request, or return None if it has no reference."""
+    """Count the histograms of a request's reference images, or return None if it has none."""
     if request.matches_first:
         return _first_slice(request, image)
     if request.reference is None:
         return None
     own, axis = request.options, image.channel_axis
-    members = [_channels(pixels, image) for pixels in _opened(request)]
+    members = [_split_reference(pixels, image) for pixels in _opened(request)]
     options = Options(ignore=own.ignore, rgb=members[0][0].rgb, color=own.color)
     surveys: list[Survey] = []
     counted = []
@@ -74,7 +74,10 @@ def count_references(request: Request, image: Survey) -> References | None:
 def _with_members(
     histograms: dict[int | None, Histogram], pooled: Survey, images: Sequence[Pixels]
 ) -> dict[int | None, Histogram]:
-    """Attach the histogram of each single reference to the pooled ones, for their landmarks."""
+    """Add to each pooled histogram the histograms of the single reference images, and return all.
+
+    The method `match` needs them for its parameter `landmarks`.
+    """
     surveys = [Survey(x, pooled.options, level_range=pooled.level_range) for x in images]
     for channel, histogram in histograms.items():
         each = (x.count(Part((), channel if x.by_channel else None)).histogram for x in surveys)
@@ -89,7 +92,7 @@ def _blended_range(amount: float, dtype: DType, own: LevelRange, new: LevelRange
 
 
 def _first_slice(request: Request, image: Survey) -> References:
-    """Use the image's own first slice that is not blank as the reference, in each channel."""
+    """Return each channel's first non-blank slice as its histogram for `reference="first"`."""
     axis = image.channel_axis
     along = [a for a in request.independent_axes(len(image.pixels.shape)) if a != axis]
     if not along:
@@ -162,7 +165,10 @@ def _opened(request: Request) -> list[Pixels]:
 
 
 def _listed(images: Any) -> list[Any]:
-    """Make a list of the images in an argument. A pyramid, or a list of numbers, is one image."""
+    """Return an argument that is one image or several as a list of images.
+
+    A pyramid, or a list of numbers, counts as one image.
+    """
 
     def is_image(x: Any) -> bool:
         return x is None or bool(getattr(x, "shape", None) or get_resolutions(x))
@@ -172,8 +178,11 @@ def _listed(images: Any) -> list[Any]:
     return list(images) if is_several else [images]
 
 
-def _channels(reference: Pixels, image: Survey) -> Sequence[Pixels]:
-    """Split a reference into the image's channels, or keep it whole if it serves for all."""
+def _split_reference(reference: Pixels, image: Survey) -> Sequence[Pixels]:
+    """Return a reference's channels, one for each channel of the image.
+
+    If the reference or the image has no channels, the list holds just the whole reference.
+    """
     shape, own, axis = image.pixels.shape, reference.shape, image.channel_axis
     if axis is None:
         return [reference]

@@ -41,7 +41,10 @@ RUN_PIXELS, PIXELS_PER_LEVEL = 2**20, 16
 
 
 def applies(request: Request, pixels: Pixels, axes: Shape) -> bool:
-    """Tell whether the fast path can do this request. Each index along `axes` gets its own fit."""
+    """Tell whether the shortcut for small 8- and 16-bit images and slices can run a request.
+
+    Each index along `axes` is a slice that gets its own fit.
+    """
     if not (isinstance(pixels, Block) and pixels.is_plain and is_small_integer(pixels.dtype)):
         return False
     shape, ignore = pixels.shape, pixels.ignore
@@ -94,8 +97,10 @@ def enhance(
 
 @lru_cache(maxsize=8)
 def _cells_by_pattern(dtype: DType, low: int, high: int, ignored: int | None) -> Array:
-    """Make a table from each value to its level, or to one of three cells: below,
-    above, padding.
+    """Return a table from each 8- or 16-bit value to the index of its counter in a histogram.
+
+    That is the value's level. Three more counters follow, for values below `low`, values above
+    `high`, and padding.
     """
     values, levels = every_value(dtype).astype(np.int64), high - low + 1
     beyond = [values == ignored, values < low, values > high]

@@ -31,9 +31,9 @@ def find_channel_axis(image: Any, treatment: ByChannel) -> int:
 
 
 def take_channel(image: Any, treatment: ByChannel, index: int) -> tuple[Any, Treatment | None]:
-    """Take one channel out of an image.
+    """Return one channel of an image, and the treatment for that channel, which may be None.
 
-    Return it with its treatment, whose arrays are split too.
+    Masks and other arrays in the treatment are cut down to the same channel.
     """
     axis, shape = find_channel_axis(image, treatment), as_array(image).shape
     levels = [_take(as_array(x), axis, index) for x in get_resolutions(image) or [image]]
@@ -76,7 +76,7 @@ def _split(name: str, is_whole: bool, shape: Shape, axis: int, index: int, array
 
 @contextmanager
 def naming(place: str | None) -> Iterator[None]:
-    """Start the message of any `ValueError` in this block with its place, such as "in step 2"."""
+    """Prefix any `ValueError` that the `with` block raises with a place, such as "in step 2"."""
     try:
         yield
     except ValueError as error:

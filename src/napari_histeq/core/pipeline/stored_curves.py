@@ -22,7 +22,10 @@ from napari_histeq.core.util.arrays import DType, Interval, Shape, full_range, l
 
 
 def require_curves(treatment: Treatment) -> None:
-    """Refuse a treatment that has no curve to share. Flat-field steps may stand beside curves."""
+    """Raise `ValueError` unless a treatment can be stored as curves and used on other images.
+
+    All its methods must be curve methods, except that `flatfield` may go with them.
+    """
     has_curve = any(request.method.is_curve for request in treatment.requests)
     for request in treatment.requests:
         if not (request.method.is_curve or (has_curve and request.method.needs_flat)):
@@ -82,7 +85,10 @@ def make_mapper(request: Request, dtype: DType, unrounded: bool) -> Mapper:
 
 
 def make_identity(image: Any, earlier: EarlierSteps | None) -> Request:
-    """Make a request that changes nothing, except that it rounds what earlier steps left."""
+    """Return a request that leaves an image's values as they are.
+
+    If the image is the unrounded result of `earlier` steps, it is only rounded to its final type.
+    """
     request = Request.checked("window").after(earlier)
     pixels = Pyramid(image, request.options).resolutions[0]
     try:

@@ -42,7 +42,7 @@ class Treatment:
         on_chain: Callable[["Chain", list[Folded]], Folded],
         on_channels: Callable[["ByChannel", list[Folded | None]], Folded],
     ) -> Folded:
-        """Turn the tree into one value, from its requests upward.
+        """Reduce this treatment to one value, by calling a function on each node of its tree.
 
         Parameters
         ----------
@@ -89,13 +89,13 @@ class Treatment:
 
     @property
     def needs(self) -> list[str]:
-        """The names of the arrays that it uses. They cannot be saved with it."""
+        """The names of the arrays that this treatment uses, such as "mask". Those are not saved."""
         needed = {name for request in self.requests for name in request.needs}
         return [name for name in ARRAY_NAMES if name in needed]
 
     @property
     def earlier(self) -> EarlierSteps | None:
-        """What it knows of the steps that made its input, if `after` was called."""
+        """The description of the preceding steps that `after` attached, or None."""
         first = self.steps[0]
         return first.earlier_steps if isinstance(first, ByChannel) else first.input_options.earlier
 
@@ -109,7 +109,11 @@ class Treatment:
         return Options(ignore=ignored.pop() if len(ignored) == 1 else None, channel_axis=first.axis)
 
     def after(self, earlier: EarlierSteps | None) -> Self:
-        """Prepare it for an input that is the unrounded result of earlier steps."""
+        """Return a copy of this treatment that takes the unrounded floats of earlier steps.
+
+        `earlier` tells its first step what type, range and padding those floats stand for. With
+        None, the copy takes an ordinary image again.
+        """
         first, *others = self.steps
         if isinstance(first, ByChannel):
             first = replace(first, earlier_steps=earlier)
@@ -118,7 +122,10 @@ class Treatment:
         return cast(Self, chained(first, *others))
 
     def given(self, **arrays: Any) -> Self:
-        """Hand each array to the requests that need one; if none does, to all that take one."""
+        """Return a copy with arrays, such as `mask=` or `flat=`, attached to its requests.
+
+        An array goes to the requests that need it. If none does, it goes to all that accept it.
+        """
         arrays = {name: array for name, array in arrays.items() if array is not None}
         if not arrays:
             return self
@@ -147,7 +154,10 @@ class Treatment:
         return self.map(lambda _: next(remaining))
 
     def fitted_like(self, other: "Treatment") -> Self:
-        """Take over the curves and estimated flats from a fitted copy of this treatment."""
+        """Return a copy with the curves and estimated flat fields of `other`.
+
+        `other` is the same treatment after it has been fitted.
+        """
         requests = []
         for own, fitted in zip(self.requests, other.requests, strict=True):
             with_flat = own.given(flat=fitted.flat) if own.estimates_flat else own
@@ -221,7 +231,10 @@ class Request(Treatment):
         return name == "mask" or name in self.method.parameters
 
     def with_array(self, name: str, value: Any) -> "Request":
-        """Set one array, or the word or number that may stand for it, such as "auto"."""
+        """Return a copy with one array set, such as its mask or its flat field.
+
+        `value` may also be a word or a number that stands for an array, such as "auto".
+        """
         request = replace(self, expects=self.expects - {name})
         if name == "mask":
             array, word = split_mask(value)
@@ -233,19 +246,19 @@ class Request(Treatment):
         return replace(request, parameters=parameters, **{name: value})
 
     def with_curve(self, curve: FittedCurve) -> "Request":
-        """Attach a fitted curve, and drop the arrays that only served to fit it."""
+        """Return a copy with a fitted curve, and without the arrays that only served to fit it."""
         mask = self.mask if self.options.outside == "keep" else None
         fitted = replace(self, mask=mask, reference=None, reference_mask=None, curve=curve)
         return fitted.after(None)
 
     @property
     def arrays(self) -> dict[str, Any]:
-        """The arrays that it was given, by name."""
+        """The arrays that this request holds, such as its mask or reference, by name."""
         return {name: x for name in ARRAY_NAMES if (x := getattr(self, name)) is not None}
 
     @property
     def needs(self) -> list[str]:
-        """The names of the arrays that it has, or that it cannot run without."""
+        """The names of the arrays that this request holds, or cannot run without."""
         needed = {*self.arrays, *self.expects}
         for name, parameter in self.method.parameters.items():
             is_required = isinstance(parameter, ImageParameter) and parameter.is_required
@@ -255,7 +268,7 @@ class Request(Treatment):
 
     @property
     def missing(self) -> list[str]:
-        """The names of the arrays that it needs, and has not been given."""
+        """The names of the arrays that this request needs, and has not been given."""
         return [name for name in self.needs if name not in self.arrays]
 
     @property
@@ -365,16 +378,16 @@ def chained(*treatments: Treatment) -> Treatment:
 
 
 def rebuild_chain(_: Chain, steps: Sequence[Treatment]) -> Treatment:
-    """Put changed steps together again, in a `fold` that makes a new tree."""
+    """Join steps into a chain. Pass this to `Treatment.fold` to build a changed treatment."""
     return chained(*steps)
 
 
 def rebuild_channels(old: ByChannel, channels: Sequence[Treatment | None]) -> Treatment:
-    """Put changed channels together again, in a `fold` that makes a new tree."""
+    """Return `old` with new channels. Pass this to `Treatment.fold` to build a new treatment."""
     return replace(old, channels=tuple(channels))
 
 
 def check_limit(found: int, limit: int, what: str) -> None:
-    """Refuse a recipe that is so large that it must be a mistake."""
+    """Raise `ValueError` if a recipe has more than `limit` of something, such as steps."""
     if found > limit:
         raise ValueError(f"a recipe can have at most {limit:,} {what}; got {found:,}")

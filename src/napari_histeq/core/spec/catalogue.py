@@ -22,7 +22,7 @@ class Family(Enum):
 
     @property
     def label(self) -> str:
-        """Its title in menus and the manual. Programs may rely on `value`, so that stays."""
+        """The family's title in menus and the manual. Unlike `value`, it is free to change."""
         labels = ("Global", "Brightness-preserving", "Contrast-limited", self.value, "Local")
         return dict(zip(Family, labels, strict=True))[self]
 
@@ -73,12 +73,12 @@ class Method:
 
     @property
     def is_calibration(self) -> bool:
-        """Whether it corrects the values by gains and offsets, and leaves the contrast alone."""
+        """Whether the method only corrects gains and offsets, as `flatfield` and `bleach` do."""
         return self.needs_flat or self.along_series
 
     @property
     def needs_image(self) -> bool:
-        """Whether it needs a second image: a reference or a flat field."""
+        """Whether the method needs a second image: a reference or a flat field."""
         return self.needs_reference or self.needs_flat
 
     def defaults(self) -> dict[str, Any]:

@@ -64,7 +64,7 @@ WINDOWS: Mapping[str, Interval] = MappingProxyType(
 
 @dataclass(frozen=True)
 class EarlierSteps:
-    """What a step must know about the steps before it, whose unrounded floats it is given."""
+    """Describes the input of a step in a chain, which is the unrounded result of earlier steps."""
 
     dtype: DType
     """The type that those floats stand for."""
@@ -119,15 +119,16 @@ class Options:
 
     @property
     def for_mapping(self) -> "Options":
-        """These options for applying a fitted curve: without an automatic mask that keeps no
-        pixels.
+        """The options with which to apply a curve that is already fitted.
+
+        `mask="auto"` is dropped, since nothing is counted, unless `outside="keep"` still needs it.
         """
         return self if self.outside == "keep" else replace(self, mask=None)
 
     def nominal(self, dtype: DType) -> DType:
-        """Return the type that an input stands for.
+        """Return the type that an input of type `dtype` should be treated as having.
 
-        After earlier steps, that is not its own float.
+        That is `dtype` itself, except in a chain, where floats stand for the earlier steps' type.
         """
         return self.earlier.dtype if self.earlier else dtype
 
@@ -177,9 +178,9 @@ class Options:
         )
 
     def plain(self) -> dict[str, Any]:
-        """Write the options for a record.
+        """Return the options as a dictionary of JSON values, for a result's record.
 
-        Those that version 0.1 lacked are left out at their default.
+        The options that version 0.1 lacked are left out if they have their default.
         """
         values = {name: getattr(self, name) for name in OPTION_NAMES}
         for name in ("channel_axis", "mask", "amount"):
@@ -190,7 +191,7 @@ class Options:
         return {name: list(x) if isinstance(x, tuple) else x for name, x in values.items()}
 
     def changed(self) -> dict[str, Any]:
-        """Write the options that differ from their defaults, as a recipe has them."""
+        """Return a dictionary of the options that differ from their defaults, for a recipe."""
         defaults = Options().plain()
         return {name: x for name, x in self.plain().items() if x != defaults.get(name)}
 
@@ -199,7 +200,7 @@ OPTION_NAMES = tuple(option.name for option in fields(Options) if option.name !=
 
 
 def drop_defaults(**options: Any) -> dict[str, Any]:
-    """Keep the options that differ from their defaults, which are those that the caller gave."""
+    """Return only those keyword arguments that differ from the defaults of `Options`."""
     given = {}
     for name, value in options.items():
         default = getattr(Options, name)
@@ -294,7 +295,7 @@ def _check_mask(value: Any) -> str | None:
 
 
 def split_mask(mask: Any) -> tuple[Any, str | None]:
-    """Split a `mask` argument into an array and the word "auto". At least one of them is None."""
+    """Return a `mask` argument as a pair: (the array, None), (None, "auto") or (None, None)."""
     return (None, _check_mask(mask)) if isinstance(mask, str) else (mask, None)
 
 

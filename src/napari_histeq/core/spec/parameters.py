@@ -34,7 +34,7 @@ class Parameter(ABC):
     @property
     @abstractmethod
     def accepts(self) -> str:
-        """The values that work, as a phrase."""
+        """A phrase for the manual that says which values are valid, such as "a number ≥ 1"."""
 
     @abstractmethod
     def check(self, value: Any) -> Any:

@@ -53,7 +53,7 @@ def relative(region: Region, outer: Region) -> Region:
 
 
 def nearest_index(index: Any, length: int, other_length: int) -> Any:
-    """Convert an index to the nearest pixel's, on the same axis at another resolution."""
+    """Convert an index on an axis of `length` pixels to the nearest on one of `other_length`."""
     return (2 * index + 1) * other_length // (2 * length)
 
 
@@ -63,7 +63,10 @@ def hull(intervals: Sequence[Interval]) -> Interval:
 
 
 def trimmed(interval: Interval, cut: Interval) -> Interval:
-    """Shorten an interval of integers at any end that lies within `cut`."""
+    """Return an interval of integers with the values in `cut` removed from its ends.
+
+    For example, (0, 255) with a `cut` of (0, 9) gives (10, 255). A cut in the middle is ignored.
+    """
     (low, high), (first, last) = interval, cut
     return last + 1 if first <= low <= last else low, first - 1 if first <= high <= last else high
 
@@ -143,7 +146,10 @@ def convert(values: Array, dtype: DType) -> Array:
 
 @contextmanager
 def writing_to(out: Array) -> Iterator[Array]:
-    """Yield a flat array for a compiled loop to fill. Its contents end up in `out`."""
+    """Yield a 1D array for a compiled loop to fill, whose contents end up in `out`.
+
+    It is a view of `out` where possible, and otherwise a temporary array that is copied back.
+    """
     dtype = computable(out.dtype)
     target = out if out.flags.c_contiguous and out.dtype == dtype else np.empty(out.shape, dtype)
     yield target.reshape(-1)

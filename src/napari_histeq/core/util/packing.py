@@ -16,7 +16,10 @@ MAX_DIFFERENCES = 4
 
 
 def pack(values: Array) -> dict[str, Any]:
-    """Pack floats in the way that comes out shortest."""
+    """Compress an array of floats without loss, into a dictionary that JSON can hold.
+
+    Several encodings are tried, and the shortest is kept. `unpack` reverses this.
+    """
     integers = values.astype("<f8").view("<i8")
     tried = []
     for differences in range(MAX_DIFFERENCES + 1):

@@ -18,7 +18,7 @@ _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 @contextmanager
 def listening(listener: Listener | None) -> Iterator[None]:
-    """Send the progress of all work in this block to `listener`, which may also cancel it."""
+    """Send the progress of all work in the `with` block to `listener`, which may cancel it."""
     token = _listener.set(listener)
     try:
         yield
@@ -34,10 +34,10 @@ def checkpoint() -> None:
 
 @contextmanager
 def stage(name: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Report a stage of `total` steps. Call what this yields with the number of steps just done.
+    """Report the progress of the `with` block, which has `total` steps, under a title.
 
-    Stages that are nested in it can be cancelled, but do not move the bar. If `total` is 1, they
-    move it instead.
+    It yields a function to call with the number of steps just done. Stages that are nested in it
+    can be cancelled, but do not move the progress bar, unless `total` is 1.
     """
     listener = _listener.get()
     if listener is None:

@@ -38,7 +38,10 @@ _alone = ContextVar("alone", default=False)
 
 
 def in_forked_child(renew: Callable[[], None]) -> None:
-    """Call `renew` in any forked process, which inherits pools and locks but not their threads."""
+    """Register `renew` to be called in the child process after every fork.
+
+    A child inherits thread pools and locks, but not their threads, so it must make new ones.
+    """
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=renew)
 
@@ -78,7 +81,7 @@ def thread_count() -> int:
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    """Start no further threads in this block, since it is one of several parallel tasks."""
+    """Start no threads within the `with` block, since it is one of several parallel tasks."""
     token = _alone.set(True)
     try:
         yield

@@ -65,7 +65,10 @@ def fit_decay(times: Array, means: Array, counts: Array) -> Decay:
 
 
 def _search(times: Array, means: Array, counts: Array) -> Decay:
-    """Try many decays through three frames, and return the one with the least Cauchy loss."""
+    """Return a rough exponential decay for the frames' means, which outliers do not disturb.
+
+    Many decays are drawn, each through three frames, and the one with the least Cauchy loss wins.
+    """
     # A frame is drawn in proportion to its pixels, so a few specks in an empty plane do not count.
     shares = (np.arange(SCORED_FRAMES) + 0.5) / SCORED_FRAMES
     drawn = np.searchsorted(np.cumsum(counts), shares * counts.sum())
@@ -83,7 +86,10 @@ def _search(times: Array, means: Array, counts: Array) -> Decay:
 
 
 def _draw_through(times: Array, means: Array, rates: Array) -> Decay:
-    """Return the decay through three falling means, or the nearest with a rate among `rates`."""
+    """Return the exponential decay that passes through three falling means at three times.
+
+    If its rate would lie outside the span of `rates`, the nearest rate within is used.
+    """
     # The faster a decay, the more of its fall is over by the middle frame.
     fallen = -np.expm1(-np.outer(rates, times - times[0]))
     share = (means[0] - means[1]) / (means[0] - means[2])

@@ -82,7 +82,10 @@ def detail(
 def raise_detail(
     gain: float, edge: float, compress: float, noise: BandNoise, pyramid: GaussianPyramid
 ) -> Array:
-    """Return what is to be added to one plane, in shares of the range."""
+    """Return the change that the method `detail` adds to each pixel of one plane.
+
+    The plane is given as its pyramid. The change is a fraction of the working range.
+    """
     bands = find_detail_bands(pyramid, edge)
     for index, band in enumerate(bands):
         above_noise = noise.find_share_above(band, index, pyramid)

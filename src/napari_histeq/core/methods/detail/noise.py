@@ -50,7 +50,10 @@ class BandNoise:
         return cls(variances * white, math.prod(image.counted_shape))
 
     def find_share_above(self, band: Array, index: int, pyramid: GaussianPyramid) -> Array:
-        """Return the share of a band that is not noise, from 0 to 1, on the next layer's grid."""
+        """Return, for each place in a band of detail, the fraction that is signal and not noise.
+
+        `band` belongs to layer `index` of the pyramid. The result has the next layer's shape.
+        """
         # Noise has a quarter of the energy in each further band, and at each coarser resolution.
         measured = min(index, BANDS - 1)
         scale = pyramid.image_pixels / self.image_pixels / 4 ** (index - measured)
@@ -65,7 +68,10 @@ class BandNoise:
 
 @CompiledLoop
 def compare_with_limits(energy: Array, brightness: Array, limits: Array, out: Array) -> None:
-    """Write `max(1 − limit/energy, 0)`. `limits` is a table over the brightnesses from 0 to 1."""
+    """Write to `out` the fraction of each pixel's energy that exceeds the noise.
+
+    That is `max(1 − limit/energy, 0)`. `limits` is a table of the noise by brightness, from 0 to 1.
+    """
     last = limits.size - 1
     for i in range(energy.size):
         limit = limits[np.uint64(min(brightness[i] * last + 0.5, last))]

@@ -17,7 +17,7 @@ REACH_IN_SAMPLES = 12
 
 
 def count_halvings(size: int | list[int], shape: Shape) -> Shape:
-    """Return how often the pyramid halves each axis. No detail is wider than the image."""
+    """Return how often to halve each axis, for a pyramid that holds detail up to `size` pixels."""
     sizes = map(min, Size.per_axis(size, len(shape)), shape)
     return tuple(max(round(math.log2(own)) - 1, 1) for own in sizes)
 
@@ -29,7 +29,7 @@ def find_reach(size: int | list[int], shape: Shape) -> int:
 
 @dataclass(frozen=True, eq=False)
 class PyramidFilter(PatchFormula):
-    """The levels, plus a change that is worked out from their Gaussian pyramid."""
+    """A formula that adds to each plane a change computed from the plane's Gaussian pyramid."""
 
     find_change: Callable[[GaussianPyramid], Array]
     size: int | list[int]
@@ -54,13 +54,19 @@ class PyramidFilter(PatchFormula):
         return patch.select(result[None, None])
 
     def _scale_halvings(self, whole: Shape) -> Shape:
-        """Leave out the halvings that a coarser resolution of the image has had already."""
+        """Return how often to halve each axis, for a resolution of the image of shape `whole`.
+
+        A coarser resolution needs fewer halvings to reach the same size of detail.
+        """
         each = zip(count_halvings(self.size, self.shape), self.shape, whole, strict=True)
         return tuple(max(count - round(math.log2(finest / own)), 1) for count, finest, own in each)
 
 
 def _load_plane(patch: Patch, margins: list[tuple[int, int]]) -> tuple[Array, Array | None]:
-    """Return a patch with its halo as shares of the range, and its weights if it lacks data."""
+    """Return a patch with its halo as a 2D array from 0 to 1, and a weight for each pixel.
+
+    The weight is 1 for a pixel with data and 0 for one without. It is None if all have data.
+    """
     block = patch.block
     [[grey]] = patch.arrange(block.grey)
     plane = patch.level_range.levels(np.pad(grey, margins, "edge"), np.float32)

@@ -65,7 +65,10 @@ class GaussianPyramid:
         return tiles, lows, highs
 
     def _find_window(self, wanted: Region, halvings: Shape, index: int) -> Array:
-        """Return the part of a band that affects the wanted pixels, as a list of one tile."""
+        """Return the rectangle of layer `index` that affects the `wanted` pixels of the plane.
+
+        It is an array with the one row (top, bottom, left, right).
+        """
         sides = []
         for span, count, length in zip(wanted, halvings, self.layers[index].shape, strict=True):
             scale = 2 ** min(index, count)
@@ -94,7 +97,10 @@ class GaussianPyramid:
         return fine
 
     def add_expanded(self, coarse: Array, index: int, sign: int, tiles: Array, out: Array) -> None:
-        """Interpolate from the next layer, and add it to some tiles of `out`, with a sign."""
+        """Enlarge `coarse` to the size of layer `index`, and add `sign` times that to `out`.
+
+        Only the rectangles in `tiles` are written.
+        """
         row = np.empty(coarse.shape[1] + 2, np.float32)
         expand_plane(coarse, *self._steps[index], np.float32(sign), tiles, row, out)
 

@@ -14,7 +14,9 @@ ROUNDING = 1e-4
 
 
 def find_detail_bands(pyramid: GaussianPyramid, edge: float) -> list[Array]:
-    """Return the Laplacian bands of the small differences alone, the finest first.
+    """Return a plane's Laplacian pyramid with strong edges left out, finest band first.
+
+    This is a local Laplacian filter: differences well above `edge` are faded out.
 
     The exact filter builds a pyramid for each sample, around that sample's own brightness. This
     builds one for each of a few reference values, and each sample blends the nearest two.
@@ -44,7 +46,7 @@ def find_detail_bands(pyramid: GaussianPyramid, edge: float) -> list[Array]:
 
 @CompiledLoop
 def keep_small_differences(values: Array, reference: float, edge: float, out: Array) -> None:
-    """Write each value's difference from the reference, faded out as it exceeds `edge`."""
+    """Write `value − reference` to `out`, faded towards 0 where it is larger than `edge`."""
     centre, scale = np.float32(reference), np.float32(1 / (4 * edge) ** 2)
     # This ends the fade just above 0, since arithmetic on subnormal floats is very slow.
     least = np.float32(0.05)
@@ -66,7 +68,10 @@ def blend_in(
     tiles: Array,
     band: Array,
 ) -> None:
-    """Add a reference's Laplacian to tiles of a band, as far as the brightness is near it."""
+    """Add `laplacian` to `band` within some tiles, weighted by each pixel's brightness.
+
+    The weight is 1 where the brightness equals `reference`, and falls to 0 at `spacing` from it.
+    """
     centre, scale = np.float32(reference), np.float32(1 / spacing)
     for top, bottom, left, right in tiles:
         for y in range(np.uint64(top), np.uint64(bottom)):

@@ -31,7 +31,7 @@ MAX_SHARE_BELOW_DARK = 0.2
 
 
 def sample_positions(length: int) -> Array:
-    """Choose the pixels to read along one axis, as a row of positions for each cell of the grid."""
+    """Return the indices of the pixels to read along an axis, as one row for each grid cell."""
     cells = min(length, MAX_CELLS)
     count = cells * min(length // cells, MAX_SAMPLES_PER_CELL)
     return np.reshape(nearest_index(np.arange(count), count, length), (cells, -1))
@@ -56,14 +56,18 @@ def log_cells(samples: Array) -> Array | None:
 
 
 def is_near_dark(samples: Array) -> bool:
-    """Tell whether a field's background is only noise about the dark level; see `log_cells`."""
+    """Tell whether a field of view is too dark to show the lighting.
+
+    `samples` are its pixels minus the dark frame. It is too dark if many of them are negative.
+    """
     counted = np.count_nonzero(~np.isnan(samples))
     return bool(np.count_nonzero(samples < 0) > MAX_SHARE_BELOW_DARK * counted)
 
 
 def shared_lighting(fields: Array, shape: Shape) -> Array:
-    """Estimate the light on a typical field at each pixel, from many fields reduced by
-    `log_cells`.
+    """Return the lighting that many fields of view have in common, as an image of `shape`.
+
+    `fields` is a stack of coarse grids from `log_cells`, one for each field of view.
     """
     if len(fields) < MIN_FIELDS:
         raise ValueError(
@@ -107,7 +111,10 @@ def _regression(length: int, scale: float, degree: int, at_pixels: bool) -> Arra
 
 
 def _smoothed(cells: Array, shape: Shape, scale: float, at_pixels: bool = False) -> Array:
-    """Smooth by a wide quadratic fit, which is true at the border, plus a blur of its residual."""
+    """Return a smooth version of a coarse grid, with a value per cell or, if asked, per pixel.
+
+    It is a wide local quadratic fit, which is unbiased at the border, plus a blur of what is left.
+    """
 
     def fitted(values: Array, scale: float, degree: int, at_pixels: bool) -> Array:
         rows, columns = (_regression(length, scale, degree, at_pixels) for length in shape)
@@ -152,7 +159,11 @@ def _without_objects(fields: Array, shape: Shape) -> Array:
 
 
 def _surface(cells: Array, shape: Shape, scale: float, in_logs: bool, at_pixels: bool) -> Array:
-    """Smooth the cells, as logarithms or as intensities. Each suits another kind of vignette."""
+    """Return a smooth version of a grid of log intensities, again as logarithms.
+
+    `in_logs` chooses between smoothing the logarithms and the intensities, which suit different
+    kinds of vignetting. With `at_pixels`, the result has a value per pixel, and not per cell.
+    """
     if in_logs:
         return _smoothed(_filled(cells), shape, scale, at_pixels)
     light = np.exp(_filled(cells))
@@ -161,7 +172,11 @@ def _surface(cells: Array, shape: Shape, scale: float, in_logs: bool, at_pixels:
 
 
 def _best_smoothing(first: Array, second: Array, shape: Shape) -> tuple[float, bool]:
-    """Choose the smoothing with which one half of the fields best predicts the other."""
+    """Return the `scale` and `in_logs` for `_surface` that cross-validate best.
+
+    `first` and `second` are the lighting of two halves of the images. Each should predict the
+    other.
+    """
 
     def error(smoothing: tuple[float, bool]) -> float:
         pairs = (first, second), (second, first)
