@@ -29,7 +29,7 @@ from napari_histeq.figures import (
     thumbnail,
 )
 from napari_histeq.io.formats.units import size_in
-from napari_histeq.io.picture import Channel, Picture, Step, ramp_to
+from napari_histeq.io.picture import AxisStep, Channel, Picture, ramp_to
 from support.written_figure import WrittenFigure
 
 RAMP = np.tile(np.arange(100.0), (80, 1))
@@ -60,11 +60,11 @@ def texts_of(content):
 @pytest.mark.parametrize(
     ("step", "columns", "label", "covered"),
     [
-        (Step(0.3234, "micrometer"), 256, "20 µm", 20 / 0.3234),
-        (Step(0.7, "millimeter"), 512, "100 mm", 100 / 0.7),
-        (Step(2e-6, "millimeter"), 1000, "500 nm", 250),
-        (Step(11.4, "angstrom"), 20, "50 Å", 50 / 11.4),
-        (Step(0.5, "micrometer"), 9000, "1 mm", 2000),
+        (AxisStep(0.3234, "micrometer"), 256, "20 µm", 20 / 0.3234),
+        (AxisStep(0.7, "millimeter"), 512, "100 mm", 100 / 0.7),
+        (AxisStep(2e-6, "millimeter"), 1000, "500 nm", 250),
+        (AxisStep(11.4, "angstrom"), 20, "50 Å", 50 / 11.4),
+        (AxisStep(0.5, "micrometer"), 9000, "1 mm", 2000),
     ],
 )
 def test_the_scale_bar_is_as_long_as_it_says(step, columns, label, covered):
@@ -79,14 +79,14 @@ def test_the_scale_bar_is_as_long_as_it_says(step, columns, label, covered):
     st.floats(1e-4, 1e4), st.sampled_from(["nanometer", "angstrom", "inch"]), st.integers(9, 9999)
 )
 def test_a_scale_bar_is_round_and_fits(size, unit, columns):
-    length = bars.round_length(flat((1, columns), Step(size, unit), Step(size, unit)))
+    length = bars.round_length(flat((1, columns), AxisStep(size, unit), AxisStep(size, unit)))
     assert re.fullmatch(r"[125]e[+-]\d+", f"{length.size:.6e}".replace(".000000", ""))
     assert 0.11 < size_in(length, unit) / (size * columns) < 0.301
 
 
 def with_inset(channels):
     """An image 50 µm wide, with an inset that is 10 µm wide."""
-    size = (Step(0.5, "micrometer"),) * 2
+    size = (AxisStep(0.5, "micrometer"),) * 2
     inset = Inset((0.25, 0.5), (0.1, 0.3), [RAMP[20:40, 10:30]] * channels, size)
     return View("a", [Plane(RAMP, (0, 99))] * channels, size, inset=inset)
 
@@ -114,7 +114,7 @@ def test_a_pdf_and_a_png_are_as_wide_as_asked():
 
 def test_an_inset_is_not_smoothed():
     board = np.indices((3, 3)).sum(axis=0) % 2
-    inset = Inset((0, 0.1), (0, 0.1), [100 + 100 * board], (Step(1), Step(1)))
+    inset = Inset((0, 0.1), (0, 0.1), [100 + 100 * board], (AxisStep(1), AxisStep(1)))
     page = pixels_of(figure([replace(flat((30, 30)), inset=inset)]))
     right = page[:, page.shape[1] // 2 :].reshape(-1, 3)
     assert {tuple(x) for x in np.unique(right, axis=0)} == {(255,) * 3, (100, 0, 0), (200, 0, 0)}
@@ -154,10 +154,14 @@ def test_an_image_with_no_calibration_has_no_scale_bar():
 
 @pytest.mark.parametrize(
     ("down", "aspect"),
-    [(Step(3, "micrometer"), 1.2), (Step(500, "nanometer"), 0.2), (Step(3, "second"), 0.4)],
+    [
+        (AxisStep(3, "micrometer"), 1.2),
+        (AxisStep(500, "nanometer"), 0.2),
+        (AxisStep(3, "second"), 0.4),
+    ],
 )
 def test_unequal_pixels_keep_their_proportions(down, aspect):
-    image = image_in(pixels_of(figure([flat((40, 100), down, Step(1, "micrometer"))])))
+    image = image_in(pixels_of(figure([flat((40, 100), down, AxisStep(1, "micrometer"))])))
     assert len(image) / image.shape[1] == pytest.approx(aspect, abs=0.003)
 
 
@@ -242,7 +246,7 @@ def test_the_intensity_bar_is_marked_in_the_originals_values():
 def test_odd_planes_make_a_figure(values):
     ends = np.nan_to_num([values.min(), values.max()])
     plane = Plane(values, tuple(ends), curve=ValueCurve(ends, ends))
-    views = [View("", [plane], (Step(1, "meter"),) * 2, is_original=x) for x in (True, False)]
+    views = [View("", [plane], (AxisStep(1, "meter"),) * 2, is_original=x) for x in (True, False)]
     empty = HistogramPlot("", np.arange(3), np.zeros(2))
     assert pixels_of(figure(views, histograms=[empty])).shape[1] >= 2125
 
@@ -259,10 +263,10 @@ def test_equal_figures_are_equal_files_whatever_the_users_settings():
 def test_a_thumbnail_is_the_middle_plane_with_its_channels_merged():
     data = np.zeros((3, 2, 600, 1200), np.uint16)
     data[1, 0], data[1, 1] = 50, 2000
-    spacing = dict.fromkeys("XY", Step(0.5, "micrometer"))
+    spacing = dict.fromkeys("XY", AxisStep(0.5, "micrometer"))
     picture = Picture(data, "ZCYX", spacing, channels=[Channel(lut=RED), Channel(lut=BLUE)])
     view = thumbnail(picture, "a", [(0, 250), (0, 2000)])
-    assert (view.shape, view.pixel_size[1]) == ((200, 400), Step(1.5, "micrometer"))
+    assert (view.shape, view.pixel_size[1]) == ((200, 400), AxisStep(1.5, "micrometer"))
     assert_array_equal(view.planes[0].values[0, 0], (51, 0, 255))
 
 

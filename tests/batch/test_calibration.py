@@ -9,7 +9,7 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_histeq.io import formats
-from napari_histeq.io.picture import Picture, Step
+from napari_histeq.io.picture import AxisStep, Picture
 from support.files import notes_of, only
 
 METRES = {
@@ -67,7 +67,7 @@ def test_a_calibration_is_read_back_or_named(name, axes, tmp_path):
     faults = []
     for number, (title, steps) in enumerate(STEPS.items()):
         steps = steps | {"T": times[number % len(times)]}
-        spacing = {x: Step(*step) for x, step in steps.items() if x in axes}
+        spacing = {x: AxisStep(*step) for x, step in steps.items() if x in axes}
         picture = Picture(np.ones(shape, "u2"), axes, spacing, headers=headers)
         notes = " ".join(formats.save(tmp_path / name, picture, None, True))
         found = only(tmp_path / name).spacing
@@ -82,7 +82,7 @@ def test_a_calibration_is_read_back_or_named(name, axes, tmp_path):
 @pytest.mark.parametrize("name", [name for name in OUTPUTS if name != "a.npy"])
 @pytest.mark.parametrize("title", ["200 dpi", "72 dpi", "one centimetre", "inches", "mixed"])
 def test_a_pixel_size_survives_two_generations_with_no_note(name, title, tmp_path):
-    spacing = {x: Step(*STEPS[title][x]) for x in "XY"}
+    spacing = {x: AxisStep(*STEPS[title][x]) for x in "XY"}
     picture = Picture(np.ones((6, 7), "u2"), "YX", spacing)
     for _ in range(2):
         assert formats.save(tmp_path / name, picture, None, True) == []
@@ -123,7 +123,11 @@ def test_a_nrrds_unit_may_be_outside_ascii(cli, tmp_path, encoding, symbol, unit
 def test_itk_reads_our_nrrd(axes, is_scan, tmp_path):
     shape = [{"T": 2, "C": 4, "Q": 4, "Z": 5, "Y": 6, "X": 7, "S": 3}[x] for x in axes]
     data = np.arange(np.prod(shape), dtype="u2").reshape(shape)
-    steps = {"X": Step(2, "millimeter"), "Y": Step(3, "millimeter"), "T": Step(7, "second")}
+    steps = {
+        "X": AxisStep(2, "millimeter"),
+        "Y": AxisStep(3, "millimeter"),
+        "T": AxisStep(7, "second"),
+    }
     spacing = {x: step for x, step in steps.items() if x in axes}
     placement = np.diag([2.0, 3, 1, 1]) if is_scan else None
     formats.save(tmp_path / "a.nrrd", Picture(data, axes, spacing, placement=placement), None, True)

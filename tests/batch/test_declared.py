@@ -22,7 +22,7 @@ import napari_histeq as nh
 from napari_histeq.io import formats
 from napari_histeq.io.formats.checks import checked
 from napari_histeq.io.formats.units import size_in
-from napari_histeq.io.picture import Channel, Picture, Step
+from napari_histeq.io.picture import AxisStep, Channel, Picture
 from support.files import notes_of, only, pictures
 from support.images import data_file
 
@@ -297,7 +297,7 @@ def test_a_nifti_whose_own_fields_disagree_says_so():
 
 @given(st.floats(), st.sampled_from(["", "micrometer", "second"]))
 def test_a_step_is_either_possible_or_left_out_with_a_note(size, unit):
-    picture = checked(Picture(PLANES, "ZYX", {"Z": Step(size, unit)}))
+    picture = checked(Picture(PLANES, "ZYX", {"Z": AxisStep(size, unit)}))
     is_possible = 0 < size < np.inf and unit != "second"
     assert (bool(picture.spacing), bool(picture.notes)) == (is_possible, not is_possible)
 
@@ -319,7 +319,7 @@ def test_any_name_of_a_channel_gives_valid_files(name):
 def test_a_tiff_is_written_as_its_picture_now_is(settings):
     metadata = {"axes": "YX", "unit": "um", "PhysicalSizeX": 0.25, "PhysicalSizeY": 0.25}
     tifffile.imwrite("a.tif", PLANES[0], resolution=(4, 4), metadata=metadata, **settings)
-    picture = replace(only("a.tif"), spacing=dict.fromkeys("XY", Step(3, "micrometer")))
+    picture = replace(only("a.tif"), spacing=dict.fromkeys("XY", AxisStep(3, "micrometer")))
     formats.save(Path("b.tif"), picture, None, False)
     assert (microns(only("b.tif")), only("b.tif").notes) == (3, [])
 

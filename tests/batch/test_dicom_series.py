@@ -13,7 +13,7 @@ import SimpleITK as sitk  # noqa: N813
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
-from napari_histeq.io.picture import Step
+from napari_histeq.io.picture import AxisStep
 from support.dicom import AXIAL, item, volume, write_series, write_slice
 from support.files import only
 from support.images import data_file
@@ -86,7 +86,11 @@ def test_repeats_at_the_same_positions_are_channels_or_times(tag, axes):
     for repeat, z in np.ndindex(2, 3):
         write_slice(f"s/{-z}_{-repeat}", planes[repeat, z], (0, 0, 5 * z), **{tag: repeat + 1})
     picture = only("s")
-    assert (picture.axes, picture.spacing["Z"], picture.notes) == (axes, Step(5, "millimeter"), [])
+    assert (picture.axes, picture.spacing["Z"], picture.notes) == (
+        axes,
+        AxisStep(5, "millimeter"),
+        [],
+    )
     assert_array_equal(picture.data, planes)
 
 

@@ -15,7 +15,7 @@ from PIL import Image, ImageCms
 
 import napari_histeq as nh
 from napari_histeq.io import formats
-from napari_histeq.io.picture import Step
+from napari_histeq.io.picture import AxisStep
 from support.images import color_picture, data_file, picture
 
 STACK = np.stack([picture().astype(np.uint16) * k for k in (3, 5, 7)])
@@ -192,7 +192,7 @@ def test_a_makers_pixel_size_is_kept_or_its_loss_is_named(cli):
 
     write("[Scan]\r\nPixelWidth=2e-06\r\nPixelHeight=4e-06\r\n")
     cli("enhance a.tif -o b.tif --method he")
-    assert read("b.tif").spacing["Y"] == Step(pytest.approx(4e-4), "centimeter")
+    assert read("b.tif").spacing["Y"] == AxisStep(pytest.approx(4e-4), "centimeter")
     write("[Other]\r\nSize=2\r\n")
     assert "no pixel size is read" in cli("enhance a.tif -o c.tif --method he")
 

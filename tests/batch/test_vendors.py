@@ -31,7 +31,7 @@ from napari_histeq.io import formats
 from napari_histeq.io.formats.czi import scenes
 from napari_histeq.io.formats.czi.subblocks import SubBlock
 from napari_histeq.io.formats.planes import Planes
-from napari_histeq.io.picture import Step
+from napari_histeq.io.picture import AxisStep
 from support.files import notes_of, only, pictures, write_lif
 from support.images import color_picture, data_file
 
@@ -207,7 +207,7 @@ def test_lif_series_tiles_and_colour(either_way):
     write_lif("a.lif", {"five": (FIVE, "TCZYX"), "tiles": (VOLUME, "MYX"), "rgb": (bgr, "YXS")})
     five, *tiles, rgb = pictures("a.lif")
     assert_array_equal(five.data, FIVE)
-    assert (five.axes, five.spacing["T"]) == ("TCZYX", Step(3, "second"))
+    assert (five.axes, five.spacing["T"]) == ("TCZYX", AxisStep(3, "second"))
     assert [five.spacing[x].size for x in "XZ"] == pytest.approx([0.5, 2])
     shown = [(x.name, x.color) for x in five.channels]
     assert shown == [("dye 0", (0, 255, 0)), ("dye 1", (255, 0, 255)), ("dye 2", None)]

@@ -18,7 +18,7 @@ import napari_histeq as nh
 from napari_histeq.figures import blended
 from napari_histeq.io import formats
 from napari_histeq.io.formats.units import size_in
-from napari_histeq.io.picture import Step
+from napari_histeq.io.picture import AxisStep
 from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.results import naming
 from napari_histeq.viewer.results.figure import (
@@ -369,9 +369,9 @@ def test_a_strip_claims_one_scale_only_if_it_has_one(viewer):
 @pytest.mark.parametrize(
     ("step", "stamps"),
     [
-        (Step(30, "second"), ["0 min", "1 min", "2 min"]),
-        (Step(2.00312, "second"), ["0 s", "4.01 s", "8.01 s"]),
-        (Step(12345, "millisecond"), ["0 ms", "24690 ms", "49380 ms"]),
+        (AxisStep(30, "second"), ["0 min", "1 min", "2 min"]),
+        (AxisStep(2.00312, "second"), ["0 s", "4.01 s", "8.01 s"]),
+        (AxisStep(12345, "millisecond"), ["0 ms", "24690 ms", "49380 ms"]),
     ],
 )
 def test_time_stamps_are_short(step, stamps):

@@ -11,7 +11,7 @@ from napari_histeq.core.util.arrays import Array, Interval, normalized
 from napari_histeq.figures.page import SMALL_FONT_SIZE, Box, Page, text_width
 from napari_histeq.figures.views import Plane, ValueCurve, View, blended
 from napari_histeq.io.formats.units import is_length, size_in, text_of
-from napari_histeq.io.picture import Step
+from napari_histeq.io.picture import AxisStep
 
 # A scale bar is the longest round length within this fraction of the image's width.
 MAX_SCALE_BAR_FRACTION = 0.3
@@ -23,19 +23,19 @@ INTENSITY_BAR_SPACE = 6.0
 SCALE_BAR_SPACE = 4.5
 
 
-def round_length(view: View) -> Step | None:
+def round_length(view: View) -> AxisStep | None:
     """Choose a scale bar of 1, 2 or 5 times a power of ten, or None without a pixel size."""
     step = view.pixel_size[1]
     if not is_length(step):
         return None
-    longest = Step(abs(step.size) * view.shape[1] * MAX_SCALE_BAR_FRACTION, step.unit)
+    longest = AxisStep(abs(step.size) * view.shape[1] * MAX_SCALE_BAR_FRACTION, step.unit)
     units = list(_SCALE_UNITS)
     if step.unit == "angstrom" and longest.size < 1000:
         units.insert(0, "angstrom")
     unit = next((x for x in units if size_in(longest, x) >= 1), units[-1])
     size = size_in(longest, unit)
     power = 10.0 ** math.floor(math.log10(size))
-    return Step(max(k * power for k in (1, 2, 5) if k * power <= size * (1 + 1e-9)), unit)
+    return AxisStep(max(k * power for k in (1, 2, 5) if k * power <= size * (1 + 1e-9)), unit)
 
 
 def is_too_small_for_bar(box: Box) -> bool:

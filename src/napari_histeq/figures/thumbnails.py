@@ -11,7 +11,7 @@ from napari_histeq.core.util.arrays import Array, Interval
 from napari_histeq.figures.views import Plane, View, blended
 from napari_histeq.io.formats.streaming import loaded
 from napari_histeq.io.orientation import turn_of, turned
-from napari_histeq.io.picture import NAMED_COLORS, WHITE, Channel, Picture, Step, ramp_to
+from napari_histeq.io.picture import NAMED_COLORS, WHITE, AxisStep, Channel, Picture, ramp_to
 
 MAX_SIDE = 512
 # Larger planes are subsampled before binning, so that little data is read.
@@ -47,7 +47,7 @@ def read_middle_plane(picture: Picture, title: str, limits: Sequence[Interval]) 
             lut = ramp_to(WHITE)[::-1]
         ends = limits[index] if limits else _min_max(values, picture.padding)
         planes.append(Plane(values, ends, lut=lut))
-    steps = (picture.spacing.get(letter, Step(1.0)) for letter in letters)
+    steps = (picture.spacing.get(letter, AxisStep(1.0)) for letter in letters)
     down, across = (step._replace(size=step.size * stride) for step in steps)
     return View(title, planes, (down, across))
 

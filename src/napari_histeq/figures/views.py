@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_histeq.core.util.arrays import Array, Interval, full_range, normalized
 from napari_histeq.io.formats.units import is_length, size_in
-from napari_histeq.io.picture import Step
+from napari_histeq.io.picture import AxisStep
 
 # The widths of a journal's two-column and one-column figures, in mm.
 FULL_WIDTH, COLUMN_WIDTH = 180.0, 85.0
@@ -128,7 +128,7 @@ class Inset:
     """Its left and right edges, as shares of the view's width."""
     values: Sequence[Array]
     """Its pixels, for each of the view's planes. They may be from a finer pyramid level."""
-    pixel_size: tuple[Step, Step]
+    pixel_size: tuple[AxisStep, AxisStep]
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,7 @@ class View:
 
     title: str
     planes: Sequence[Plane]
-    pixel_size: tuple[Step, Step] = (Step(1.0), Step(1.0))
+    pixel_size: tuple[AxisStep, AxisStep] = (AxisStep(1.0), AxisStep(1.0))
     """The pixel spacing: (vertical, horizontal)."""
     is_original: bool = False
     """True for an unenhanced image, whose intensity bar shows its own values."""

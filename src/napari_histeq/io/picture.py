@@ -32,7 +32,7 @@ _PLACEHOLDER_NAME = re.compile(
 )
 
 
-class Step(NamedTuple):
+class AxisStep(NamedTuple):
     """A distance, in a unit named as in `units`, or in none."""
 
     size: float
@@ -101,7 +101,7 @@ class Declared:
     lengths: Mapping[str, int] = field(default_factory=dict)
     blank_planes: int = 0
     """How many planes the file has a place for, but no pixels."""
-    other_spacings: Mapping[str, Mapping[str, Step]] = field(default_factory=dict)
+    other_spacings: Mapping[str, Mapping[str, AxisStep]] = field(default_factory=dict)
     """The calibrations that were not used, by where the file has them."""
     positions: Mapping[str, Sequence[float]] = field(default_factory=dict)
     """The coordinate of each plane along Z and T, in the units of `spacing` or else in seconds."""
@@ -117,7 +117,7 @@ class Picture:
     """In memory, or read on demand."""
     axes: str
     """A letter each: X, Y, Z, T, C (channel), S (RGB or RGBA; last), or another for unknown."""
-    spacing: Mapping[str, Step] = field(default_factory=dict)
+    spacing: Mapping[str, AxisStep] = field(default_factory=dict)
     dpi: tuple[float, float] | None = None
     """Along X and Y: a size for printing, which says nothing of the specimen."""
     names_axes: bool = True

@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_histeq.io.formats.kinds import with_light
 from napari_histeq.io.formats.units import UnknownUnit, is_length, is_time, size_in, text_of
-from napari_histeq.io.picture import Picture, Step
+from napari_histeq.io.picture import AxisStep, Picture
 
 # Pixel sizes that differ by less are one size, rounded in two ways.
 SIZE_TOLERANCE = 0.01
@@ -49,15 +49,15 @@ def checked(picture: Picture) -> Picture:
     return replace(picture, notes=[*picture.notes, *notes])
 
 
-def spacing_from_stamps(seconds: Sequence[float]) -> dict[str, Step]:
+def spacing_from_stamps(seconds: Sequence[float]) -> dict[str, AxisStep]:
     """Return the time step of a file that states none, if its time stamps are even."""
     gaps = np.diff(seconds)
     if gaps.size and gaps.mean() > 0 and np.abs(gaps / gaps.mean() - 1).max() <= MAX_JITTER:
-        return {"T": Step(float(gaps.mean()), "second")}
+        return {"T": AxisStep(float(gaps.mean()), "second")}
     return {}
 
 
-def _is_possible(letter: str, step: Step) -> bool:
+def _is_possible(letter: str, step: AxisStep) -> bool:
     is_of_other_kind = is_length(step) if letter == "T" else is_time(step)
     return 0 < step.size < math.inf and not is_of_other_kind
 
@@ -87,7 +87,7 @@ def _other_sizes(picture: Picture) -> Iterator[str]:
             yield f"its step along {letter} is taken as {used}, though its {source} says {other}"
 
 
-def first_difference(one: Mapping[str, Step], other: Mapping[str, Step]) -> str | None:
+def first_difference(one: Mapping[str, AxisStep], other: Mapping[str, AxisStep]) -> str | None:
     """The first axis along which two calibrations contradict each other."""
     for letter, step in one.items():
         if step.unit and letter in other and other[letter].unit:
@@ -112,7 +112,7 @@ def _uneven_steps(picture: Picture) -> Iterator[str]:
         offset = np.abs(along - step.size * np.arange(len(along))).max()
         if offset > MAX_OFFSET[letter] * step.size:
             gaps = np.diff(along)
-            widest, off = (text_of(Step(x, step.unit)) for x in (gaps.max(), offset))
+            widest, off = (text_of(AxisStep(x, step.unit)) for x in (gaps.max(), offset))
             yield (
                 f"its {_PLURALS[letter]} are {gaps.min():.4g} to {widest} apart, but are taken as "
                 f"{text_of(step)} apart, which puts them up to {off} off; some may be missing"

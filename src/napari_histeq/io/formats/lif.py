@@ -20,7 +20,7 @@ from napari_histeq.io.formats.planes import (
 )
 from napari_histeq.io.formats.streaming import check_size
 from napari_histeq.io.formats.units import in_microns, step_of
-from napari_histeq.io.picture import NAMED_COLORS, Channel, ImageData, Picture, Step, ramp_to
+from napari_histeq.io.picture import NAMED_COLORS, AxisStep, Channel, ImageData, Picture, ramp_to
 from napari_histeq.io.source import Source, labels_from
 
 _DESCRIPTION = "./Data/Image/ImageDescription"
@@ -97,7 +97,7 @@ def _has_padded_rows(image: LifImage) -> bool:
     return int(rows.attrib["BytesInc"]) != image.sizes["X"] * image.sizes["S"] * image.itemsize
 
 
-def _spacing(image: LifImage) -> dict[str, Step]:
+def _spacing(image: LifImage) -> dict[str, AxisStep]:
     """A dimension's length runs from the centre of its first pixel to that of its last."""
     spacing = {}
     for axis in image.xml_element.iterfind(f"{_DESCRIPTION}/Dimensions/*"):

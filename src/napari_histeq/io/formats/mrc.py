@@ -16,7 +16,7 @@ from napari_histeq.io.formats.quiet import without_readers_warnings
 from napari_histeq.io.formats.streaming import check_size, cut_short, pieces, should_stream
 from napari_histeq.io.formats.units import is_length, size_in
 from napari_histeq.io.orientation import upright
-from napari_histeq.io.picture import Channel, Declared, Picture, Step
+from napari_histeq.io.picture import AxisStep, Channel, Declared, Picture
 from napari_histeq.io.source import Source
 
 _STACK_SUFFIXES = (".mrcs", ".st", ".ali")
@@ -73,7 +73,7 @@ def read(source: Source, stack: ExitStack) -> Picture:
         notes.append("its pixels are exactly 1 Å, which may mean uncalibrated")
     if header.nsymbt:
         notes.append("its extended header is left out")
-    spacing = {x: Step(size, "angstrom") for x, size in sizes.items() if size and x in axes}
+    spacing = {x: AxisStep(size, "angstrom") for x, size in sizes.items() if size and x in axes}
     origin = {x: at for x, at in origin.items() if at and x in spacing}
     return Picture(
         data,
@@ -136,7 +136,7 @@ def _header(path: Path, picture: Picture, dtype: DType) -> Any:
     header.label[0] = b"napari-histeq: the record is in the .histeq.json file of this name"
     for letter, step in picture.spacing.items():
         if letter in "XYZ" and is_length(step):
-            field, at = letter.lower(), Step(picture.origin.get(letter, 0.0), step.unit)
+            field, at = letter.lower(), AxisStep(picture.origin.get(letter, 0.0), step.unit)
             header.cella[field] = size_in(step, "angstrom") * picture.length(letter)
             header.origin[field] = size_in(at, "angstrom")
     return header

@@ -15,7 +15,7 @@ from napari_histeq.io.formats.checks import spacing_from_stamps
 from napari_histeq.io.formats.kinds import with_light, with_wavelengths
 from napari_histeq.io.formats.planes import Planes, label_of, positions_in, with_plane_last
 from napari_histeq.io.formats.quiet import without_readers_warnings
-from napari_histeq.io.picture import Channel, Declared, Picture, Step, ramp_to
+from napari_histeq.io.picture import AxisStep, Channel, Declared, Picture, ramp_to
 from napari_histeq.io.source import Source
 
 _FRAME_AXES = "CYXS"
@@ -48,7 +48,7 @@ def read(source: Source, stack: ExitStack) -> Picture:
     data, times, taken = planes.array(), list(_times(file)), file.attributes.sequenceCount
     spacing = _voxel_size(file)
     if "T" in outer and (period := float(np.median(np.diff(times or [0, 0])))):
-        spacing["T"] = Step(period, "millisecond")
+        spacing["T"] = AxisStep(period, "millisecond")
     elif "T" in outer:
         firsts = ([at if x == "T" else 0 for x in outer] for at in range(outer["T"]))
         times = _time_stamps(file, [number_of(tuple(index)) for index in firsts])
@@ -72,14 +72,14 @@ def read(source: Source, stack: ExitStack) -> Picture:
     return with_plane_last(picture)
 
 
-def _voxel_size(file: ND2File) -> dict[str, Step]:
+def _voxel_size(file: ND2File) -> dict[str, AxisStep]:
     """An axis that was not calibrated has a size of 1 in the file."""
     sizes = dict(zip("XYZ", file.voxel_size(), strict=True))
     flags = [size != 1 for size in sizes.values()]
     if channels := getattr(file.metadata, "channels", None):
         flags = channels[0].volume.axesCalibrated
     is_calibrated = dict(zip("XYZ", flags, strict=True))
-    return {x: Step(abs(size), "micrometer") for x, size in sizes.items() if is_calibrated[x]}
+    return {x: AxisStep(abs(size), "micrometer") for x, size in sizes.items() if is_calibrated[x]}
 
 
 def _times(file: ND2File) -> Iterator[float]:

@@ -28,7 +28,7 @@ from napari_histeq.io.formats.streaming import (
 )
 from napari_histeq.io.formats.units import is_length, is_time, size_in, step_of
 from napari_histeq.io.orientation import upright
-from napari_histeq.io.picture import Channel, Declared, Picture, Step, Window
+from napari_histeq.io.picture import AxisStep, Channel, Declared, Picture, Window
 from napari_histeq.io.source import Source
 
 RECORD_PREFIX = b"napari-histeq "
@@ -116,14 +116,16 @@ def read(source: Source, stack: ExitStack) -> Picture:
     )
 
 
-def _steps_in(placement: Array | None) -> dict[str, Step]:
+def _steps_in(placement: Array | None) -> dict[str, AxisStep]:
     """The spacing that a placement implies. Along Z it is measured along the normal."""
     if placement is None:
         return {}
     x, y, z = placement[:3, :3].T
     normal = np.cross(x, y) / np.linalg.norm(np.cross(x, y))
     sizes = np.linalg.norm(x), np.linalg.norm(y), abs(normal @ z)
-    return {axis: Step(float(size), "millimeter") for axis, size in zip("XYZ", sizes, strict=True)}
+    return {
+        axis: AxisStep(float(size), "millimeter") for axis, size in zip("XYZ", sizes, strict=True)
+    }
 
 
 def _forms_disagree(header: Nifti1Header) -> bool:
@@ -133,7 +135,7 @@ def _forms_disagree(header: Nifti1Header) -> bool:
     return bool(np.linalg.det(header.get_sform()) * header["pixdim"][0] < 0)
 
 
-def _geometry(header: Nifti1Header, affine: Array) -> tuple[dict[str, Step], Array | None]:
+def _geometry(header: Nifti1Header, affine: Array) -> tuple[dict[str, AxisStep], Array | None]:
     """The spacing and the placement."""
     is_nifti = isinstance(header, nibabel.Nifti1Header)
     length, time = _units(header) if is_nifti else ("mm", "")
@@ -258,7 +260,7 @@ def _converted(picture: Picture) -> tuple[Any, Any, list[str]]:
     picture = picture.with_standard_axes("NIfTI").ordered(f"{_AXES}S")
     letters = _AXES[: _AXES.index(picture.axes.removesuffix("S")[-1]) + 1]
     data = picture.data[tuple(slice(None) if x in picture.axes else np.newaxis for x in letters)]
-    steps = [picture.spacing.get(letter, Step(1.0)) for letter in "XYZT"]
+    steps = [picture.spacing.get(letter, AxisStep(1.0)) for letter in "XYZT"]
     sizes = [size_in(step, "millimeter") for step in steps[:3]] + [size_in(steps[3], "second"), 1]
     header: Any = nibabel.Nifti1Header() if max(data.shape) < 2**15 else nibabel.Nifti2Header()
     header.set_data_shape(data.shape[: len(letters)])

@@ -21,10 +21,10 @@ from napari_histeq.io.formats.units import step_of
 from napari_histeq.io.orientation import upright
 from napari_histeq.io.picture import (
     WHITE,
+    AxisStep,
     Channel,
     ImageData,
     Picture,
-    Step,
     Window,
     default_axes,
     ramp_to,
@@ -263,7 +263,7 @@ def _converted(picture: Picture) -> tuple[Picture, dict[str, Any]]:
         others = [Channel(lut=ramp_to((0, 0, 0)))] * (picture.length("S") - 3)
         picture = replace(picture, axes=picture.axes.replace("S", "C"), channels=colors + others)
     picture = picture.with_standard_axes("OME-Zarr").ordered("TCZYX")
-    steps = [picture.spacing.get(letter, Step(1.0)) for letter in picture.axes]
+    steps = [picture.spacing.get(letter, AxisStep(1.0)) for letter in picture.axes]
     axes = [
         {"name": letter.lower(), "type": _KINDS[letter]} | ({"unit": unit} if unit else {})
         for letter, (_, unit) in zip(picture.axes, steps, strict=True)

@@ -15,7 +15,7 @@ from napari_histeq.io.formats.losses import Metadata, left_out
 from napari_histeq.io.formats.streaming import check_size, loaded
 from napari_histeq.io.formats.units import is_length, is_print_dpi, size_in
 from napari_histeq.io.orientation import turn_of, turned
-from napari_histeq.io.picture import GREY_AND_ALPHA, GREY_AS_RGBA, Picture, Step
+from napari_histeq.io.picture import GREY_AND_ALPHA, GREY_AS_RGBA, AxisStep, Picture
 from napari_histeq.io.source import Source
 
 KEYWORD = "napari-histeq"
@@ -66,22 +66,22 @@ def header_shape(header: Image.Image) -> tuple[int, ...]:
     return header.height, header.width, bands
 
 
-def resolution_in(header: Image.Image) -> tuple[dict[str, Step], tuple[float, float] | None]:
+def resolution_in(header: Image.Image) -> tuple[dict[str, AxisStep], tuple[float, float] | None]:
     """A spacing, if it is too fine for any printer; or else the dots per inch."""
     x, y = map(float, header.info.get("dpi", (0, 0)))
     if not (x > 0 and y > 0):
         return {}, None
     if is_print_dpi(x):
         return {}, (x, y)
-    return {"X": Step(25400 / x, "micrometer"), "Y": Step(25400 / y, "micrometer")}, None
+    return {"X": AxisStep(25400 / x, "micrometer"), "Y": AxisStep(25400 / y, "micrometer")}, None
 
 
-def _subject_scale(chunk: bytes) -> dict[str, Step]:
+def _subject_scale(chunk: bytes) -> dict[str, AxisStep]:
     """PNG's own place for a calibration: a 1 for metres, then a pixel's width and height."""
     with suppress(ValueError):
         if chunk.startswith(b"\1"):
             sizes = zip("XY", map(float, chunk[1:].split(b"\0")), strict=True)
-            return {axis: Step(1000 * metres, "millimeter") for axis, metres in sizes}
+            return {axis: AxisStep(1000 * metres, "millimeter") for axis, metres in sizes}
     return {}
 
 

@@ -3,7 +3,7 @@
 Not through pint, whose import and registry would add 0.8 s to every command.
 """
 
-from napari_histeq.io.picture import Step
+from napari_histeq.io.picture import AxisStep
 
 # name: (size in metres or seconds, the symbol in OME-XML, other spellings)
 _UNITS: dict[str, tuple[float, str, *tuple[str, ...]]] = {
@@ -41,26 +41,26 @@ class UnknownUnit(str):
     spelling: str
 
 
-def step_of(size: float, unit: object) -> Step:
+def step_of(size: float, unit: object) -> AxisStep:
     """Make a step from a unit as some file spells it. A unit that is not known is dropped."""
     word = str(unit).strip()
     plain = word.lower().replace("metre", "meter") if len(word) > 2 else word
     spellings = {plain, plain.removesuffix("s")} if len(word) > 3 else {plain}
     for name, entry in _UNITS.items():
         if spellings & {name, *entry[1:]}:
-            return Step(float(size), name)
+            return AxisStep(float(size), name)
     if spellings & _NO_UNIT:
-        return Step(float(size))
+        return AxisStep(float(size))
     unknown = UnknownUnit()
     unknown.spelling = word
-    return Step(float(size), unknown)
+    return AxisStep(float(size), unknown)
 
 
-def symbol_of(step: Step) -> str | None:
+def symbol_of(step: AxisStep) -> str | None:
     return _UNITS[step.unit][1] if step.unit else None
 
 
-def text_of(step: Step) -> str:
+def text_of(step: AxisStep) -> str:
     return f"{step.size:.4g} {symbol_of(step) or ''}".strip()
 
 
@@ -72,21 +72,21 @@ def is_common_dpi(dpi: float) -> bool:
     return any(abs(dpi - common) < 0.03 for common in _COMMON_DPI)
 
 
-def is_time(step: Step | None) -> bool:
+def is_time(step: AxisStep | None) -> bool:
     return step is not None and step.unit.endswith(_TIMES)
 
 
-def is_length(step: Step | None) -> bool:
+def is_length(step: AxisStep | None) -> bool:
     return step is not None and bool(step.unit) and not is_time(step)
 
 
-def size_in(step: Step, unit: str) -> float:
+def size_in(step: AxisStep, unit: str) -> float:
     """A step in no unit, or in one of the other kind, keeps its number."""
-    if not (step.unit and unit) or step.unit == unit or is_time(step) != is_time(Step(1, unit)):
+    if not (step.unit and unit) or step.unit == unit or is_time(step) != is_time(AxisStep(1, unit)):
         return step.size
     return step.size * _UNITS[step.unit][0] / _UNITS[unit][0]
 
 
-def in_microns(step: Step) -> Step:
+def in_microns(step: AxisStep) -> AxisStep:
     """A length in the unit that microscopists expect; any other step as it is."""
-    return Step(size_in(step, "micrometer"), "micrometer") if is_length(step) else step
+    return AxisStep(size_in(step, "micrometer"), "micrometer") if is_length(step) else step

@@ -17,7 +17,7 @@ from napari_histeq.io.formats.checks import unknown_units
 from napari_histeq.io.formats.streaming import loaded
 from napari_histeq.io.formats.units import size_in, step_of
 from napari_histeq.io.orientation import turned
-from napari_histeq.io.picture import WHITE, Channel, Picture, Step, Window, ramp_to
+from napari_histeq.io.picture import WHITE, AxisStep, Channel, Picture, Window, ramp_to
 from napari_histeq.viewer.base.file_facts import CHANNEL_LABELS, FILE_KEY, image_id_in
 from napari_histeq.viewer.base.layers import RECORD_KEY, as_limits
 from napari_histeq.viewer.files.to_layers import LayerData, origin_of
@@ -213,14 +213,16 @@ def _placed(picture: Picture, state: State) -> Picture:
     change = np.eye(4)  # from the layer's voxels to those that it was opened with
     geometry = zip(picture.axes, state["scale"], state["units"], state["translate"], strict=False)
     for letter, scale, unit, at in geometry:
-        old, new = picture.spacing.get(letter, Step(1.0)), step_of(abs(scale), unit)
+        old, new = picture.spacing.get(letter, AxisStep(1.0)), step_of(abs(scale), unit)
         stated[letter] = new
         if letter in "TZYX" and new != old:
             spacing[letter] = new
         if letter in "XYZ" and picture.placement is not None:
             axis = "XYZ".index(letter)
             change[axis, axis] = np.sign(scale) * size_in(new, old.unit) / old.size
-            change[axis, 3] = (size_in(Step(at, new.unit), old.unit) - opened_at[letter]) / old.size
+            change[axis, 3] = (
+                size_in(AxisStep(at, new.unit), old.unit) - opened_at[letter]
+            ) / old.size
         elif letter in "XYZ" and at != origin.get(letter, 0):
             origin[letter] = float(at)
     ndim, is_scan = len(state["scale"]), picture.placement is not None

@@ -13,7 +13,7 @@ from napari_histeq.core import is_lazy, sliceable
 from napari_histeq.core.util.arrays import Interval
 from napari_histeq.io.formats.units import size_in
 from napari_histeq.io.orientation import turn_of, turned, view_of
-from napari_histeq.io.picture import NAMED_COLORS, WHITE, Channel, Picture, Step
+from napari_histeq.io.picture import NAMED_COLORS, WHITE, AxisStep, Channel, Picture
 from napari_histeq.viewer.base.file_facts import FILE_KEY, ImageId
 from napari_histeq.viewer.base.layers import as_limits
 
@@ -75,14 +75,14 @@ def origin_of(picture: Picture) -> dict[str, float]:
         return dict(picture.origin)
     corner = view_of(picture.placement) @ picture.placement[:3, 3]
     return {
-        letter: size_in(Step(at, "millimeter"), picture.spacing.get(letter, Step(1.0)).unit)
+        letter: size_in(AxisStep(at, "millimeter"), picture.spacing.get(letter, AxisStep(1.0)).unit)
         for letter, at in zip("XYZ", corner.tolist(), strict=True)
     }
 
 
 def _layer(picture: Picture, name: str, channel: Channel, facts: dict[str, Any]) -> LayerData:
     axes, origin = picture.axes.removesuffix("S"), origin_of(picture)
-    steps = [picture.spacing.get(letter, Step(1.0)) for letter in axes]
+    steps = [picture.spacing.get(letter, AxisStep(1.0)) for letter in axes]
     facts = facts | {
         "axes": axes if picture.names_axes else "",
         "channel": channel.name,

@@ -17,7 +17,7 @@ from napari_histeq.io.formats.czi.subblocks import subblocks_of
 from napari_histeq.io.formats.kinds import with_light
 from napari_histeq.io.formats.planes import Position, label_of, positions_in, with_plane_last
 from napari_histeq.io.formats.units import in_microns
-from napari_histeq.io.picture import Channel, Declared, Picture, Step, ramp_to
+from napari_histeq.io.picture import AxisStep, Channel, Declared, Picture, ramp_to
 from napari_histeq.io.source import Source
 
 _IMAGE = "Metadata/Information/Image"
@@ -67,10 +67,10 @@ def read(source: Source, stack: ExitStack) -> Picture:
     has_gaps = any(map(scene.has_gaps, list(tiles.values())[:1]))
     spacing, times = _scaling(xml), _times(file)[: scene.sizes.get("T", 1)]
     if len(times) > 1 and (step := float(np.median(np.diff(times)))):
-        spacing["T"] = Step(step, "second")
+        spacing["T"] = AxisStep(step, "second")
     with suppress(TypeError, ValueError):
         step = float(xml.findtext(f"{_IMAGE}/Dimensions/T/Positions/Interval/Increment", ""))
-        spacing = ({"T": Step(step, "second")} if step else {}) | spacing
+        spacing = ({"T": AxisStep(step, "second")} if step else {}) | spacing
     # Scenes may differ in depth, and the header gives the greatest.
     counts = {x: xml.findtext(f"{_IMAGE}/Size{x}") for x in ("TZC" if len(images) == 1 else "")}
     picture = Picture(
@@ -93,10 +93,10 @@ def read(source: Source, stack: ExitStack) -> Picture:
     return with_plane_last(picture)
 
 
-def _scaling(xml: ElementTree.Element) -> dict[str, Step]:
+def _scaling(xml: ElementTree.Element) -> dict[str, AxisStep]:
     items = xml.iterfind("Metadata/Scaling/Items/Distance")
     metres = {item.get("Id", ""): float(item.findtext("Value") or 0) for item in items}
-    return {x: in_microns(Step(metres[x], "meter")) for x in "XYZ" if metres.get(x)}
+    return {x: in_microns(AxisStep(metres[x], "meter")) for x in "XYZ" if metres.get(x)}
 
 
 def _times(file: Any) -> list[float]:

@@ -10,7 +10,7 @@ import numpy as np
 from napari_histeq.core.util.arrays import Array
 from napari_histeq.io.formats.dicom.frames import Frame, as_list
 from napari_histeq.io.formats.dicom.stacks import Stack
-from napari_histeq.io.picture import Step
+from napari_histeq.io.picture import AxisStep
 
 # DICOM counts towards the patient's left and back, and a placement towards the right and front.
 _TO_RIGHT_AND_FRONT = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -23,13 +23,13 @@ MAX_STEP_VARIATION = 0.05
 MAX_SIDEWAYS_MM = 0.5
 
 
-def spacing_of(stack: Stack) -> dict[str, Step]:
+def spacing_of(stack: Stack) -> dict[str, AxisStep]:
     spacing = _pixel_size(stack.grid[0, 0, 0])
     if step := stack.grid[0, 0, 0].slice_step:
-        spacing["Z"] = Step(abs(step), "millimeter")
+        spacing["Z"] = AxisStep(abs(step), "millimeter")
     for letter, positions in positions_of(stack).items():
         unit = "millimeter" if letter == "Z" else "millisecond"
-        spacing[letter] = Step(round(float(_typical_step(np.diff(positions))), 9), unit)
+        spacing[letter] = AxisStep(round(float(_typical_step(np.diff(positions))), 9), unit)
     return spacing
 
 
@@ -54,18 +54,20 @@ def _is_measured(slices: Sequence[Frame]) -> bool:
     return slices[0].is_measured and slices[0].height != slices[-1].height
 
 
-def _pixel_size(frame: Frame) -> dict[str, Step]:
+def _pixel_size(frame: Frame) -> dict[str, AxisStep]:
     for tag in _PIXEL_SPACING_TAGS:
         if (sizes := frame.numbers(tag, 2)) is not None and sizes.all():
             return {
-                x: Step(abs(size), "millimeter")
+                x: AxisStep(abs(size), "millimeter")
                 for x, size in zip("YX", sizes.tolist(), strict=True)
             }
     if len(regions := _ultrasound_sizes(frame)) == 1:
-        return {x: Step(size, "millimeter") for x, size in zip("YX", regions.pop(), strict=True)}
+        return {
+            x: AxisStep(size, "millimeter") for x, size in zip("YX", regions.pop(), strict=True)
+        }
     aspect = frame.numbers("PixelAspectRatio", 2)
     if aspect is not None and aspect.all() and aspect[0] != aspect[1]:
-        return {"Y": Step(float(aspect[0] / aspect[1])), "X": Step(1.0)}
+        return {"Y": AxisStep(float(aspect[0] / aspect[1])), "X": AxisStep(1.0)}
     return {}
 
 

@@ -16,7 +16,7 @@ from napari_histeq.io.formats.nrrd.reading import Header, data_files, read_heade
 from napari_histeq.io.formats.streaming import pieces
 from napari_histeq.io.formats.units import is_length, size_in, step_of, symbol_of
 from napari_histeq.io.orientation import upright
-from napari_histeq.io.picture import Declared, Picture, Step
+from napari_histeq.io.picture import AxisStep, Declared, Picture
 from napari_histeq.io.source import Source
 
 RECORD_KEY = "napari-histeq"
@@ -100,7 +100,7 @@ def _with_geometry(picture: Picture, header: Header) -> Picture:
         if letter != "T" and (signs or along >= len(space_units)):
             own_unit = unit
         step = step_of(float(np.linalg.norm(row)), own_unit)
-        if letter != "T" or (step != Step(1.0) and not is_length(step)):
+        if letter != "T" or (step != AxisStep(1.0) and not is_length(step)):
             spacing[letter] = step
     corner = np.nan_to_num(header.get("space origin", np.zeros(4)))
     if not (signs and {"X", "Y"} <= set(directions)):
@@ -180,7 +180,7 @@ def _geometry_fields(picture: Picture) -> Header:
     color = "RGB-color" if picture.length("S") == 3 else "RGBA-color"
     fields: Header = {"kinds": [color if x == "S" else _KINDS.get(x, "list") for x in letters]}
     domain = [x for x in "XYZT" if x in letters]
-    steps = [picture.spacing.get(x, Step(1.0)) for x in domain]
+    steps = [picture.spacing.get(x, AxisStep(1.0)) for x in domain]
     directions = np.diag([float(step.size) for step in steps])
     corner = np.array([picture.origin.get(x, 0.0) for x in domain], float)
     units = list(map(_symbol, steps))
@@ -189,7 +189,7 @@ def _geometry_fields(picture: Picture) -> Header:
         # ITK ignores the units, so lengths are all given in that of X.
         for at, step in enumerate(steps):
             if is_length(step) and is_length(steps[0]):
-                factor = size_in(Step(1.0, step.unit), steps[0].unit)
+                factor = size_in(AxisStep(1.0, step.unit), steps[0].unit)
                 directions[at] *= factor
                 corner[at] *= factor
                 units[at] = units[0]
@@ -204,7 +204,7 @@ def _geometry_fields(picture: Picture) -> Header:
     return fields | {"space directions": rows, "space origin": corner}
 
 
-def _symbol(step: Step) -> str:
+def _symbol(step: AxisStep) -> str:
     return (symbol_of(step) or "").replace("µ", "u").replace("Å", "A")
 
 

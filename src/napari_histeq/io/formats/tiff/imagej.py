@@ -12,7 +12,7 @@ from napari_histeq.core.util.arrays import Array
 from napari_histeq.io.formats.losses import STEPS, Metadata
 from napari_histeq.io.formats.privacy import has_patient_tag
 from napari_histeq.io.formats.units import is_common_dpi, is_length, size_in, step_of, symbol_of
-from napari_histeq.io.picture import WHITE, Channel, Picture, Step, Window, blockwise, ramp_to
+from napari_histeq.io.picture import WHITE, AxisStep, Channel, Picture, Window, blockwise, ramp_to
 
 HELD = (
     Metadata.AXES,
@@ -61,7 +61,7 @@ def described(picture: Picture, metadata: dict[str, Any]) -> Picture:
         picture,
         spacing=spacing,
         origin={
-            x: -at * spacing.get(x, Step(1)).size for x, at in origins.items() if _is_number(at)
+            x: -at * spacing.get(x, AxisStep(1)).size for x, at in origins.items() if _is_number(at)
         },
         channels=[]
         if picture.is_rgb
@@ -71,7 +71,9 @@ def described(picture: Picture, metadata: dict[str, Any]) -> Picture:
     )
 
 
-def _is_in_other_unit(step: Step, tags: dict[str, Any], dpi: tuple[float, float] | None) -> bool:
+def _is_in_other_unit(
+    step: AxisStep, tags: dict[str, Any], dpi: tuple[float, float] | None
+) -> bool:
     """ImageJ gives the resolution in its description's unit, but other programs in the tag's."""
     if tags.get("resolutionunit") == RESUNIT.CENTIMETER:
         return step.unit != "centimeter"
@@ -90,7 +92,7 @@ def _unsigned(values: Array) -> Array:
     return values.astype(np.int16).view(np.uint16) ^ np.uint16(0x8000)
 
 
-def _spacing(metadata: dict[str, Any], tags: dict[str, Any]) -> dict[str, Step]:
+def _spacing(metadata: dict[str, Any], tags: dict[str, Any]) -> dict[str, AxisStep]:
     def unit(key: str, default: str) -> str:
         text = str(metadata.get(key, default))
         return re.sub(r"\\u([0-9A-Fa-f]{4})", lambda code: chr(int(code[1], 16)), text)
@@ -162,10 +164,10 @@ def _escaped(text: str) -> str:
 
 
 def _geometry(picture: Picture) -> tuple[dict[str, Any], dict[str, Any]]:
-    def symbol(step: Step) -> str:
+    def symbol(step: AxisStep) -> str:
         return (symbol_of(step) or "pixel").replace("µm", "micron")
 
-    x, y, z = (picture.spacing.get(letter, Step(1.0)) for letter in "XYZ")
+    x, y, z = (picture.spacing.get(letter, AxisStep(1.0)) for letter in "XYZ")
     metadata: dict[str, Any] = {"unit": symbol(x)}
     sizes = {}
     for letter, step in zip("XYZ", (x, y, z), strict=True):

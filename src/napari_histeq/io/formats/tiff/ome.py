@@ -16,7 +16,7 @@ from napari_histeq.io.formats.checks import spacing_from_stamps
 from napari_histeq.io.formats.kinds import with_light, with_wavelengths
 from napari_histeq.io.formats.losses import STEPS, Metadata
 from napari_histeq.io.formats.units import is_length, is_time, size_in, step_of, symbol_of
-from napari_histeq.io.picture import Channel, Picture, Step, Window, ramp_to
+from napari_histeq.io.picture import AxisStep, Channel, Picture, Window, ramp_to
 
 HELD = (
     Metadata.AXES,
@@ -116,7 +116,7 @@ def _time_stamps(pixels: Element) -> list[float]:
     return [starts[index] for index in sorted(starts)]
 
 
-def _origin(plane: Element | None, spacing: dict[str, Step]) -> dict[str, float]:
+def _origin(plane: Element | None, spacing: dict[str, AxisStep]) -> dict[str, float]:
     origin, fields = {}, {} if plane is None else plane.attrib
     for axis in "XYZ":
         with suppress(KeyError, ValueError):
@@ -203,7 +203,7 @@ def _positions(picture: Picture) -> list[dict[str, Any]]:
     for index in np.ndindex(*map(picture.length, outer)):
         plane: dict[str, Any] = {}
         for axis, at in picture.origin.items():
-            step = picture.spacing.get(axis, Step(1.0))
+            step = picture.spacing.get(axis, AxisStep(1.0))
             plane[f"Position{axis}"] = at + step.size * dict(zip(outer, index, strict=True)).get(
                 axis, 0
             )

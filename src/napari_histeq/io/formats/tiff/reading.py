@@ -23,7 +23,7 @@ from napari_histeq.io.formats.tiff.samples import with_samples
 from napari_histeq.io.formats.tiff.vendors import vendor_of
 from napari_histeq.io.formats.tiff.writing import CALIBRATED_KEY, RECORD_TAG, geometry_of
 from napari_histeq.io.formats.units import is_common_dpi, is_print_dpi, step_of, text_of
-from napari_histeq.io.picture import Declared, Picture, Step
+from napari_histeq.io.picture import AxisStep, Declared, Picture
 from napari_histeq.io.source import Source
 
 _TAG_UNITS = {RESUNIT.INCH: "inch", RESUNIT.CENTIMETER: "centimeter"}
@@ -120,7 +120,7 @@ def _calibrated(picture: Picture, file: TiffFile) -> Picture:
         sources["ImageJ description"] = picture.spacing
     elif not picture.dpi and (own or not vendor):  # a vendor's tags may give any size there
         sources["resolution tag"] = _tag_spacing(header["tags"])
-    spacing: dict[str, Step] = {}
+    spacing: dict[str, AxisStep] = {}
     for steps in reversed(sources.values()):
         spacing |= {x: step for x, step in steps.items() if step.unit or x not in spacing}
     if vendor:
@@ -172,12 +172,12 @@ def _may_be_calibration(tags: dict[str, Any], dpi: tuple[float, float]) -> bool:
     return tags["resolutionunit"] == RESUNIT.CENTIMETER and not is_default
 
 
-def _tag_spacing(tags: dict[str, Any]) -> dict[str, Step]:
+def _tag_spacing(tags: dict[str, Any]) -> dict[str, AxisStep]:
     unit = _TAG_UNITS.get(tags.get("resolutionunit", RESUNIT.NONE))
     ratios = zip("XY", tags["resolution"] if unit else (), strict=False)
     steps = {axis: step_of(length / pixels, unit) for axis, (pixels, length) in ratios}
     if unit == "inch":  # in which nobody wants a scale bar
-        return {axis: Step(25400 * step.size, "micrometer") for axis, step in steps.items()}
+        return {axis: AxisStep(25400 * step.size, "micrometer") for axis, step in steps.items()}
     return steps
 
 

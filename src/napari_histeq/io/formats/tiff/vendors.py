@@ -10,7 +10,7 @@ from tifffile import TiffFile
 
 from napari_histeq.io.formats.checks import spacing_from_stamps
 from napari_histeq.io.formats.units import in_microns, step_of
-from napari_histeq.io.picture import Channel, Step, ramp_to
+from napari_histeq.io.picture import AxisStep, Channel, ramp_to
 
 Sizes = dict[str, tuple[Any, str]]
 _MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError)
@@ -134,7 +134,7 @@ class Vendor(NamedTuple):
     kind: str = ""
     """The kind of all its images, if its instruments take only one."""
 
-    def spacing_in(self, file: TiffFile) -> dict[str, Step]:
+    def spacing_in(self, file: TiffFile) -> dict[str, AxisStep]:
         """The valid steps in its tags, with lengths in micrometres."""
         steps = {}
         with suppress(*_MALFORMED):

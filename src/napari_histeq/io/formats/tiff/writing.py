@@ -15,7 +15,7 @@ from napari_histeq.io.formats.streaming import pieces
 from napari_histeq.io.formats.tiff import imagej, ome
 from napari_histeq.io.formats.tiff.samples import is_premultiplied, times_alpha
 from napari_histeq.io.formats.units import is_length, is_print_dpi, size_in
-from napari_histeq.io.picture import GREY_AND_ALPHA, WHITE, Picture, Step, ramp_to
+from napari_histeq.io.picture import GREY_AND_ALPHA, WHITE, AxisStep, Picture, ramp_to
 
 RECORD_TAG = 65117  # among those that TIFF leaves to private use
 ORIENTATION_TAG = 274
@@ -81,7 +81,7 @@ def write(path: Path, picture: Picture, record: str) -> list[str]:
     )
     held += [Metadata.POLARITY, Metadata.PROFILE, Metadata.BANDS]
     notes = left_out(picture, _TITLES[flavor], held)
-    time = picture.spacing.get("T", Step(1.0))
+    time = picture.spacing.get("T", AxisStep(1.0))
     if flavor != "plain" and "T" in picture.axes and not time.unit and time.size != 1:
         notes.append("the time step has no unit, and is written as seconds")
     return notes

@@ -13,7 +13,7 @@ from napari.layers import Image, Layer
 
 from napari_histeq.core.util.arrays import Array
 from napari_histeq.io.formats.units import is_length, is_time, step_of
-from napari_histeq.io.picture import Step
+from napari_histeq.io.picture import AxisStep
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.results.figure import insets
 from napari_histeq.viewer.results.figure.stacks import find_stack_axes, is_time_axis, read_step
@@ -23,9 +23,9 @@ from napari_histeq.viewer.state.store import ViewerState
 MIN_SIZE, MAX_SIZE = 1e-9, 1e9
 
 
-def parse_step(text: str, usual_unit: str) -> Step:
+def parse_step(text: str, usual_unit: str) -> AxisStep:
     """Read a length or a time, such as "0.5 µm". A number alone is in `usual_unit`."""
-    wants_time = is_time(Step(1, usual_unit))
+    wants_time = is_time(AxisStep(1, usual_unit))
     match = re.fullmatch(r"\s*(\d*[.,]?\d+(?:[eE][-+]?\d+)?)\s*(\S*)\s*", text)
     if match:
         step = step_of(float(match[1].replace(",", ".")), match[2] or usual_unit)
@@ -54,7 +54,10 @@ def lacks_step(state: ViewerState, image: Image, is_timed: bool) -> bool:
 
 
 def calibrate(
-    state: ViewerState, images: Sequence[Image], step: Step, inset: insets.Rectangle | None = None
+    state: ViewerState,
+    images: Sequence[Image],
+    step: AxisStep,
+    inset: insets.Rectangle | None = None,
 ) -> None:
     """Give a pixel's width or a time step to these images, their channels and their results."""
     first, is_timed = images[0], is_time(step)

@@ -9,7 +9,7 @@ import numpy as np
 from napari_histeq.core.util.arrays import Interval, normalized
 from napari_histeq.figures import HistogramPlot, Inset, View
 from napari_histeq.io.formats.units import is_length
-from napari_histeq.io.picture import Step
+from napari_histeq.io.picture import AxisStep
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.base.file_facts import facts_of
 from napari_histeq.viewer.results.figure import caption, stacks
@@ -146,7 +146,7 @@ class _SubjectReader:
         return frames
 
 
-def _find_pixel_size(crop: Crop, task: Task) -> tuple[Step, Step]:
+def _find_pixel_size(crop: Crop, task: Task) -> tuple[AxisStep, AxisStep]:
     """Find the height and the width of a pixel at the pyramid level that a task reads."""
     steps = []
     for axis in crop.plane:

@@ -11,7 +11,7 @@ from napari.layers import Image
 from napari_histeq.core.util import progress
 from napari_histeq.core.util.arrays import Array, Region
 from napari_histeq.io.formats.units import is_length, is_time, size_in, step_of, symbol_of
-from napari_histeq.io.picture import Step
+from napari_histeq.io.picture import AxisStep
 from napari_histeq.viewer.base import geometry
 from napari_histeq.viewer.state.options import series_axes
 from napari_histeq.viewer.state.store import ViewerState
@@ -50,7 +50,7 @@ def _is_spatial(layer: Image, axis: int) -> bool:
     return label in ("x", "y", "z") or is_length(read_step(layer, axis))
 
 
-def read_step(layer: Image, axis: int) -> Step:
+def read_step(layer: Image, axis: int) -> AxisStep:
     """Return the distance or the time between a layer's pixels along one axis."""
     return step_of(float(np.linalg.norm(geometry.to_world(layer)[:-1, axis])), layer.units[axis])
 
@@ -107,7 +107,7 @@ def parse_frames(text: str, length: int) -> tuple[int, ...]:
     return tuple(indices)
 
 
-def write_stamps(indices: Sequence[int], step: Step) -> list[str]:
+def write_stamps(indices: Sequence[int], step: AxisStep) -> list[str]:
     """Label frames with their time since the first of the series, or else with their numbers."""
     if not is_time(step):
         return [f"Frame {index + 1}" for index in indices]
@@ -115,7 +115,7 @@ def write_stamps(indices: Sequence[int], step: Step) -> list[str]:
         size = size_in(step, unit)
         is_whole = all(math.isclose(index * size, round(index * size)) for index in indices)
         if is_whole and any(indices):
-            step = Step(size, unit)
+            step = AxisStep(size, unit)
             break
     decimals = max(2 - math.floor(math.log10(step.size)), 0)
     return [f"{round(index * step.size, decimals):.10g} {symbol_of(step)}" for index in indices]

@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QCheckBox, QDoubleSpinBox, QLineEdit, QVBoxLayout, QW
 
 from napari_histeq import figures
 from napari_histeq.io.formats.units import symbol_of
-from napari_histeq.io.picture import Step
+from napari_histeq.io.picture import AxisStep
 from napari_histeq.viewer.base import geometry, layers
 from napari_histeq.viewer.results.figure import Choices, calibrating, insets, stacks
 from napari_histeq.viewer.results.figure.content import Title
@@ -149,7 +149,7 @@ class StepField:
         self._show(step)
         return True
 
-    def _show(self, step: Step) -> None:
+    def _show(self, step: AxisStep) -> None:
         self.line.setText(f"{step.size:.10g} {symbol_of(step) or ''}")
 
 
