@@ -148,4 +148,5 @@ def test_brightness_is_comparable_only_with_one_curve_and_the_panel_says_so(view
     ends = images[1].min(), images[0].max()
     for pane, image in zip(viewer.layers[-2:], images, strict=True):
         assert_allclose(pane.data[..., 0], np.interp(image, ends, (0, 255)), atol=1)
-    assert histogram_of(viewer).metrics.text().startswith("A|B:  Contrast")
+    contrasts = histogram_of(viewer).metrics.text().split()[1].split("|")
+    assert list(map(float, contrasts)) == pytest.approx([x.std() for x in images], rel=0.01)

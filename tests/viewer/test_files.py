@@ -242,3 +242,12 @@ def test_an_opened_file_is_seen_as_it_is_and_covers_what_was_there(viewer, chann
     widget.set_method("clahe", clip_limit=5)
     settle()
     assert not widget.status.text().startswith("Added")
+
+
+def test_two_composites_that_are_opened_together_do_not_add_up(viewer, channels):
+    copy = channels.with_name("treated.tif")
+    copy.write_bytes(channels.read_bytes())
+    dock(viewer, "Enhance").opener.open([channels, copy])
+    settle()
+    assert [layer.blending == "additive" for layer in viewer.layers] == [1, 1, 1, 0, 1, 1]
+    assert len(viewer.layers.selection) == 6

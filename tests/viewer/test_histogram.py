@@ -166,16 +166,17 @@ def test_hovering_reads_values_and_the_handles_set_black_white_and_gamma(viewer)
     assert_array_equal(applied(widget).data, nh.enhance(picture()))
 
 
-def test_after_auto_the_handles_stand_where_it_clips(viewer):
-    image = picture().astype(np.uint16) * 9
-    image[0, :3] = 4000, 5000, 6000
+def test_after_auto_the_handles_stand_where_it_clips_so_that_a_drag_goes_the_right_way(viewer):
+    image = picture(160, 160).astype(np.uint16) * 9
+    image[0, :40] = np.linspace(3000, 9000, 40)
     viewer.add_image(image)
     preview(widget := dock(viewer, "Enhance"))
     click(widget.auto_button)
-    result, white = viewer.layers[1].data, histogram_of(viewer).view.handles["white"].value()
-    assert (
-        image[result < result.max()].max() <= white + 1 <= image[result == result.max()].min() + 9
-    )
+    before, bar = viewer.layers[1].data.mean(), histogram_of(viewer).window_bar
+    white = float(bar.second.text())
+    for share in (0.8, 1.2):
+        type_in(bar.second, f"{share * white:.0f}")
+        assert (viewer.layers[1].data.mean() > before) == (share < 1)
 
 
 @pytest.mark.parametrize("text", ["air", "nan", ""])

@@ -320,3 +320,12 @@ def test_a_saved_result_says_how_it_was_made_when_it_is_opened(widget):
     widget.opener.open([Path("saved.tif").absolute()])
     settle()
     assert widget.status.text().startswith("This was made from in by clahe.")
+
+
+def test_a_method_that_channels_use_differently_is_cited_once(widget):
+    sources = opened(widget, CHANNELS)
+    choose(widget, "clahe")
+    select(widget, sources[0])
+    tune(widget, {"clip_limit": 5})
+    text = sentence(widget)
+    assert (text.count("clip_limit"), text.count("Zuiderveld")) == (2, 1)

@@ -43,6 +43,7 @@ MAX_SLICES = 1_000_000
 MAX_CURVE_BYTES = 2 * 2**30
 # A lazy slice up to this size is loaded to be fitted; a larger one is streamed.
 LOADED_SLICE_PIXELS = 2**25
+NEARLY_WHITE = 0.98
 
 
 class Fit:
@@ -343,11 +344,13 @@ class Fit:
         if len(curves) != 1:
             return self.find_ranges(region)[0]
         level_range, levels = curves[0][0].level_range, curves[0][0].transfer.levels
-        ends = [
-            np.searchsorted(levels, levels[0], "right") - 1,
-            np.searchsorted(levels, levels[-1]),
-        ]
-        black, white = level_range.values(level_range.bin_levels()[ends]).tolist()
+        # Highlights may roll off slowly, far beyond what looks white. So white is found from where
+        # the curve is nearly there, which for a straight line gives its very end.
+        nearly = levels[0] + NEARLY_WHITE * (levels[-1] - levels[0])
+        ends = [np.searchsorted(levels, levels[0], "right") - 1, np.searchsorted(levels, nearly)]
+        black, bright = level_range.values(level_range.bin_levels()[ends]).tolist()
+        white = min(black + (bright - black) / NEARLY_WHITE, level_range.high)
+        white = round(white) if level_range.is_discrete else white
         return (black, white) if black < white else level_range.ends
 
     def find_mappings(self, region: Region, whole: Shape | None = None) -> list[PixelMapping]:

@@ -100,13 +100,14 @@ def add_layers(viewer: ViewerModel, found: Sequence[LayerData]) -> list[Image]:
 
     An image's channels are all selected, so that they are enhanced together.
     """
-    covers_others = len(viewer.layers) > 0  # hidden ones may be shown again
     added = [Image(data, **settings) for data, settings, _ in found]
+    for at, layer in enumerate(added):
+        # A picture's first channel is opaque, or the picture would add up with those below it.
+        if facts_of(layer).get("channel_index") == 0 and (at or len(viewer.layers)):
+            layer.blending = "translucent_no_depth"
     _watch(viewer)
     viewer.layers.extend(added)
-    if len(added) > 1 and all(layer.blending == "additive" for layer in added):
-        if covers_others:  # the first is not additive, or the layers below would show through
-            added[0].blending = "translucent_no_depth"
+    if all("channel_index" in facts_of(layer) for layer in added):
         select(viewer, added)
     return added
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from napari.layers import Image
 
-from napari_histeq.core import Fitted, read_treatment
+from napari_histeq.core import METHODS, Fitted, read_treatment
 from napari_histeq.recipes.sentence import write_sentence, write_sentences
 from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.base.file_facts import facts_of
@@ -69,9 +69,18 @@ def methods_text(
                 sentences.append(sentence)
         if projection:
             sentences.append(projection)
-        return " ".join(sentences)
+        return _cite_once(" ".join(sentences))
 
     return write
+
+
+def _cite_once(text: str) -> str:
+    """Keep only the first mention of each method's source, since channels often share a method."""
+    for method in METHODS.values():
+        before, citation, after = text.partition(f"; source: {method.source})")
+        if citation:
+            text = before + citation + after.replace(citation, ")")
+    return text
 
 
 def _describe_projection(source: Image) -> str:

@@ -185,7 +185,7 @@ class HistogramWidget(Panel):
             return "For the metrics of each layer, see More ▸ All metrics."
         if not (each and all(each)):
             return ""
-        words = ["A|B:"] if len(sides) == 2 else []
+        words = []
         for key in LIVE_METRICS:
             means = (float(np.mean([metrics[key] for metrics in side])) for side in each)
             words.append(f"{METRICS[key].title} {'|'.join(_format(key, mean) for mean in means)}")

@@ -142,9 +142,10 @@ class CompareWidget(Panel):
         heading = "" if layer is None else f"Image: {layer.name}"
         if earlier := [step.method for step in settings.steps[:-1] if step.method]:
             heading += f", after {', '.join(earlier)}"
-        self.heading.say(heading)
         if len(self.selection.images) > 1:  # a study may be wanted
+            heading += " (a study takes all)"
             self._show_setup(True)
+        self.heading.say(heading)
         self.option_fold.show_step(settings.step)
         self.compare_button.enabled = layer is not None and not self.runner.is_busy
         self.study_button.enabled = self.compare_button.enabled

@@ -9,6 +9,7 @@ from napari_histeq.core import METHODS, Suggestion, read_treatment
 from napari_histeq.viewer.base import layers
 from napari_histeq.viewer.base.file_facts import facts_of
 from napari_histeq.viewer.base.runner import INPUT_ERRORS
+from napari_histeq.viewer.display.windowing import find_unit
 from napari_histeq.viewer.session import Session
 from napari_histeq.viewer.state.auto_steps import resolve
 from napari_histeq.viewer.state.editing import correct_fading_first
@@ -23,7 +24,8 @@ NOT_COMPARABLE = (
     "Each image has its own black and white, so their brightness says nothing. "
     "To compare it, tick Keep comparable."
 )
-WITHIN = "Auto works within your black and white. For a straight window, set Method to None."
+WITHIN = "Auto works within this window; for a straight one, set Method to None."
+NOT_HU = "To read HU under the pointer, select the original."
 KEPT = "This result is kept. A change starts another."
 FADES = "The series grows steadily dimmer."
 
@@ -59,7 +61,7 @@ def choose_hint(session: Session) -> Hint:
         if suggestion is None:
             return Hint("Auto is looking…")
         if each[0].step.value_range:
-            return Hint(WITHIN)
+            return Hint(f"{WITHIN} {NOT_HU}" if find_unit(images[0]) else WITHIN)
         return Hint(suggestion.reasons[0] if len(images) == 1 and suggestion.reasons else CHOSEN)
     return Hint(METHODS[each[0].step.method].use if each[0].step.method else PLAIN)
 

@@ -40,7 +40,7 @@ class StepList(Fold):
         """Show the steps of the first selected image."""
         steps = settings.steps
         self.setEnabled(bool(self._panel.selection.images))
-        self.summarize(f"{settings.at + 1} of {len(steps)} is open" if len(steps) > 1 else "")
+        self.summarize(f"tuning step {settings.at + 1} of {len(steps)}" if len(steps) > 1 else "")
         if not self.heading.isChecked():
             return
         self.list.blockSignals(True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -35,20 +35,23 @@ FIGURE_KINDS = {"PDF": ".pdf", "PNG at print resolution": ".png", "SVG": ".svg"}
 CONTROLS_WIDTH = 380
 # The height that a journal's page has for a figure with its caption, in mm.
 PAGE_HEIGHT = 247
-TOO_TALL = "It is taller than a printed page; change its width, or include less."
+TOO_TALL = "It is taller than a printed page; widen it, or untick Caption or Original."
 
 
 def open_figure(panel: Panel, subjects: Callable[[], Sequence[Subject]]) -> None:
     """Collect what is in view in the background, and then open the dialog."""
 
     def start() -> None:
-        panel.session.comparison.set_mode(None)
+        # A comparison's panes would hide which part of the image is in view.
+        comparison, mode = panel.session.comparison, panel.session.comparison.mode
+        comparison.set_mode(None)
         chosen, fit_of = subjects(), cache(Plan.fit)
 
         def show(content: Content) -> None:
-            FigureDialog(
-                panel, chosen, content, fit_of, lambda: open_figure(panel, subjects)
-            ).open()
+            reopen = partial(open_figure, panel, subjects)
+            dialog = FigureDialog(panel, chosen, content, fit_of, reopen)
+            dialog.accepted.connect(lambda: comparison.set_mode(mode))
+            dialog.open()
 
         panel.status.say("")
         panel.runner.start(content_of(panel.state, chosen, fit_of=fit_of), show)

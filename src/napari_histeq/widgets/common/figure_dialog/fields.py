@@ -74,7 +74,10 @@ class PixelFields:
 
         self.projection = Chooser(_PROJECTIONS, tooltip="A projection is of all the slices.")
         self.projection.show_value(start.projection if self.is_stack else None)
-        self.has_frames, self.frames = QCheckBox(), QLineEdit(stacks.suggest_frames(self.length))
+        self.has_frames, self.frames = (
+            QCheckBox("Strip"),
+            QLineEdit(stacks.suggest_frames(self.length)),
+        )
         if start.frames and max(start.frames) < self.length:
             self.has_frames.setChecked(True)
             self.frames.setText(", ".join(str(index + 1) for index in start.frames))
