@@ -8,11 +8,12 @@ from numpy.typing import DTypeLike
 from napari_histeq.core import (
     AutoSettings,
     Request,
+    choose,
+    examine,
     find_metrics,
     fit_image,
     measure_result,
     require_curves,
-    suggest_request,
     treatment_from_arguments,
 )
 from napari_histeq.core.spec.options import (
@@ -206,7 +207,8 @@ def suggest(
     if isinstance(dtype, str) and dtype == AUTO:
         del options["dtype"]
     settings = AutoSettings(kind, strength)  # type: ignore[arg-type]  # it makes a list a tuple
-    return make_recipe(*suggest_request(image, options, settings))
+    suggestion = choose(examine(image, options), settings)
+    return make_recipe(suggestion.request, suggestion.reasons)
 
 
 def fit(

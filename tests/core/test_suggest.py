@@ -2,6 +2,7 @@
 
 import io
 import time
+from dataclasses import replace
 
 import dask.array as da
 import numpy as np
@@ -23,9 +24,9 @@ from napari_histeq.core import (
     Request,
     choose,
     examine,
+    examine_image,
     fit_image,
     share_curves,
-    suggest_for_channels,
     suggest_for_set,
 )
 from napari_histeq.io import formats
@@ -259,11 +260,16 @@ def test_every_channel_counts_and_the_empty_ones_stay_dark(with_cells, strength)
     assert recipe(image)[light > 100].mean() > 0.7
 
 
+def examine_as_layer(image, keeps_dtype=False, **options):
+    """Examine an image that is shown merged with others."""
+    found = examine_image(image, Request.checked("window", **options), keeps_dtype)
+    return replace(found, is_merged=True)
+
+
 def test_layers_are_treated_as_channels_each_with_its_own_options():
     noise = RNG(0).poisson(100, (320, 320)).astype(np.uint16)
-    asked = Request.checked("window"), Request.checked("window", value_range=(200, 900))
-    subjects = [(cells(), asked[0]), (noise, asked[0]), (cells(2), asked[1])]
-    first, empty, windowed = suggest_for_channels(subjects, keeps_dtype=False)
+    first, empty = choose(examine_as_layer(cells())), choose(examine_as_layer(noise))
+    windowed = choose(examine_as_layer(cells(2), value_range=(200, 900)))
     assert not said(first, "Only noise")
     assert said(empty, "Only noise was found: kept dark")
     assert fit_image(noise, empty.request).result().mean() < 0.06 * 65535
@@ -271,11 +277,9 @@ def test_layers_are_treated_as_channels_each_with_its_own_options():
 
 
 def test_a_fit_on_a_view_gets_curves_only():
-    subjects = [(padded_head()[0], Request.checked("window"))]
-    assert not suggest_for_channels(subjects, False, settings=AutoSettings("ct"))[
-        0
-    ].request.is_curve
-    assert suggest_for_channels(subjects, False, True, AutoSettings("ct"))[0].request.is_curve
+    found = examine_image(padded_head()[0], Request.checked("window"), keeps_dtype=False)
+    assert not choose(found, AutoSettings("ct")).request.is_curve
+    assert choose(replace(found, curves_only=True), AutoSettings("ct")).request.is_curve
 
 
 def test_only_the_channel_that_is_shaded_is_flattened():
@@ -290,8 +294,8 @@ def test_only_the_channel_that_is_shaded_is_flattened():
 
 
 def merge_as_layers(image, kind):
-    layers = [(plane, Request.checked("window", dtype="float32")) for plane in image.T]
-    chosen = suggest_for_channels(layers, True, settings=AutoSettings(kind))
+    layers = [examine_as_layer(plane, keeps_dtype=True, dtype="float32") for plane in image.T]
+    chosen = map(choose, layers, AutoSettings(kind).split(len(layers)))
     results = [fit_image(x, own.request).result() for x, own in zip(image.T, chosen, strict=True)]
     return np.array(results).T
 
@@ -444,7 +448,7 @@ def test_real_plates_share_their_shading(plate):
 def test_fading_is_noticed_and_left(strengths, seeds, expected):
     light = [100 + 500 * x * discs(seed, 8, 128) for x, seed in zip(strengths, seeds, strict=True)]
     series = RNG(0).poisson(light).astype(np.uint16)
-    [stack] = suggest_for_channels([(series, Request.checked("window"))], False)
+    stack = choose(examine_image(series, Request.checked("window"), keeps_dtype=False))
     assert stack.fades == said(stack, "dimmer") == suggest_for_set(series, {}).fades == expected
     assert stack.request.name == "nahe"
 

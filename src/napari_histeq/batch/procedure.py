@@ -20,12 +20,13 @@ from napari_histeq.core import (
     Suggestion,
     Treatment,
     chained,
+    choose,
+    examine,
     fit_image,
     forget_channel_names,
     match_channels,
     measure_as_recorded,
     name_channels,
-    suggest_request,
     write_curves,
     write_recipe,
     write_record,
@@ -115,7 +116,7 @@ class Procedure:
 
     @property
     def has_curves(self) -> bool:
-        """Whether the treatment holds curves that are already fitted, and need only be applied."""
+        """Whether this run applies curves that are already fitted, instead of fitting each file."""
         return any(request.curve for request in self.treatment.requests)
 
     def with_choice(self, choice: Suggestion) -> Self:
@@ -176,9 +177,10 @@ class Procedure:
         if not self.auto:
             return treatment, list(self.reasons)
         image, options = self.run_before_auto(picture), self.get_auto_options(picture)
-        chosen, reasons = suggest_request(image, options, self.auto.get_settings(picture))
-        chosen = name_channels(chosen, picture.channel_names)
-        return chained(*treatment.steps[:-1], chosen), reasons
+        settings = self.auto.get_settings(picture)
+        suggestion = choose(examine(image, options), settings)
+        chosen = name_channels(suggestion.request, picture.channel_names)
+        return chained(*treatment.steps[:-1], chosen), suggestion.reasons
 
     def run_before_auto(self, picture: Picture) -> ImageLike:
         """Return the image that Auto looks at, which is the result of any steps before it."""

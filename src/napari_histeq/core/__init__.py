@@ -8,9 +8,7 @@ from napari_histeq.core.advice.suggesting import (
     choose,
     detect_padding,
     examine,
-    suggest_for_channels,
     suggest_for_set,
-    suggest_request,
 )
 from napari_histeq.core.counting.pooled import ImageSet
 from napari_histeq.core.counting.survey import NothingToCountError
@@ -127,9 +125,7 @@ __all__ = [
     "share_flat",
     "slice_means",
     "sliceable",
-    "suggest_for_channels",
     "suggest_for_set",
-    "suggest_request",
     "threshold_overlap",
     "treatment_from_arguments",
     "write_curves",

@@ -11,7 +11,8 @@ from napari_histeq.core import (
     Treatment,
     add_options,
     as_array,
-    suggest_request,
+    choose,
+    examine,
 )
 from napari_histeq.core.spec.options import Options
 from napari_histeq.io.picture import Picture
@@ -39,8 +40,7 @@ class StudyImage:
 
     def suggest(self) -> Treatment:
         """Let Auto choose a treatment for this image."""
-        treatment, _ = suggest_request(self.data, self.options, self.auto)
-        return treatment
+        return choose(examine(self.data, self.options), self.auto).request
 
     def get_treatment(self, entry: Entry) -> Treatment:
         """Return the treatment to run on this image for one method, recipe or Auto of the study."""

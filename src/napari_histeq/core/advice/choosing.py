@@ -32,7 +32,7 @@ SATURATED, STACK_SATURATED = 0.3, 0.2
 
 @dataclass
 class ChannelChoice:
-    """The steps for one channel, and the reasons for them."""
+    """The steps that Auto has chosen so far for one channel, and its reasons for the user."""
 
     asked: Request
     steps: list[Request] = field(default_factory=list)
@@ -60,7 +60,7 @@ class ChannelChoice:
         """Make all later steps treat a range of pixel values as padding, and note the reason."""
         if self.asked.options.ignore:  # a step ignores one interval, and passes that on
             self.add("", "window")
-        self.asked = replace(self.asked, options=replace(self.asked.options, ignore=values))
+        self.asked = self.asked.with_options(ignore=values)
         self.reasons.append(reason)
 
 
@@ -146,7 +146,11 @@ def _add_usual_steps(
 def _enhance_within_range(
     plan: ChannelChoice, found: Findings, image: Examination, settings: AutoSettings
 ) -> None:
-    """Add the usual steps for a grey image, but none that would clip or move the user's range."""
+    """Append to `plan` Auto's steps for a channel whose working range the user has fixed.
+
+    They are the usual equalization and finishing steps, without any that would clip or move that
+    range.
+    """
     is_usual = found.content is ChannelContent.SIGNAL and found.color is Color.GREY
     if settings.kind == "ct" or not is_usual:  # CT's row would narrow a window once more
         _add_equalization(plan, UNKNOWN, settings.strength, saturated=None)
@@ -158,14 +162,17 @@ def _enhance_within_range(
     plan.add(FINISHES["asinh"], "asinh", kind.lift * max(settings.strength - 1, 0))
     _finish(plan, found, image, kind, settings.strength)
     for index, step in enumerate(plan.steps[first_later:], first_later):
-        options = replace(step.options, value_range=plan.asked.options.value_range)
-        plan.steps[index] = replace(step, options=options)
+        plan.steps[index] = step.with_options(value_range=plan.asked.options.value_range)
 
 
 def _finish(
     plan: ChannelChoice, found: Findings, image: Examination, kind: Kind, strength: float
 ) -> None:
-    """Add the kind's last steps, unless they are local ones and the image must get curves only."""
+    """Append to `plan` the steps that follow equalization for this kind of image, such as CLAHE.
+
+    Merged channels get none. A spatial step is left out if the image does not suit it, or may get
+    only curves.
+    """
     may_be_local = image.suits_local_contrast and not image.curves_only
     if not image.is_merged and (may_be_local or Request.checked(kind.finish).is_curve):
         plan.add(FINISHES[kind.finish], kind.finish, _scale_amount(kind.amount, found, strength))

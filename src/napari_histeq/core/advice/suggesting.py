@@ -1,4 +1,4 @@
-"""Auto: a treatment for an image, for the channels of a picture, or for a set, with the reasons."""
+"""Auto: a treatment for an image or for a set of images, with the reasons."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -35,7 +35,11 @@ class Suggestion:
 
 
 def examine(image: Any, options: Mapping[str, Any]) -> Examination:
-    """Measure an image, under the options that the user gave. This is the slow half of Auto."""
+    """Measure an image's padding, noise, colour and lighting, for Auto to choose steps from.
+
+    `options` are the user's options of `enhance`. This reads pixels; pass its result to `choose`,
+    which does not.
+    """
     for name in options.keys() - set(OPTION_NAMES):
         raise TypeError(
             f"suggest chooses the method and its parameters, so it takes no {name!r}; "
@@ -70,35 +74,6 @@ def choose(examination: Examination, settings: AutoSettings = USUAL) -> Suggesti
     if examination.shares_shading:
         reasons.append(SHARES_SHADING)
     return Suggestion(treatment, reasons, examination.fades, examination.shares_shading)
-
-
-def suggest_request(
-    image: Any, given: Mapping[str, Any], settings: AutoSettings = USUAL
-) -> tuple[Treatment, list[str]]:
-    """Return the treatment for one image, and the reasons for it."""
-    suggestion = choose(examine(image, given), settings)
-    return suggestion.request, suggestion.reasons
-
-
-def suggest_for_channels(
-    subjects: Sequence[tuple[Any, Request]],
-    keeps_dtype: bool,
-    curves_only: bool = False,
-    settings: AutoSettings = USUAL,
-) -> list[Suggestion]:
-    """Return a suggestion for each of several images that are displayed as merged channels.
-
-    Each subject is an image with a request that holds its options. If `settings` names several
-    kinds, the first is for the first image, and so on.
-    """
-    each = settings.split(len(subjects)) if len(subjects) > 1 else [settings]
-    suggestions = []
-    for (image, asked), own in zip(subjects, each, strict=True):
-        found = examining.examine_image(image, asked, keeps_dtype)
-        is_merged = found.is_merged or len(subjects) > 1
-        found = replace(found, curves_only=found.curves_only or curves_only, is_merged=is_merged)
-        suggestions.append(choose(found, own))
-    return suggestions
 
 
 def suggest_for_set(
@@ -145,15 +120,14 @@ def _chain_steps(plan: ChannelChoice, image: Examination) -> Treatment:
     """Join a channel's chosen steps into one treatment, and set each step's option `dtype`."""
     steps = list(plan.steps)
 
-    def change(index: int, **options: Any) -> None:
-        steps[index] = replace(steps[index], options=replace(steps[index].options, **options))
-
     result = plan.asked.options.dtype if plan.changes_nothing else image.result_dtype
-    change(-1, dtype=result)
+    steps[-1] = steps[-1].with_options(dtype=result)
     for index, step in enumerate(steps[:-1]):
         # Between percentiles, a step leaves a narrow range, which the next would not know of.
         spread = result if step.options.percentiles else None
-        change(index, dtype=spread)
+        steps[index] = steps[index].with_options(dtype=spread)
         if spread and spread != "uint8" and step.options.rgb:  # the luma spans less than colours do
-            change(index + 1, value_range=full_range(np.dtype(spread)))
+            steps[index + 1] = steps[index + 1].with_options(
+                value_range=full_range(np.dtype(spread))
+            )
     return chained(*steps)
