@@ -13,6 +13,11 @@ from support.images import SIPI, color_picture, padded_ct, picture, scans, sipi
 from support.methods import run
 
 INTEGERS = ["int8", "int16", "int32", "int64", "uint16", "uint32", "uint64"]
+# Bounds for the methods that cannot meet the usual one by their nature, each with its reason.
+MAX_SCALING_ERROR = {}
+MIN_DISTINCT_VALUES = {
+    "log": 1500,  # above a tenth of the range, a logarithm is flatter than 1, and so merges levels
+}
 # The fixed curves, which change a flat image too.
 BRIGHTENS_90_TO = {"gamma": 151, "log": 217, "asinh": 168}
 
@@ -38,7 +43,12 @@ def test_every_float_type(method, dtype):
 @pytest.mark.parametrize("factor", [1e-312, 1e-300, 1e300, 3.9e306])
 def test_extreme_floats(method, factor):
     image = picture() - 82.0
-    assert np.abs(run(image * factor, method) / factor - run(image, method)).mean() < 0.1
+    error = np.abs(run(image * factor, method) / factor - run(image, method)).mean()
+    assert error < MAX_SCALING_ERROR.get(method, 0.1), (
+        f"Scaling an image must only scale its result, so {method} should work on levels, not "
+        "values. If it jumps at ties by its nature, so that rounding errors tip pixels over, give "
+        "it a bound of its own in MAX_SCALING_ERROR, with the reason."
+    )
 
 
 def read_only(image):
@@ -115,8 +125,11 @@ def test_few_levels_stay_apart():
 
 def test_nothing_passes_through_8_bits(method):
     image = np.random.default_rng(0).integers(0, 4096, (128, 128), dtype=np.uint16)
-    # Above a tenth of the range, a logarithm is flatter than 1, and so merges levels.
-    assert len(np.unique(run(image, method))) > (1500 if method == "log" else 2000)
+    assert len(np.unique(run(image, method))) > MIN_DISTINCT_VALUES.get(method, 2000), (
+        f"A 12-bit image must keep its depth, so {method} must not round to 256 levels on the way. "
+        "If it merges levels by its nature, as a minimum filter does, give it a bound of its own "
+        "in MIN_DISTINCT_VALUES, with the reason."
+    )
 
 
 @pytest.mark.parametrize("dtype", ["uint32", "int64", "uint64"])
@@ -146,6 +159,17 @@ def test_what_is_not_finite_is_kept_and_does_not_spread(method, odd):
         assert np.isfinite(result).sum() == image.size - 1
         image[1, 1] = -7
         assert_array_equal(result[image != -7], run(image, method, ignore=-7)[image != -7])
+
+
+def test_a_pixel_with_no_data_is_not_taken_for_black_or_white(method):
+    image = np.add.outer(np.arange(64.0), np.arange(64.0)) / 126
+    holed = image.copy()
+    holed[30, 30] = np.nan
+    change = np.nanmax(np.abs(run(holed, method) - run(image, method)))
+    assert change < 0.25, (
+        f"One NaN in a smooth ramp changed other pixels of {method}'s result by {change:.0%} of "
+        "the range. Give `levels_with_halo` a `no_data` that cannot sway the filter."
+    )
 
 
 @pytest.mark.parametrize("outliers", [[1e6], [-1e6], [1e6, 1e12], [-3e38, 3e38], [-9999] * 9000])

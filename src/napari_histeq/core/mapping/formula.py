@@ -31,8 +31,9 @@ class Neighbourhoods(Protocol):
 
     @property
     def stored(self) -> tuple[Array, float]:
-        """The levels as an array and an offset to subtract, which for integers needs no
-        conversion.
+        """The pixels' levels as a pair (array, offset), where the levels are `array − offset`.
+
+        An integer image can give its own array, which saves converting it.
         """
 
     def convolve(self, kernel: Array) -> Array: ...
@@ -43,7 +44,8 @@ class Neighbourhoods(Protocol):
 class Formula(ABC):
     """A number for each pixel, which is computed later, one block at a time.
 
-    It takes arithmetic operators, comparisons, and numpy's functions of single pixels.
+    Like an array, it takes arithmetic operators, comparisons, `&`, `|`, `~`, and numpy's functions
+    of single pixels. Spatial methods return one, to say what each pixel's new level is.
     """
 
     is_compiled: ClassVar[bool] = True
@@ -58,7 +60,10 @@ class Formula(ABC):
 
     @abstractmethod
     def values(self, at: "Evaluation") -> Array:
-        """Compute the formula for some pixels."""
+        """Compute this formula's array of values for the pixels that `at` holds.
+
+        Each kind of formula defines this, and gets its operands' values from `at.compute`.
+        """
 
     def fused(self, at: "Evaluation") -> Mix | Array:
         """Compute the formula for some pixels, unless it is a weighted sum.
@@ -168,12 +173,41 @@ class Formula(ABC):
     def __ge__(self, other: "Formula | float") -> "Formula":
         return pointwise(operator.ge, self, other)
 
+    def __eq__(self, other: object) -> "Formula":  # type: ignore[override]
+        if not isinstance(other, Formula | int | float):
+            return NotImplemented
+        return pointwise(operator.eq, self, other)
+
+    def __ne__(self, other: object) -> "Formula":  # type: ignore[override]
+        if not isinstance(other, Formula | int | float):
+            return NotImplemented
+        return pointwise(operator.ne, self, other)
+
+    # Formulas are keys of dictionaries. No two share this hash, so a lookup never uses `==`.
+    __hash__ = object.__hash__
+
+    def __and__(self, other: "Formula") -> "Formula":
+        return pointwise(operator.and_, self, other)
+
+    def __or__(self, other: "Formula") -> "Formula":
+        return pointwise(operator.or_, self, other)
+
+    def __invert__(self) -> "Formula":
+        return pointwise(operator.invert, self)
+
+    def __bool__(self) -> bool:
+        raise TypeError(
+            "a formula has a value for each pixel, so it is neither true nor false. Use np.where "
+            "for `if`, np.maximum and np.minimum for `max` and `min`, and &, | and ~ for `and`, "
+            "`or` and `not`"
+        )
+
     def rounded(self) -> "Formula":
-        """Round to whole levels."""
+        """Return a formula for this one's values rounded to whole numbers, with halves going up."""
         return pointwise(round_half_up, self)
 
     def stretched(self, extent: Interval, top: int) -> "Stretched":
-        """Scale linearly so that `extent` becomes 0..top, and clip what lies beyond."""
+        """Return a formula that scales this one so that `extent` becomes 0..top, and clips it."""
         return Stretched(self, extent, top)
 
     def through(self, curve: Array, span: LevelRange) -> "Formula":
@@ -192,14 +226,16 @@ def pointwise(
 
 
 def half_signed_power(formula: Formula, extent: Interval, power: float) -> Formula:
-    """Compute `±½·(value/extreme)**power`, where the extreme is the end of `extent` of the same
+    """Return a formula that compresses another's values to −½..½ by a power law, keeping signs.
+
+    It is `±½·(value/extreme)**power`, where the extreme is the end of `extent` that has the value's
     sign.
     """
     return HalfSignedPower(formula, extent, power)
 
 
 class Levels(Formula):
-    """The pixel's own level."""
+    """The formula whose value is each pixel's own level: the image itself."""
 
     def values(self, at: "Evaluation") -> Array:
         return at.pixels.levels
@@ -210,7 +246,7 @@ class Levels(Formula):
 
 @dataclass(frozen=True, eq=False)
 class Convolution(Formula):
-    """A weighted sum of the pixel's neighbours."""
+    """The formula whose value is the image's levels convolved with `kernel`."""
 
     kernel: Array
 
@@ -220,7 +256,7 @@ class Convolution(Formula):
 
 @dataclass(frozen=True, eq=False)
 class LocalMean(Formula):
-    """The mean of a square or cubic window."""
+    """The formula whose value is the mean level within `radius` pixels, in a square or a cube."""
 
     radius: int
     is_compiled = False
@@ -243,12 +279,14 @@ class PatchFormula(Formula):
 
     def values(self, at: "Evaluation") -> Array:
         assert isinstance(at.pixels, Patch)
-        return self.of_patch(at.pixels)
+        values = self.of_patch(at.pixels)
+        at.pixels.check_values(values, type(self).__name__)
+        return values
 
 
 @dataclass(frozen=True, eq=False)
 class LocalDeviation(PatchFormula):
-    """The standard deviation of the levels in a square or cubic window."""
+    """The formula whose value is the standard deviation of the levels within `radius` pixels."""
 
     radius: int
     is_compiled = False
@@ -259,7 +297,7 @@ class LocalDeviation(PatchFormula):
 
 @dataclass(frozen=True, eq=False)
 class Pointwise(Formula):
-    """A function of other formulas and of numbers."""
+    """A formula that applies a function, such as `np.sqrt`, to other formulas pixel by pixel."""
 
     function: Callable[..., Any]
     arguments: tuple[Formula | float, ...]
@@ -298,7 +336,11 @@ class Scaled(_OfOne):
 
 @dataclass(frozen=True, eq=False)
 class Sum(Formula):
-    """A weighted formula plus another one. The next step can compute it within its own loop."""
+    """The formula `weight·a + b`, of two other formulas.
+
+    It has a class of its own so that compiled loops can stretch or count it with no temporary
+    array.
+    """
 
     scaled: Scaled
     added: Formula
@@ -344,7 +386,10 @@ class Stretched(_OfOne):
         return Mix.of(self.of.fused(at)).stretched(self.extent, self.top)
 
     def bins(self, *, rounded: bool = True) -> "Bins":
-        """Convert to whole levels: the nearest, or if not `rounded` the one below."""
+        """Return a formula for these values as whole levels, ready to be counted in a histogram.
+
+        Each is the nearest level, or if not `rounded` the one below.
+        """
         return Bins(self.of, self.extent, self.top, rounded)
 
 
@@ -366,7 +411,7 @@ class Bins(_OfOne):
 
 @dataclass(frozen=True, eq=False)
 class LookUp(_OfOne):
-    """A formula of whole levels, looked up in a curve."""
+    """A formula that maps another one's whole-numbered values through the lookup table `curve`."""
 
     of: Bins
     curve: Array
@@ -396,12 +441,15 @@ class Evaluation:
 
 
 def evaluate(formula: Formula, pixels: Neighbourhoods) -> Array:
-    """Compute one formula for some pixels."""
+    """Return a spatial method's formula as an array of numbers, for one block of pixels."""
     return Evaluation(pixels, shared_steps([formula])).compute(formula)
 
 
 def shared_steps(formulas: Sequence[Formula]) -> dict[Formula, int]:
-    """Return the number of uses of each subformula that these formulas use more than once."""
+    """Return the number of uses of each subformula that these formulas use more than once.
+
+    An `Evaluation` keeps their values until the last use, so that each is computed once.
+    """
     steps = set(formulas).union(*(formula.steps for formula in formulas))
     uses = Counter(operand for step in steps for operand in step.operands)
     return {step: count for step, count in uses.items() if count > 1}

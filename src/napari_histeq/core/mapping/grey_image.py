@@ -69,12 +69,16 @@ class GreyImage:
         return LocalMean(radius)
 
     def local_deviation(self, radius: int) -> Formula:
-        """Return the standard deviation of the levels in the same window as `local_mean`."""
+        """Return the standard deviation of the levels within `radius` pixels each way.
+
+        It is 0 wherever the image is flat. Dividing by it turns those areas black, with only a
+        `RuntimeWarning`, so add a floor first, as in `deviation + 0.01 * image.top`.
+        """
         check_radius(radius, self._reach)
         return LocalDeviation(radius)
 
     def extents(self, formulas: Sequence[Formula]) -> list[Interval]:
-        """Find the minimum and the maximum of each formula."""
+        """Return the minimum and the maximum of each formula over the image's counted pixels."""
         if pairs := self._pair_table(formulas):
             return pairs.extents(formulas)
         start = partial(_Extents, formulas, shared_steps(formulas))
@@ -83,9 +87,9 @@ class GreyImage:
     def histograms(
         self, formulas: Sequence[Formula], spans: Sequence[LevelRange]
     ) -> list[Histogram]:
-        """Count the histogram of each formula over its own span.
+        """Return the histogram of each formula's values over the image's counted pixels.
 
-        Its values must be whole numbers.
+        The values must be whole numbers. `spans` gives the range of each histogram.
         """
         if pairs := self._pair_table(formulas):
             return pairs.histograms(formulas, spans)
@@ -93,7 +97,11 @@ class GreyImage:
         return [Histogram.of(x.counts) for x in self.reduce(start, formulas[0].scratch).tallies]
 
     def stretched(self, formulas: Sequence[Formula], top: int) -> list[Stretched]:
-        """Scale each formula so that its minimum becomes 0 and its maximum `top`."""
+        """Return a list of the formulas, each scaled to run from 0 to `top` over the image.
+
+        The image is read once for all of them. For one, write `[result] =
+        image.stretched([formula], top)`.
+        """
         extents = self.extents(formulas)
         return [x.stretched(extent, top) for x, extent in zip(formulas, extents, strict=True)]
 
@@ -164,10 +172,10 @@ def halo_along(axes: Shape, reach: int, ndim: int) -> Shape:
 
 
 class _Pass(Generic[SomeTally]):
-    """Wraps a tally, and turns each block into a `Patch` for it.
+    """One reading of the image for a spatial method's statistic, such as a histogram.
 
-    With `checks`, it also notes whether the image is flat, and whether any pixel lies outside the
-    working range.
+    It hands each block, as a `Patch`, to the tally that adds up the statistic. With `checks`, it
+    also notes whether the image is flat, and whether any pixel lies outside the working range.
     """
 
     def __init__(

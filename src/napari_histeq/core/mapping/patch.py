@@ -80,12 +80,18 @@ class Patch:
         return tuple(self.block.whole[axis] for axis in self.axes)
 
     def arrange(self, array: Array) -> Array:
-        """Reshape an array with the image's axes to (batch, z, y, x)."""
+        """Reshape an array with the image's axes to (batch, z, y, x), the layout that filters use.
+
+        The spatial axes come last, and all others are merged into the batch axis.
+        """
         moved = array.transpose(self._order)
         return moved.reshape(-1, *(1,) * (3 - self.ndim), *moved.shape[-self.ndim :])
 
     def restore(self, array: Array) -> Array:
-        """Undo `arrange`, for an array that covers the block without its halo."""
+        """Reshape a filter's (batch, z, y, x) result back to the image's own axes.
+
+        The array must cover the block without its halo.
+        """
         shape = region_shape(self.block.region)
         return array.reshape([shape[axis] for axis in self._order]).transpose(
             np.argsort(self._order)
@@ -106,7 +112,7 @@ class Patch:
 
     @cached_property
     def levels(self) -> Array:
-        """The pixels' own levels."""
+        """An array of the level of each of the block's own pixels, without the halo."""
         levels = self.arrange(self._all_levels[self.block.inner])
         if self.block.no_data is not None and not self._counted_only:
             return np.nan_to_num(levels)
@@ -134,8 +140,9 @@ class Patch:
         return self.select(stencil.sums(self._padded, self._inner_shape))
 
     def convolve_whole(self, kernel: Array, offset: int) -> Array:
-        """Compute `convolve(kernel) + offset` as uint32, for a kernel and levels that
-        are integers.
+        """Convolve integer levels with an integer kernel, add `offset`, and return that as uint32.
+
+        The sums are exact, so they can serve as indices into a table.
         """
         check_kernel(kernel, self.ndim, self._reach)
         if not self._is_whole:
@@ -181,7 +188,7 @@ class Patch:
         return self.select(sums / (2 * radius + 1) ** self.ndim)
 
     def local_deviation(self, radius: int) -> Array:
-        """Return the standard deviation of the levels in the same window as `local_mean`."""
+        """Return the standard deviation of the levels within `radius` pixels: 0 where flat."""
         check_radius(radius, self._reach)
         count = (2 * radius + 1) ** self.ndim
         sums = self._sum_neighbours(self._padded, radius)
@@ -190,17 +197,20 @@ class Patch:
         spread = np.maximum(count * squares - sums**2, 0)
         return self.select(np.sqrt(spread) / count)
 
-    def levels_with_halo(self, radius: int) -> Array:
+    def levels_with_halo(self, radius: int, *, no_data: float) -> Array:
         """Return the levels as (batch, z, y, x), with `radius` more pixels around the block.
 
-        Beyond the image's edge, the nearest pixel is repeated. A pixel with no data is NaN.
-        The array is a copy, and `select` has not been applied to it.
+        Pixels with no data get the value `no_data`. Choose one that cannot sway your filter:
+        `-np.inf` for a maximum, `np.inf` for a minimum, or `np.nan` if you leave them out yourself.
+        Beyond the image's edge, the nearest pixel is repeated. The array is a copy, and `select`
+        has not been applied to it.
         """
         check_radius(radius, self._reach)
-        return self._crop_halo(self._padded, radius).copy()
+        levels = self._crop_halo(self._padded, radius)
+        return np.where(np.isnan(levels), no_data, levels)
 
     def without_halo(self, array: Array) -> Array:
-        """Crop an array that is shaped like `levels_with_halo` to the block's own pixels."""
+        """Crop a (batch, z, y, x) array to the block's own pixels, without their neighbours."""
         return self._crop_halo(array, 0)
 
     def _crop_halo(self, array: Array, kept: int) -> Array:
@@ -241,6 +251,23 @@ class Patch:
         the array is returned unchanged.
         """
         return without(array, self.uncounted) if self._counted_only else array
+
+    def check_values(self, values: Array, name: str) -> None:
+        """Raise `ValueError` if a formula's values include the halo or uncounted pixels.
+
+        `name` is the formula's class, for the message.
+        """
+        if self._counted_only and self.uncounted is not None:
+            if values.ndim != 1:
+                raise ValueError(
+                    f"{name}.of_patch returned pixels that are not counted; "
+                    "return patch.select(array)"
+                )
+        elif values.size != self.block.size:
+            raise ValueError(
+                f"{name}.of_patch returned {values.size} values for {self.block.size} pixels; "
+                "return patch.select(patch.without_halo(array))"
+            )
 
     @property
     def _inner_shape(self) -> Shape:

@@ -7,6 +7,7 @@ from typing import Any
 
 from napari_histeq.core.counting.parts import Part
 from napari_histeq.core.counting.survey import NothingToCountError, PartCounts, Survey
+from napari_histeq.core.mapping.formula import Formula
 from napari_histeq.core.mapping.grey_image import FlatImageError, GreyImage
 from napari_histeq.core.mapping.mappings import CurveMapping, PixelMapping, Unchanged
 from napari_histeq.core.mapping.spatial import BlendedMapping, Chosen, FormulaMapping
@@ -31,7 +32,11 @@ class Fitter:
     amount: float
 
     def __call__(self, survey: Survey, part: Part) -> PixelMapping:
-        """Fit one part. A part that is flat or has nothing to count is left unchanged."""
+        """Run the method on one slice or channel, and return the mapping that will enhance it.
+
+        `survey` counts its pixels. If it is flat or has nothing to count, the mapping changes
+        nothing.
+        """
         try:
             if self.method.measures_noise:
                 return self._noise_aware_curve(survey, part)
@@ -96,5 +101,10 @@ class Fitter:
         # This comes after the method, whose own statistics have usually settled it for free.
         image.require_variation()
         formula, search = answer if isinstance(answer, Chosen) else (answer, None)
+        if not isinstance(formula, Formula):
+            raise TypeError(
+                f"{self.method.name} must return one Formula; got {type(formula).__name__}. "
+                "To take one from a list, write `[result] = image.stretched([formula], image.top)`"
+            )
         mapping = FormulaMapping(image.fastest(formula), *geometry, search)
         return BlendedMapping(mapping, self.amount) if self.amount < 1 else mapping

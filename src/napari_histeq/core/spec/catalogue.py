@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import Any, TypeVar
 
 from napari_histeq.core.spec.options import OPTION_NAMES
-from napari_histeq.core.spec.parameters import Flat, Parameter, Reference
+from napari_histeq.core.spec.parameters import Choice, Flat, Number, Parameter, Reference
 
 
 class Family(Enum):
@@ -22,7 +22,10 @@ class Family(Enum):
 
     @property
     def label(self) -> str:
-        """The family's title in menus and the manual. Unlike `value`, it is free to change."""
+        """The heading under which this family of methods is listed in menus and the manual.
+
+        Unlike the enum's `value`, which programs may rely on, it can be reworded.
+        """
         labels = ("Global", "Brightness-preserving", "Contrast-limited", self.value, "Local")
         return dict(zip(Family, labels, strict=True))[self]
 
@@ -105,6 +108,19 @@ def _as_function(halo: int | Callable[..., int] | None) -> Callable[..., int] | 
     return lambda **_: halo
 
 
+def _check_default(parameter: Parameter, method_name: str) -> None:
+    """Raise `ValueError` if a method's parameter would refuse its own default value."""
+    if isinstance(parameter, Choice) and callable(parameter.among):
+        return  # its choices are not known until all methods are registered
+    try:
+        parameter.check(parameter.default)
+    except (TypeError, ValueError) as error:
+        message = f"{method_name} has a bad default: {error}"
+        if isinstance(parameter, Number) and parameter.whole:
+            message += ". To allow fractions, write `usual` in floats"
+        raise ValueError(message) from None
+
+
 def method(
     title: str,
     family: Family,
@@ -138,6 +154,7 @@ def method(
                     f"{fit.__name__} cannot have a parameter {parameter.name!r}, since every "
                     "method takes an argument of that name; choose another"
                 )
+            _check_default(parameter, fit.__name__)
         REGISTRY[fit.__name__] = Method(
             name=fit.__name__,
             title=title,

@@ -38,8 +38,9 @@ class Parameter(ABC):
 
     @abstractmethod
     def check(self, value: Any) -> Any:
-        """Return a value in plain Python types, or raise `TypeError` or `ValueError` if
-        it is bad.
+        """Check a user's value for this parameter, and return it in plain Python types.
+
+        Raise `TypeError` or `ValueError` if it is not valid.
         """
 
     def parse(self, text: str) -> Any:
@@ -62,7 +63,8 @@ class Parameter(ABC):
 class Number(Parameter):
     """A numeric parameter.
 
-    `usual` is the span of its slider; if that is in `int`, it must be whole.
+    `usual` is the span of its slider. If that is written in ints, as (1, 10), the parameter takes
+    only whole numbers; write (1.0, 10.0) to allow fractions.
     """
 
     _: KW_ONLY
