@@ -28,7 +28,10 @@ def array_digest(array: Any) -> str:
 
 
 def source_digest(files: Sequence[Path]) -> str:
-    """Hash the sizes of an input's files, and samples of their content."""
+    """Hash the sizes of an input's files, and samples of their content.
+
+    A later run compares this hash, to tell whether an output is still up to date.
+    """
     if files[0].is_dir():
         files = list(itertools.islice(_walk_files(files[0]), SAMPLED_CHUNKS))
     digest = hashlib.sha256()
@@ -51,5 +54,5 @@ def _walk_files(store: Path) -> Iterator[Path]:
 
 
 def file_state(files: Sequence[Path]) -> list[tuple[int, int]]:
-    """Return the size and the time of the last change of each file."""
+    """Return each file's size and time of last change, to tell later whether it has changed."""
     return [(status.st_size, status.st_mtime_ns) for status in map(os.stat, files)]

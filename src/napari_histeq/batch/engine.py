@@ -32,7 +32,7 @@ __all__ = ["Advice", "Auto", "Job", "Outcome", "Status", "advise", "plan", "run"
 
 
 class Status(StrEnum):
-    """How a job ended."""
+    """How the processing of one file in a batch ended, such as done or failed."""
 
     DONE = "done"
     ALREADY_DONE = "already done"
@@ -94,10 +94,11 @@ def advise(jobs: Sequence[Job], auto: Auto, auxiliary: Mapping[str, AuxiliaryArg
 def _let_auto_choose(
     asked: Procedure, with_flat: Procedure, inputs: InputSet
 ) -> tuple[Procedure, Advice | None]:
-    """Let Auto choose one recipe for all inputs. Return the procedure to run, and the advice.
+    """Let Auto choose one recipe for all inputs of a batch.
 
-    The procedure holds the estimated flat field, as `with_flat` does. The advice is for the user to
-    repeat, so it still says flat="all". It is None if no input could be read.
+    Return the procedure to run, and the advice to show the user, which is None if no input could be
+    read. The procedure holds any flat field that was estimated. The advice still says flat="all",
+    so that the user can repeat it.
     """
     if not (found := inputs.suggest(with_flat)):
         return with_flat, None
@@ -121,7 +122,7 @@ def run(
     open_files: Iterable[Path] = (),
     on_advice: Callable[[Advice], None] = lambda _: None,
 ) -> Generator[Outcome, None, None]:
-    """Do the jobs, `at_once` of them at a time, and yield their outcomes in order.
+    """Enhance and save a batch's files, `at_once` at a time, and yield their outcomes in order.
 
     A flat among the `auxiliary` images puts flatfield first, unless the recipe has that step.
     `save_curve` implies `one_curve`; with it, Auto chooses once, and tells `on_advice`. No output

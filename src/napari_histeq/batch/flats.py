@@ -20,7 +20,10 @@ _MARK = "estimated_flat"
 
 
 def check_flat_can_be_saved(treatment: Treatment, path: Path) -> None:
-    """Refuse to save a flat unless the run estimates just one, and the format can hold floats."""
+    """Raise `ValueError` if a batch's estimated flat field could not be saved at `path`.
+
+    The treatment must estimate exactly one, and the file's format must hold floats.
+    """
     estimating = [request for request in treatment.requests if request.estimates_flat]
     if not estimating:
         raise ValueError("only an estimated flat can be saved; add --flat all")

@@ -102,7 +102,7 @@ def find_images(
 
 
 def _stacked(jobs: list[Job]) -> list[Job]:
-    """Join the jobs of numbered files into one job for each stack."""
+    """Join files that are numbered planes of one image, such as z01 and z02, into one job."""
     own, by_first_file = {job.files: job for job in jobs}, {job.files[0]: job for job in jobs}
     return [
         own.get(source)
@@ -112,7 +112,7 @@ def _stacked(jobs: list[Job]) -> list[Job]:
 
 
 def _list_jobs(listing: Listing) -> Iterator[Job]:
-    """Make the jobs of one folder. A DICOM series is named after that folder."""
+    """Return a job for each image in one folder. A DICOM series is named after that folder."""
     sources = formats.sources_in(listing.images)
     series = {x for x in sources if len(x) > 1 and formats.format_of(x[0]) is formats.DICOM}
     for source in sources:

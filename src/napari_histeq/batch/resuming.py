@@ -19,7 +19,10 @@ _DIFFERENCES = {
 
 
 def difference(job: Job, stamp: Mapping[str, Any]) -> str | None:
-    """Say why an existing output is not this job's result, or return None if it is."""
+    """Say why a job's existing output file is out of date, or return None if it can be kept.
+
+    The record in that file is compared with `stamp`, which describes the present run.
+    """
     try:
         record = formats.read_record(job.destination)
         old = dict(record["batch"])
@@ -33,7 +36,10 @@ def difference(job: Job, stamp: Mapping[str, Any]) -> str | None:
 
 
 def _corrected_since(record: Mapping[str, Any]) -> str | None:
-    """Recognize an output of version 0.1, which wrongly gave all channels one range."""
+    """Return why an output must be made again because of a bug that is now fixed, or None.
+
+    Version 0.1 wrongly gave all channels one range; `record` tells whether it affected this output.
+    """
     asked = record["batch"]["recipe"].get("options", {}).get("independent_axes", [])
     used = record.get("options", {}).get("independent_axes", [])
     if str(record.get("version")).startswith("0.1.") and len(used) > len(asked):

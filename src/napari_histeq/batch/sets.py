@@ -52,7 +52,10 @@ class FirstInput(NamedTuple):
 
 
 class InputSet:
-    """The inputs of a run. One that fails, or is unlike the first, is left out of the fits."""
+    """The files of a batch, taken together to fit one curve or one flat field for all.
+
+    A file that cannot be read, or differs from the first in type or channels, is left out.
+    """
 
     def __init__(self, jobs: Sequence[Job]) -> None:
         self._jobs = jobs
@@ -102,7 +105,10 @@ class InputSet:
             return suggest_for_set(sample, procedure.get_auto_options(picture), settings)
 
     def with_one_curve(self, procedure: Procedure) -> Procedure:
-        """Fit a procedure's curves to all inputs together."""
+        """Fit a batch's curves to all inputs together, and return a procedure that uses them.
+
+        Every file then gets the same mapping, so that the results stay comparable.
+        """
         if not (first := self.find_first(procedure)):
             return procedure
         shared = share_curves(self._members(procedure, first, "curve"))

@@ -165,7 +165,7 @@ def _split_methods(text: str | None) -> list[str] | None:
 def _parse_flags(
     words: Sequence[str] | None, given: dict[str, Any], auxiliary: AuxiliaryImages
 ) -> tuple[list[Entry], dict[str, Any]]:
-    """Return the methods and recipes to compare, as entries, and the options for every image."""
+    """Turn the flags of `compare` into the methods and recipes to run, and their options."""
     names = [word for word in words or METHODS if not (_is_recipe(word) or is_auto(word))]
     arguments = parse_arguments(map(find_method, names), given) | auxiliary.arguments
     options = {name: arguments.pop(name) for name in OPTION_NAMES if name in arguments}
@@ -188,7 +188,10 @@ def _load_recipe(path: Path) -> Entry:
 def _compare_on_one(
     image: FileImage, entries: Sequence[Entry], with_tiles: bool
 ) -> tuple[list[list[Any]], list[View]]:
-    """Return a row of metrics for each entry, and the pictures for a contact sheet."""
+    """Run each method or recipe on one image, and return a row of metrics for each.
+
+    With `with_tiles`, also return pictures of the results, for a contact sheet.
+    """
     compared, rows, tiles = image.count(entries[0]), [], []
     assert image.picture is not None
     picture = image.picture.with_data(image.data, image.get_request().options.rgb)

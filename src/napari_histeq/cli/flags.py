@@ -128,7 +128,7 @@ def _with(command: Command, flags: dict[str, tuple[str, str]]) -> Command:
 
 
 def last_values(given: dict[str, Any]) -> dict[str, Any]:
-    """Keep the last value of each flag that was given."""
+    """Return one value for each command-line flag that was given: the last, if it was repeated."""
     return {name: values[-1] for name, values in given.items() if values}
 
 
@@ -160,7 +160,10 @@ def _is_number(text: str) -> bool:
 
 
 def parse_arguments(methods: Iterable[Method], given: dict[str, Any]) -> dict[str, Any]:
-    """Parse the text of each flag into the argument that these methods take."""
+    """Convert the text typed after each flag into a keyword argument for `enhance`.
+
+    Raise `ValueError` for a parameter that none of `methods` has.
+    """
     methods, arguments = list(methods), {}
     for name, text in given.items():
         if name not in PARAMETER_FLAGS:

@@ -9,7 +9,7 @@ from napari_histeq.figures.scores import ScoreTable, TableCell
 
 
 def print_methods(rows: Sequence[Sequence[Any]]) -> None:
-    """Print one image's table. Each row holds a method's name, and then its metrics."""
+    """Print a table that compares methods on one image: a row of metrics for each method."""
     cells = [[name, *(f"{value:.5g}" for value in values)] for name, *values in rows]
     _print_columns([["method", *METRICS], *cells])
 

@@ -265,9 +265,10 @@ def to_python(
     prefix: str = "nh.",
     array_source: Callable[[Request, str], str] = lambda _, name: name,
 ) -> str:
-    """Write the Python that builds a recipe.
+    """Return Python source code that builds a recipe, for the user to copy into a script.
 
-    `prefix` goes before "Recipe", and `array_source` writes the code for one array of a request.
+    `prefix` goes before "Recipe". `array_source` returns the code that stands for an array, such as
+    a mask.
     """
 
     def write_request(request: Request) -> str:

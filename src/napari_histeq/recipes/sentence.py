@@ -13,12 +13,16 @@ Key = TypeVar("Key")
 
 
 def write_sentence(record: Mapping[str, Any]) -> str:
-    """Say in one sentence how a result was made."""
+    """Turn a result's record into one sentence for a paper's methods section."""
     return _write(read_treatment(record), record)
 
 
 def write_sentences(records: Mapping[Key, Mapping[str, Any]]) -> dict[tuple[Key, ...], str]:
-    """Write one sentence for each group of channels whose records differ only in their ranges."""
+    """Turn the records of several channels into sentences for a paper's methods section.
+
+    Channels that were treated alike, except for their ranges of values, share one sentence. Return
+    each sentence under the keys of its channels.
+    """
     groups: dict[str, list[Key]] = {}
     for key, record in records.items():
         without_ranges = re.sub(r"over the values \S+ to [^\s,;]+", "", write_sentence(record))
@@ -33,9 +37,10 @@ def write_sentences(records: Mapping[Key, Mapping[str, Any]]) -> dict[tuple[Key,
 
 
 def _list_all_ranges(requests: Sequence[Request]) -> Request:
-    """Return the first request, with the recorded ranges of all requests listed as its channels.
+    """Merge the requests of channels that were treated alike, so that one sentence covers them.
 
-    The requests are those of single channels, and differ only in those ranges.
+    They differ only in the ranges of values that they recorded. Return the first, with every
+    channel's ranges added to its `outcome`.
     """
     outcome = {"channels": [request.outcome for request in requests], **requests[0].outcome}
     return replace(requests[0], outcome=outcome)

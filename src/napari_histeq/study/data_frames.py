@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 def compare_on_one(
     image: Any, options: Mapping[str, Any], entries: Sequence[Entry], metrics: Sequence[Metric]
 ) -> "pd.DataFrame":
-    """Measure each entry on one image. Any error is raised."""
+    """Run several methods or recipes on one image, and return a DataFrame of their metrics.
+
+    It has a row for each. If one fails, its error is raised.
+    """
     import pandas as pd  # slow to import
 
     subject = StudyImage("", image, options)
@@ -32,7 +35,10 @@ def compare_on_many(
     entries: Sequence[Entry],
     metrics: Sequence[Metric],
 ) -> "pd.DataFrame":
-    """Measure each entry on each image. What fails is named in a warning."""
+    """Run several methods or recipes on each of many images, and return a DataFrame of metrics.
+
+    It has a row for each image and method. What fails is named in a warning.
+    """
     import pandas as pd  # slow to import
 
     study = Study(entries, metrics)

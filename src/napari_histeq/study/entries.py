@@ -81,7 +81,10 @@ def make_entries(
 
 
 def require_arrays(entries: Sequence[Entry]) -> None:
-    """Refuse an entry that lacks its reference or its flat. A mask comes with each image."""
+    """Raise `ValueError` if a method to be compared lacks its reference image or its flat field.
+
+    A missing mask is no error here, since each image brings its own.
+    """
     for entry in entries:
         for request in entry.treatment.requests if entry.treatment else ():
             for name in request.missing:
@@ -135,7 +138,10 @@ def _enter_request(request: Request) -> Entry:
 
 
 def _make_entry_unless_method_name(method: str | Recipe | Entry) -> str | Entry:
-    """Return an `Entry` for "auto" or for a recipe. Anything else is returned unchanged."""
+    """Turn "auto" or a `Recipe` into a labelled `Entry`, which is one competitor in a comparison.
+
+    A method's name is returned unchanged, since it has yet to be given its parameters.
+    """
     if is_auto(method):
         return Entry(AUTO, get_acronym(AUTO), None)
     if not isinstance(method, Recipe):
@@ -160,7 +166,10 @@ def _takes(treatment: Treatment, name: str) -> bool:
 
 
 def _give_arrays(entry: Entry, parameters: Mapping[str, Any]) -> Entry:
-    """Give a recipe those of the arrays among `parameters` that it takes."""
+    """Return a compared recipe with the arrays that it can use, such as a reference, attached.
+
+    They are picked from `parameters`, the keyword arguments of the comparison.
+    """
     if entry.treatment is None:
         return entry
     names = [name for name in ARRAY_NAMES if name in parameters and _takes(entry.treatment, name)]

@@ -14,7 +14,7 @@ DEPTH_RATIO = 2
 
 
 def make_tables(study: Study) -> list[ScoreTable]:
-    """Make each metric's table of images by methods."""
+    """Return a table for each metric of a study, with the score of every method on every image."""
     uses_shares = _have_different_depths(study.images)
     return [_make_table(study, metric, uses_shares) for metric in study.metrics]
 
@@ -34,7 +34,7 @@ def describe_units(study: Study) -> list[str]:
 
 
 def make_report(study: Study) -> Report:
-    """Gather all that is printed about a study."""
+    """Return the content of a study's report: notes on methods and images, tables and pictures."""
     summary = [f"Made with napari-histeq {__version__}.", *describe_units(study)]
     summary += [f"Failed: {failure}" for failure in study.failures]
     return Report(
@@ -78,7 +78,7 @@ def _make_table(study: Study, metric: Metric, uses_shares: bool) -> ScoreTable:
 
 
 def _describe_entry(entry: Entry) -> str:
-    """Give an entry's methods in full, with their parameters and their sources."""
+    """Describe one compared method or recipe for the report, with its parameters and its papers."""
     treatment = entry.treatment
     if treatment is None:
         return "napari-histeq's own choice for each image, which is listed under Images."

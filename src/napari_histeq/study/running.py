@@ -36,7 +36,7 @@ class Failure(NamedTuple):
 
 @dataclass(eq=False)
 class MeasuredImage:
-    """What a study keeps of one image."""
+    """What a study keeps of one image, such as its metrics, once the pixels are gone."""
 
     name: str
     shape: Shape
@@ -51,14 +51,15 @@ class MeasuredImage:
     panels: list[ResultPanel] = field(default_factory=list)
 
     def get_score(self, label: str, key: str) -> float:
-        """Return one metric of one entry, or NaN if that entry failed."""
+        """Return one metric of one compared method on this image, or NaN if that method failed."""
         return self.scores.get(label, {}).get(key, math.nan)
 
 
 class Study:
-    """The metrics of several entries on the images that were added so far.
+    """A comparison of several methods or recipes (its entries) on images that are added one by one.
 
-    `pictured` is the number of images that will be added, if their pictures are to be kept.
+    It keeps their metrics. `pictured` is the number of images that will be added, if their pictures
+    are to be kept too.
     """
 
     def __init__(
@@ -115,7 +116,7 @@ class Study:
         raise ValueError("there are no images to compare; give at least one")
 
     def list_rows(self) -> list[list[Any]]:
-        """Return a row for each image and entry: their names, and then the metrics."""
+        """Return a row for each image and compared method: their names, and then the metrics."""
         labels = [ORIGINAL, *(entry.label for entry in self.entries)]
         return [
             [image.name, label, *(image.get_score(label, metric.key) for metric in self.metrics)]

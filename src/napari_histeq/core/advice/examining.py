@@ -164,7 +164,10 @@ def pool_findings(every: Sequence[Findings]) -> Findings:
 
 
 def pool_examinations(members: Sequence[Examination]) -> Examination:
-    """Combine the examinations of a set of images, which is to get the same curves."""
+    """Merge Auto's measurements of several images into one, to choose one recipe for all.
+
+    The result allows only curve methods, since those can be fitted to the whole set.
+    """
     by_channel = list(zip(*(member.channels for member in members), strict=False))
     series = [[x.frames[len(x.frames) // 2] for x in own if x.frames] for own in by_channel]
     series = [frames for frames in series if len({x.shape for x in frames}) == 1]

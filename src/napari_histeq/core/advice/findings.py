@@ -139,7 +139,10 @@ def _is_apart(value: float, specimen: Array, is_rare: bool) -> bool:
 
 
 def find_hot_pixels(sample: ChannelSample) -> HotPixels | None:
-    """Look for single pixels that are far brighter than anything two pixels wide."""
+    """Look for hot pixels: single ones that are far brighter than anything two pixels wide.
+
+    Return how many to clip, or None if the sample has none.
+    """
     low, median, most, high = sample.percentiles(0, 50, 80, 99)
     if most == low:  # on an empty ground, single pixels may be the signal: photons, or ions
         return None

@@ -42,7 +42,10 @@ class Shading(NamedTuple):
 
 
 def find_shading(sample: ChannelSample) -> Shading | None:
-    """Look for uneven lighting in the middle plane of a sample."""
+    """Look for uneven lighting in the middle plane of Auto's sample of a channel.
+
+    Return the parameters with which the method `flatten` would remove it, or None if none is seen.
+    """
     values, _, is_counted = sample.middle_plane
     if min(values.shape) < CELLS_ACROSS or is_counted.mean() < MIN_COUNTED:
         return None
@@ -163,7 +166,7 @@ def is_steady(frames: Sequence[Array], span: float) -> bool:
 
 
 def is_fading(frames: Sequence[Array]) -> bool:
-    """Tell whether frames of one scene grow steadily dimmer."""
+    """Tell whether the frames of a time series grow steadily dimmer, as by photobleaching."""
     if len(frames) < MIN_FADING_FRAMES:
         return False
     dark, bright = np.transpose([np.percentile(frame, (5, 99)) for frame in frames])
@@ -175,7 +178,10 @@ def is_fading(frames: Sequence[Array]) -> bool:
 
 
 def share_their_shading(frames: Sequence[Array]) -> bool:
-    """Tell whether different scenes are bright and dim in the same places, smoothly."""
+    """Tell whether images of different scenes have the same smooth pattern of light and shade.
+
+    `frames` are coarse copies of them. If they do, Auto recommends flat-field correction.
+    """
     from scipy import ndimage  # slow to import
 
     maps = [x / np.median(x) for x in frames if np.median(x) > 0]

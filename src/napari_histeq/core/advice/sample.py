@@ -94,13 +94,13 @@ class ChannelSample:
         return max(_peak(block, self.axes, self.values[0]) for block in scanned)
 
     def percentiles(self, *percents: float) -> list[float]:
-        """Return the counted values at these percentiles."""
+        """Return the pixel values at some percentiles of the sample, leaving out padding."""
         last = len(self.values) - 1
         return [self.values[round(last * percent / 100)].item() for percent in percents]
 
     @cached_property
     def black_and_white(self) -> Interval:
-        """Return the values that a plain stretch takes to black and to white."""
+        """Return the values that a linear stretch with 0.35% saturated makes black and white."""
         black, white = self.percentiles(*STRETCH_PERCENTILES)
         return (black, white) if black < white else (self.values[0].item(), self.values[-1].item())
 
@@ -183,9 +183,9 @@ def _peak(block: Block, axes: Shape, low: float) -> Interval:
 
 
 def _thin(block: Block, axes: Shape, pixels: int) -> Block:
-    """Return a block with every n-th row and column, so that a plane has about `pixels` pixels.
+    """Return a copy of a block with only every n-th row and column, to make measuring cheap.
 
-    Only the arrays shrink: the block's `region` still describes the original.
+    A plane is left with about `pixels` pixels. The block's `region` still describes the original.
     """
     step = math.ceil(math.sqrt(_area(block, axes) / pixels))
     steps = [min(step, n // 2) if axis in axes else 1 for axis, n in enumerate(block.shape)]

@@ -36,7 +36,7 @@ class Histogram:
 
     @property
     def whole(self) -> "Segment":
-        """The whole histogram as one `Segment`, which a method can cut, clip and equalize."""
+        """The whole histogram as one `Segment`: a run of bins that a method can cut and clip."""
         return Segment(self, 0, len(self.counts), 0, self.top)
 
     @cached_property
@@ -74,9 +74,11 @@ class Histogram:
         return None if self.regular else self.levels.astype(np.intp)
 
     def weighted(self, weights: Array, bins: slice = slice(None)) -> Array:
-        """Return the count of each bin, rescaled so that each group adds up to its weight.
+        """Return the counts of the bins, rescaled to follow a reshaped 256-bin histogram.
 
-        `weights` has an entry for each entry of `groups`. `bins` selects the bins to return.
+        A method computes `weights` from `groups`, the 256-bin histogram, and this carries them back
+        to the full bit depth: the bins of each group add up to its weight. `bins` selects the bins
+        to return.
         """
         if self.regular and len(weights) == len(self.counts):
             return np.where(self.counts > 0, weights, 0)[bins]
@@ -94,7 +96,10 @@ class Histogram:
         return int(min(low, high)), int(high)
 
     def levels_reaching(self, shares: Array) -> Array:
-        """Find the first occupied level at which the cumulative share reaches each of `shares`."""
+        """Return the quantiles of the histogram, as levels, for rising fractions from 0 to 1.
+
+        Each is the first occupied level at or below which that fraction of the pixels lies.
+        """
         out, first = np.empty(len(shares)), self.bins_between(0, 100)[0]
         own = self.cumulative[first:] / self.total
         read_first_at_least(shares, own, flat(self.levels[first:]), out)
@@ -140,12 +145,15 @@ class Segment:
 
     @property
     def mean_count(self) -> float:
-        """The mean count of the segment's groups, including the empty ones."""
+        """The mean height of this stretch of the 256-bin histogram, including its empty bins.
+
+        Methods that clip the histogram set their limit from this.
+        """
         groups = self.histogram.grouping
         return self.total / ((self.high - self.low + 1) * groups.size / groups.levels)
 
     def cut_at(self, level: float) -> list["Segment"]:
-        """Cut the segment in two after the bin that is nearest to `level`."""
+        """Split this run of histogram bins in two, after the bin that is nearest to `level`."""
         levels = self.levels
         below = max(int(np.searchsorted(levels, level, "right")) - 1, 0)
         if below + 1 < len(levels):
@@ -153,11 +161,11 @@ class Segment:
         return self._cut_after(self.start + below)
 
     def cut_at_mean(self) -> list["Segment"]:
-        """Cut the segment in two at its mean level. An empty one stays whole."""
+        """Split this run of histogram bins in two at its mean level, unless it is empty."""
         return self.cut_at(self.mean_level) if self.total else [self]
 
     def cut_at_median(self) -> list["Segment"]:
-        """Cut the segment in two at its median level. An empty one stays whole."""
+        """Split this run of histogram bins in two at its median level, unless it is empty."""
         if not self.total:
             return [self]
         half = self._before + (self.total + 1) // 2
@@ -173,11 +181,14 @@ class Segment:
         ]
 
     def clipped(self, plateau: float) -> "Segment":
-        """Limit each group's count to `plateau`, which limits the slope of the curve."""
+        """Return this run of bins with its counts capped, which limits the slope of the curve.
+
+        `plateau` is the highest count that a bin of the 256-bin histogram may have.
+        """
         return replace(self, plateau=plateau)
 
     def weights(self) -> Array:
-        """Return the count of each bin in this segment, limited by its plateau if it has one."""
+        """Return the counts to equalize this run of bins by, after any cap that `clipped` set."""
         histogram = self.histogram
         if self.plateau is None:
             return histogram.counts[self.bins]
@@ -200,12 +211,12 @@ class Groups:
 
     @cached_property
     def _first(self) -> Array:
-        """For each level, the group in which it starts."""
+        """For each level, the index of the bin of the 256-bin histogram in which it starts."""
         return np.arange(self.levels) * self.size // self.levels
 
     @cached_property
     def _spill(self) -> Array:
-        """For each level, the share of it that lies in the next group."""
+        """For each level, how much of it overlaps the next bin of the 256-bin histogram."""
         beyond = np.arange(1, self.levels + 1) * self.size - (self._first + 1) * self.levels
         spill: Array = np.maximum(beyond, 0) / self.size
         return spill
@@ -235,12 +246,12 @@ class Groups:
 
     @cached_property
     def group_spill(self) -> Array:
-        """For each group, the share of its last level that lies in the next group."""
+        """For each of the 256 groups, how much of its last level overlaps the next, from 0 to 1."""
         spill: Array = self._spill[self._slot_starts[2::2] - 1]
         return spill
 
     def gather(self, counts: Array) -> Array:
-        """Add up counts by level into counts by group."""
+        """Reduce a histogram with a count for each level to one of at most 256 bins."""
         cumulative = np.concatenate([[0], np.cumsum(counts)])
         return self.gather_slots(np.diff(cumulative[self._slot_starts]))
 
@@ -256,7 +267,10 @@ class Groups:
         return grouped
 
     def spread(self, factors: Array) -> Array:
-        """Turn a factor for each group into a factor for each level."""
+        """Expand a factor for each bin of the 256-bin histogram to a factor for each level.
+
+        A level that straddles two bins gets a blend of their factors.
+        """
         following = np.append(factors[1:], 0)
         straddling = factors + self.group_spill * (following - factors)
         per_slot = np.stack([factors, straddling], axis=1).ravel()
@@ -274,7 +288,11 @@ def get_grouping(levels: int) -> Groups:
 
 @CompiledLoop
 def read_first_at_least(wanted: Array, keys: Array, table: Array, out: Array) -> None:
-    """Compute `table[np.searchsorted(keys, wanted)]` in one pass, for rising `wanted` values."""
+    """Write to `out`, for each of `wanted`, the entry of `table` at the first key that reaches it.
+
+    This reads quantiles off a cumulative histogram. It equals `table[np.searchsorted(keys,
+    wanted)]`, but takes one pass, since `wanted` rises.
+    """
     at = 0
     for i in range(wanted.size):
         while at < keys.size - 1 and keys[at] < wanted[i]:

@@ -21,14 +21,14 @@ class Part(NamedTuple):
     channel: int | None = None
 
     def within(self, region: Region) -> Region:
-        """Return a region narrowed to this part's index along each axis that it is tied to."""
+        """Return the slices that select this part, such as one z-slice, from a larger region."""
         spans = list(region)
         for axis, position in self.place:
             spans[axis] = slice(position, position + 1)
         return tuple(spans)
 
     def without(self, axis: int | None) -> "Part":
-        """Return a copy of this part that is no longer tied to one index along `axis`."""
+        """Return a copy of this part that spans all of `axis`, instead of one index along it."""
         return Part(tuple(pair for pair in self.place if pair[0] != axis), self.channel)
 
     def of(self, pixels: SomePixels) -> SomePixels:
@@ -71,9 +71,10 @@ def split_channels(pixels: SomePixels, axis: int | None) -> PerChannel[SomePixel
 
 
 def list_parts(region: Region, axes: Sequence[int], by_channel: bool) -> list[Part]:
-    """List a part for each index of a region along `axes`.
+    """List the slices and colours of a region that each get a fit of their own.
 
-    With `by_channel`, there is one for each of red, green and blue too.
+    There is one for each index along `axes`. With `by_channel`, each is split into red, green and
+    blue too.
     """
     positions = [
         [(axis, at) for at in range(region[axis].start, region[axis].stop)] for axis in axes

@@ -17,7 +17,10 @@ MAX_SAMPLED_IMAGES = 16
 
 
 def measure_noise(pixels: Pixels, level_range: LevelRange, options: Options) -> NoiseProfile | None:
-    """Measure the noise and the background, in levels. Return None if too few pixels vary."""
+    """Measure an image's noise and background level on a sample, for noise-aware methods.
+
+    Both are in levels. Return None if too few pixels vary.
+    """
     if isinstance(pixels, PooledPixels):
         return _pooled_profile(pixels, level_range, options)
     if not options.mask:
@@ -47,7 +50,7 @@ def sample_levels(pixels: Pixels, level_range: LevelRange, axes: Shape) -> Sampl
 def _pooled_profile(
     pooled: PooledPixels, level_range: LevelRange, options: Options
 ) -> NoiseProfile | None:
-    """Combine the noise of a few images that are spread evenly over the set."""
+    """Measure the noise of a set of images, from a few that are spread evenly over it."""
     total = pooled.members.count
     count = min(total, MAX_SAMPLED_IMAGES)
     indices = [(2 * k + 1) * total // (2 * count) for k in range(count)]

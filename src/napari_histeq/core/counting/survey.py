@@ -106,9 +106,9 @@ class Survey:
 
     @cached_property
     def _channels(self) -> PerChannel["Survey"]:
-        """A survey of each channel alone.
+        """A `Survey` for each channel alone, which finds that channel's range and histograms.
 
-        One with nothing to count takes the range of the others.
+        A channel with nothing to count takes the range of the others.
         """
         alone = replace(self.options, channel_axis=None)
         channels = split_channels(self.pixels, self.channel_axis).map(

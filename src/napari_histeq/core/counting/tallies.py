@@ -16,7 +16,7 @@ BATCH = 512
 
 
 def merge_each(tallies: Iterable[Any], others: Iterable[Any]) -> None:
-    """Merge each of `others` into the tally at the same index."""
+    """Merge two lists of tallies, such as two threads' histograms, pair by pair into the first."""
     for tally, other in zip(tallies, others, strict=True):
         tally.merge(other)
 
@@ -90,11 +90,11 @@ class BinCounts:
         return int(self._slots[-2])
 
     def include(self, values: Array) -> None:
-        """Count these values. Those outside the range are left out."""
+        """Add pixel values to the histogram. Those outside its range are left out."""
         count_bins(*self._level_range.along_bins(values), self._slots)
 
     def include_bins(self, bins: Array) -> None:
-        """Count bin numbers that are already known."""
+        """Add pixels to the histogram, given the index of each one's bin instead of its value."""
         count_cells(flat(bins), self._slots)
 
     def add(self, block: Block) -> None:
@@ -206,9 +206,10 @@ def count_words(words: Array, counts: Array) -> None:
 
 @CompiledLoop
 def count_bins(values: Array, low: float, high: float, counts: Array) -> None:
-    """Count values in the equal bins that start at `low` and end with one for `high` alone.
+    """Add pixel values to a histogram of equal bins from `low` to `high`.
 
-    `counts` has two more entries: for values equal to `low`, and for those outside.
+    The last bin holds `high` alone. After the bins, `counts` has two more entries: for values equal
+    to `low`, and for those outside the range.
     """
     last = counts.size - 3
     gain = last / (high - low) if high > low else 0.0
@@ -233,7 +234,7 @@ def count_bins(values: Array, low: float, high: float, counts: Array) -> None:
 
 @CompiledLoop
 def count_cells(cells: Array, counts: Array) -> None:
-    """Add one to `counts` at each of the indices in `cells`."""
+    """Build a histogram from bin indices: add one to `counts` at each index in `cells`."""
     for i in range(cells.size):
         counts[cells[i]] += 1
 
@@ -262,7 +263,8 @@ def count_bytes(values: Array, counts: Array) -> None:
 def count_flagged(patterns: Array, flags: Array, counts: Array) -> None:
     """Add integers to two histograms that lie end to end in `counts`.
 
-    A value goes to the first half if its flag is 0, and to the second half if its flag is 1.
+    A value goes to the first half if its flag is 0, and to the second half if its flag is 1. This
+    counts the pixels inside and outside a mask in one pass.
     """
     half = np.uint32(counts.size // 2)
     cells = np.empty(BATCH, np.uint32)

@@ -67,7 +67,10 @@ def is_lazy(array: Any) -> bool:
 
 
 class Resolutions(list[Any]):
-    """A list that is known to be a pyramid, even if it has one resolution."""
+    """A list of arrays that are one image at several resolutions, even if there is just one.
+
+    The class tells such a pyramid from an ordinary list.
+    """
 
     @property
     def shape(self) -> Shape:

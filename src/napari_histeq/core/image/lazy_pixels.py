@@ -146,7 +146,7 @@ class LazyPixels(Pixels):
         ]
 
     def _sampled_chunks(self) -> list[Shape]:
-        """List the chunks that a pass reads: all, or an even sample for a quick fit."""
+        """List the dask chunks to count: all, or with `quick=True` an even sample."""
         total = math.prod(self._grid)
         wanted = max(total * (self.sample or self.size) // self.size, MIN_SAMPLED_CHUNKS)
         if wanted >= total:

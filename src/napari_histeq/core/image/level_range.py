@@ -102,7 +102,10 @@ class LevelRange:
         return values
 
     def from_real(self, real: float) -> float:
-        """Undo `real` for one number."""
+        """Convert a number back to a pixel value, after `real` has shifted and scaled it.
+
+        That is done to extreme ranges only, to make float64 arithmetic on them safe.
+        """
         return int(real) + self.origin if isinstance(self.low, int) else float(real) / self.unit
 
     def levels(self, values: Array, dtype: Any = np.float64) -> Array:
@@ -118,9 +121,10 @@ class LevelRange:
         return values + self.origin
 
     def along_bins(self, values: Array) -> tuple[Array, float, float]:
-        """Return pixel values, flattened, on a scale where this range's bins are equally wide.
+        """Prepare pixel values for the compiled loops, which expect histogram bins of equal width.
 
-        The start and the end of the range on that scale are returned too.
+        Return the values, flattened and on a scale where that holds, and the start and the end of
+        the range on that scale.
         """
         real = self.real(values)
         if not self.pieces:
@@ -129,9 +133,10 @@ class LevelRange:
         return flat(np.interp(real, starts, bins, left=-1, right=self.bins)), 0.0, float(bins[-1])
 
     def bin_starts(self, bins: Any) -> Array:
-        """Return the pixel value at which each of some histogram bins starts.
+        """Return the lower edge of each of some histogram bins, given their indices.
 
-        For an extreme range, these values are shifted and scaled as `real` does it.
+        The edges are pixel values, unless the range is too extreme for float64, as with huge 64-bit
+        integers. Then they are shifted and scaled, and `from_real` converts them back.
         """
         ends = self.pieces or ((self.real_range[0], 0), (self.real_range[1], self.top))
         starts, numbers = zip(*ends, strict=True)
@@ -148,7 +153,8 @@ class LevelRange:
     def refined(self, low: float, high: float) -> "LevelRange":
         """Return a copy of this range with 65,536 finer bins between `low` and `high`.
 
-        The bins outside that interval keep their width.
+        The bins outside that interval keep their width. This keeps the histogram detailed when an
+        outlier has made the range very wide.
         """
         ends = self.pieces or ((self.real_range[0], 0), (self.real_range[1], self.top))
         starts, bins = zip(*ends, strict=True)
@@ -162,7 +168,7 @@ class LevelRange:
 
 
 def spanning(ranges: Sequence[LevelRange]) -> LevelRange:
-    """Return the narrowest range that holds all of these."""
+    """Return the narrowest range of pixel values that covers all of the given ranges."""
     if len(ranges) == 1:
         return ranges[0]
     return LevelRange(min(x.low for x in ranges), max(x.high for x in ranges))

@@ -117,10 +117,11 @@ class Pixels(ABC):
         halo: Shape | None = None,
         scratch: Scratch = Scratch.MUCH,
     ) -> SomeTally:
-        """Go through all pixels once, and return the merged tally.
+        """Read every block of the image once, to add up something such as a histogram.
 
-        `start` makes an empty tally, and `stage` titles the progress bar. Each block comes with
-        `halo` neighbouring pixels along each axis.
+        `start` makes an empty `Tally`, to which blocks are added; the tallies of all threads are
+        merged and returned. `stage` titles the progress bar. Each block comes with `halo`
+        neighbouring pixels along each axis.
         """
 
     @abstractmethod
@@ -152,7 +153,7 @@ class Pixels(ABC):
 
     @property
     def is_loadable(self) -> bool:
-        """Whether `load` works. It does not for several images that are pooled."""
+        """Whether these pixels can be read into one array. A pooled set of images cannot."""
         return True
 
     @abstractmethod
@@ -181,9 +182,7 @@ class Pixels(ABC):
         return not self.rgb and self.mask is None and self.hidden is None
 
     def block_size(self, scratch: Scratch) -> int:
-        """Choose how many pixels to work on at a time, so that temporary arrays stay in
-        the cache.
-        """
+        """Return how many pixels to work on at once, so that temporary arrays fit the cache."""
         dtype = self.dtype
         if self.rgb:
             is_large = scratch is Scratch.MUCH or dtype.itemsize > 1
@@ -226,11 +225,17 @@ class Pixels(ABC):
         return replace(self, paired=result)
 
     def result(self) -> Self:
-        """Return the enhanced image that `beside` attached, as `Pixels` with no padding."""
+        """Return the enhanced image that is paired with these pixels for measuring, as `Pixels`.
+
+        `beside` pairs them. No value of the enhanced image is taken for padding.
+        """
         return replace(self, data=self.paired, ignore=None, hidden=None)
 
     def squeezed(self) -> Self:
-        """Drop the axes of length 1, provided that two others remain."""
+        """Return the pixels without their axes of length 1, provided that two others remain.
+
+        Metrics such as SSIM can then treat a stack of one slice as a plane.
+        """
         kept = [axis for axis, length in enumerate(self.shape) if length > 1]
         if len(kept) < 2 or len(kept) == len(self.shape):
             return self
@@ -348,7 +353,7 @@ class Block(Pixels):
 
     @cached_property
     def outside(self) -> Array | None:
-        """True outside the mask."""
+        """An array that is True for each pixel outside the mask; None if there is no mask."""
         return None if self.mask is None else np.asarray(np.logical_not(self.mask))
 
     @cached_property

@@ -90,12 +90,12 @@ def as_planes(array: Array, axes: Shape) -> Array:
 
 
 def stacked(arrays: Sequence[Array], axes: Shape) -> Array:
-    """Join arrays of equal planes into one of shape (plane, y, x)."""
+    """Join sampled pieces of an image, all of one shape, into an array of (plane, y, x)."""
     return np.concatenate([as_planes(array, axes) for array in arrays])
 
 
 def unflagged(flags: Array | None, block: Block) -> Array:
-    """Return an array that is True where `flags` is False; for None, True all over the block."""
+    """Invert a block's boolean flags, such as "has no data". None gives an array of all True."""
     return np.ones(block.grey.shape, bool) if flags is None else ~flags
 
 

@@ -15,9 +15,10 @@ BOUNDS = 256
 
 @dataclass(frozen=True, eq=False)
 class Root:
-    """Stands for `signed_share(values, extent, 0.5)`, a square root that keeps the sign.
+    """A square root that keeps the sign, `±½·√(value/extreme)`, which is not yet computed.
 
-    It is left uncomputed, so that the loops of `Mix` can do it without a temporary array.
+    The extreme is the end of `extent` that has the value's sign. The loops that add up a `Mix` take
+    the root as they go, which saves a temporary array.
     """
 
     values: Array
@@ -30,7 +31,11 @@ class Root:
 
 @dataclass(frozen=True, eq=False)
 class Mix:
-    """The sum `weight·scaled + added`. It is never stored: each use computes it in its own loop."""
+    """The sum `weight·scaled + added` of two arrays, which is not yet computed.
+
+    Spatial methods stretch such sums, and find their extremes. Each of those loops adds as it goes,
+    which saves a temporary array.
+    """
 
     weight: float
     scaled: Array | Root
@@ -95,8 +100,10 @@ def through(curve: Array, level_range: LevelRange, values: Array) -> Array:
 
 
 def signed_share(values: Array, extent: Interval, power: float) -> Array:
-    """Compute `±½·(value/extreme)**power`, where the extreme is the end of `extent` of the same
-    sign.
+    """Compress an array's values to −½..½ by a power law, keeping their signs.
+
+    Return `±½·(value/extreme)**power`, where the extreme is the end of `extent` that has the
+    value's sign.
     """
     out = np.empty(values.shape)
     half_signed_powers(flat(values), *_extremes(extent), power, out.reshape(-1))
@@ -118,10 +125,11 @@ def bound_mix(
     lows: Array,
     highs: Array,
 ) -> None:
-    """Find the extremes of `weight·scaled + (added − origin)`, updating `lows` and `highs`.
+    """Find the minimum and maximum of `weight·scaled + (added − origin)`, without storing it.
 
-    Those are rows of running minima and maxima, since a row vectorizes and a single pair does not.
-    With `root`, `scaled` first goes through `half_signed_powers`, with those extremes and power ½.
+    `lows` and `highs` are rows of running minima and maxima, updated in place, since a row
+    vectorizes and a single pair does not. With `root`, each of `scaled` is first replaced by
+    `±½·√(value/extreme)`, where the extreme is the end of `root` that has its sign.
     """
     for start in range(0, scaled.size, lows.size):
         first, second = scaled[start : start + lows.size], added[start:]
@@ -148,7 +156,11 @@ def stretch_mix(
     rounding: float,
     out: Array,
 ) -> None:
-    """Scale `weight·scaled + added` from low..high to 0..top, clip it, and add `rounding`."""
+    """Write `weight·scaled + (added − origin)` to `out`, scaled from low..high to 0..top.
+
+    It is clipped, and then `rounding` is added: ½ makes an integer `out` round to the nearest. With
+    `root`, `scaled` first goes through a square root that keeps its sign.
+    """
     span = high - low if high > low else np.inf
     for i in range(scaled.size):
         value = np.float64(scaled[i])

@@ -127,7 +127,10 @@ def _keeps_only_non_finite(block: Block, output: Output, out: Array) -> bool:
 
 
 def from_table(mappings: dict[Part, PixelMapping]) -> Callable[[Part, Block | None], PixelMapping]:
-    """Return a function, for `Mapper.find_mapping`, that looks a part up in `mappings`."""
+    """Return a function that gives the fitted mapping of a slice or channel, from a dictionary.
+
+    A `Mapper` takes this as its `find_mapping` when all parts are fitted in advance.
+    """
     return partial(_look_up, mappings)  # unlike a lambda, this can be pickled
 
 

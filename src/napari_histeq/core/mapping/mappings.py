@@ -84,7 +84,11 @@ class PixelMapping(ABC):
         return is_small and is_whole and block.data.shape[-1] == 3
 
     def write(self, block: Block, output: Output, out: Array) -> None:
-        """Write the block's result into `out`, which has neither halo nor alpha."""
+        """Enhance a block's pixels, and write them to the array `out` in the result's type.
+
+        `output` gives that type and its range. `out` covers the block without its halo, and has no
+        alpha channel.
+        """
         levels = self.levels(block)
         if block.rgb and self._relights_whole(block, output) and out.flags.c_contiguous:
             samples, luma = flat(block.samples[block.inner]), flat(block.grey[block.inner])
@@ -141,7 +145,7 @@ class CurveMapping(PixelMapping):
 
     @classmethod
     def straight(cls, level_range: LevelRange) -> "CurveMapping":
-        """Make the curve that changes nothing."""
+        """Make the identity mapping, whose curve leaves every level as it is."""
         return cls(
             level_range,
             Transfer(level_range.bin_levels()),

@@ -56,9 +56,9 @@ class Output:
         return LevelRange(*full_range(self.nominal)) if self.spread else self.level_range
 
     def encode(self, levels: Array, out: Array | None = None) -> Array:
-        """Convert levels to result values, clipped to the range.
+        """Convert a method's new levels to pixel values of the result's type, clipped to its range.
 
-        This is where a result is rounded.
+        This is the one place where a result is rounded.
         """
         out = np.empty(levels.shape, self.dtype) if out is None else out
         if not self.is_bounded:

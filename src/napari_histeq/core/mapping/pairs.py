@@ -57,9 +57,10 @@ class Cells:
 
     @classmethod
     def of(cls, kernel: Array, level_range: LevelRange, pixels: int) -> "Cells | None":
-        """Return the numbering of (level, convolution) pairs for a kernel.
+        """Return a numbering of all pairs of a pixel's level and its convolution with `kernel`.
 
-        Return None unless both are integers, and the pairs are few enough for a table to be faster.
+        A formula of those two can then be read from a table. Return None unless both are integers,
+        and the pairs are few enough for a table to be faster.
         """
         if not level_range.is_discrete or (kernel % 1).any():
             return None
@@ -78,7 +79,11 @@ class Cells:
 
 
 class CellCounts:
-    """Counts the pixels that have each pair of level and convolution."""
+    """Counts how many pixels have each combination of own level and convolved level.
+
+    A spatial method's statistics can then be worked out once for each combination, and not for each
+    pixel.
+    """
 
     def __init__(self, cells: Cells) -> None:
         self._cells = cells

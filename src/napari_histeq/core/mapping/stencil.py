@@ -28,7 +28,11 @@ class Stencil:
         return self._gain * max(top, 1) < 2**31
 
     def sums(self, padded: Array, inner: Shape) -> Array:
-        """Convolve a padded array of floats, and return the part of shape `inner`."""
+        """Return the convolution of a float array with this kernel.
+
+        The array is padded with the neighbours that the kernel needs, and `inner` is its shape
+        without them.
+        """
         out, reaches = np.empty(inner), np.subtract(padded.shape, inner)[1:] // 2
         taps = np.ascontiguousarray(np.argwhere(self._flipped) - self._centre + reaches)
         weigh_neighbours(padded, taps, self._flipped[self._flipped != 0], out)
@@ -104,9 +108,10 @@ def weigh_neighbours(padded: Array, taps: Array, weights: Array, out: Array) -> 
 def weigh_whole_neighbours(
     values: Array, steps: Array, triples: Array, constant: int, out: Array
 ) -> None:
-    """Convolve integers and add a constant, with edges repeated. The sums may wrap around.
+    """Convolve a (batch, z, y, x) array of integers, add `constant`, and write that to `out`.
 
-    Weights come three at a time along x. `steps` lead from a place in `out` to the first of each.
+    Edges are repeated, and the sums may wrap around. `triples` holds the kernel's weights, three
+    neighbours along x at a time, and `steps` the offset (z, y, x) of the first of each three.
     """
     batches, depth, rows, columns = out.shape
     last_z, last_y, last_x = values.shape[1] - 1, values.shape[2] - 1, values.shape[3] - 1

@@ -10,7 +10,7 @@ BATCH = 1024
 
 @CompiledLoop
 def look_up(indices: Array, table: Array, out: Array) -> None:
-    """Write `table[indices]` to `out`."""
+    """Apply a lookup table in a compiled loop: write `table[indices]` to `out`."""
     for start in range(0, indices.size, BATCH):
         batch, result = indices[start : start + BATCH], out[start : start + BATCH]
         first = batch[0]
@@ -28,7 +28,10 @@ def look_up(indices: Array, table: Array, out: Array) -> None:
 
 @CompiledLoop
 def look_up_rows(indices: Array, tables: Array, out: Array) -> None:
-    """Look each row of `indices` up in the same row of `tables`."""
+    """Apply a separate lookup table to each of several slices, and write the results to `out`.
+
+    Row `k` of `indices` holds one slice's pixels, and row `k` of `tables` its table.
+    """
     for k in range(len(indices)):
         row, table, result = indices[k], tables[k], out[k]
         for i in range(row.size):
@@ -39,8 +42,9 @@ def look_up_rows(indices: Array, tables: Array, out: Array) -> None:
 def interpolate(values: Array, low: float, high: float, table: Array, out: Array) -> int:
     """Map values through a curve by linear interpolation, and write the results to `out`.
 
-    `table` comes from `with_ends`, and its curve's entries lie evenly from `low` to `high`. Return
-    0 if every value was in that range, and a positive number otherwise.
+    `table` holds the curve's entries, which lie evenly from `low` to `high`, and then the results
+    for values below and above that range. Return 0 if every value was in the range, and a positive
+    number otherwise.
     """
     outliers = 0
     last = table.size - 6.0
@@ -77,7 +81,7 @@ def interpolate(values: Array, low: float, high: float, table: Array, out: Array
 
 @CompiledLoop
 def keep_non_finite(values: Array, only_nan: bool, out: Array) -> None:
-    """Copy NaN from `values` to `out`, and infinities too unless `only_nan`."""
+    """Put an image's NaN pixels back into its result `out`, and infinities unless `only_nan`."""
     for i in range(values.size):
         value = values[i]
         is_kept = value != value if only_nan else value - value != 0

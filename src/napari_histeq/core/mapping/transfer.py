@@ -43,14 +43,18 @@ CurveFit: TypeAlias = Callable[[Histogram], Transfer]
 
 
 def cumulative_share(weights: Array) -> Array:
-    """Return the running sum of the weights as a share of their total: `C` in the papers."""
+    """Return the cumulative distribution of a histogram's weights, which rises to 1."""
     running = np.cumsum(weights)
     share: Array = running / running[-1]
     return share
 
 
 def equalize(segments: Iterable[Segment], *, midpoint: bool = False) -> Transfer:
-    """Spread each segment over its own levels a..b, by `T(k) = a + (b − a)·C(k)`."""
+    """Return the curve that equalizes each segment, or run of bins, of a histogram on its own.
+
+    A segment is spread over its levels a..b by `T(k) = a + (b − a)·C(k)`, where `C` is its
+    cumulative distribution.
+    """
     segments = list(segments)
     curve = segments[0].histogram.levels.copy()
     for segment in segments:

@@ -83,7 +83,10 @@ def measure_pair(
     metrics: Sequence[Metric],
     axes: Shape,
 ) -> dict[str, float]:
-    """Return some metrics by their keys, for one channel whose result is attached to it."""
+    """Compute metrics for one channel of an image and its result, and return them by their keys.
+
+    `pair` holds both images. The two ranges say which of their values stand for black and white.
+    """
     values, summed = {}, [metric for metric in metrics if not metric.is_sampled]
     if summed:
         planes = pair.squeezed()  # windows lie along the last two axes
@@ -98,7 +101,10 @@ def measure_pair(
 
 
 def compute_metrics(sums: MetricSums, metrics: Sequence[Metric]) -> dict[str, float]:
-    """Compute some metrics from the sums over an image and its result."""
+    """Return metrics such as PSNR by their keys, from sums over an image and its result.
+
+    No pixel is read: `sums` has been added up already.
+    """
     if not sums.pixels:
         raise NothingToCountError
     return {metric.key: float(metric.of(sums)) for metric in metrics}

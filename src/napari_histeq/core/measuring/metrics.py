@@ -14,7 +14,7 @@ from napari_histeq.core.util.arrays import Array
 
 @dataclass(frozen=True)
 class Metric:
-    """One number that describes a result."""
+    """A measure of an enhanced image, such as entropy or PSNR, and how to compute it."""
 
     key: str
     title: str

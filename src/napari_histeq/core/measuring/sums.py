@@ -62,7 +62,7 @@ class MetricSums:
 
     @cached_property
     def shares(self) -> Array:
-        """The result's normalized histogram, over at most 256 groups."""
+        """The fraction of the result's pixels in each bin of its histogram of at most 256 bins."""
         counts = self._counts[:-2].copy()
         counts[0] += self._counts[-2]
         return get_grouping(len(counts)).gather(counts) / self.pixels

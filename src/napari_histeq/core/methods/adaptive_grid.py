@@ -18,7 +18,7 @@ TILES_IN_REACH = 2.5
 
 
 def choose_grid(shape: Shape, tiles: int | list[int], tile_size: int | list[int] | None) -> Shape:
-    """Count the tiles along each axis, with fewer where a tile would be thinner than a pixel."""
+    """Return how many CLAHE tiles to use along each axis, so that none is thinner than a pixel."""
     if tile_size is None:
         grid = tuple(map(min, Tiles.per_axis(tiles, len(shape), "tiles"), shape))
         if is_local(grid):
@@ -46,7 +46,10 @@ def is_local(grid: Shape) -> bool:
 
 
 def find_reach(grid: Shape, shape: Shape) -> int:
-    """Return the halo that a grid of tiles needs, in pixels."""
+    """Return how many neighbouring pixels a block needs around it for CLAHE with this grid.
+
+    That is 0 unless the tiles are so many that each block must count those around it by itself.
+    """
     if not is_local(grid):
         return 0
     side = max(n / count for n, count in zip(shape, grid, strict=True) if count > 1)

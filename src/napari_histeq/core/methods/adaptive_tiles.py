@@ -77,7 +77,10 @@ def equalized_planes(
 
 
 def _no_counts(tiles: Shape, top: int) -> Array:
-    """Make empty histograms, indexed by (z, y, x, slot). The last slot takes uncounted pixels."""
+    """Make an empty histogram for each CLAHE tile, as an array of (z, y, x, counter).
+
+    The last counter takes the pixels that are not to be counted.
+    """
     volume = (1,) * (3 - len(tiles)) + tiles
     return np.zeros((*volume, 2 * get_grouping(top + 1).size + 1), np.int64)
 
@@ -135,7 +138,7 @@ def _firsts(tiles: Region) -> Shape:
 
 @dataclass(frozen=True, eq=False)
 class _Blend(PatchFormula):
-    """Maps each pixel by blending the curves of the tiles around it."""
+    """CLAHE's last step, as a formula: maps each pixel by blending its nearest tiles' curves."""
 
     curves: Array
     grid: Shape
@@ -154,7 +157,11 @@ class _Blend(PatchFormula):
 def _blended(
     values: Array, level_range: LevelRange, curves: Array, blends: Sequence[tuple[Array, Array]]
 ) -> Array:
-    """Compute a volume's new levels from its tiles' curves and the weights along z, y and x."""
+    """Return CLAHE's new levels for a volume, by blending the curves of each pixel's nearest tiles.
+
+    `blends` holds, for each of z, y and x, the tile before each position and the weight of the
+    next.
+    """
     (z, y, x), out = blends, np.empty(values.shape, np.float32)
     low, high = level_range.real_range
     tiles = int(x[0][-1] - x[0][0]) + 1
@@ -211,7 +218,10 @@ class _LocalBlend(PatchFormula):
         return _Blend(curves, grid, _firsts(tuple(tiles))).of_patch(patch)
 
     def _grid_at(self, whole: Shape) -> Shape:
-        """Return the grid for a coarse resolution, with tiles that still have enough pixels."""
+        """Return the number of CLAHE tiles along each axis, for a resolution of shape `whole`.
+
+        A coarse resolution gets fewer, so that each tile still has enough pixels for a histogram.
+        """
         side = MIN_LOCAL_TILE_PIXELS ** (1 / len(whole))
         return tuple(
             min(count, math.ceil(length / min(side, finest / count)))
@@ -237,7 +247,7 @@ def _slots_by_pattern(dtype: DType, low: int, high: int, ignore: tuple[int, int]
 
 
 class _TileCounts:
-    """Counts the histograms of some tiles of a grid."""
+    """Counts a histogram for each of some CLAHE tiles, from the blocks that it is shown."""
 
     def __init__(self, level_range: LevelRange, grid: Shape, tiles: Region) -> None:
         self._grid, self._firsts = grid, _firsts(tiles)
@@ -285,7 +295,11 @@ def count_tiles(
     x_runs: Array,
     counts: Array,
 ) -> None:
-    """Add each pixel to `slots[index]` of its tile. A run is (start, stop, tile, weight)."""
+    """Add each pixel to the histogram of its CLAHE tile, in `counts`.
+
+    `slots` maps a pixel's entry in `indices` to its counter in that histogram. The runs divide each
+    axis among the tiles, as rows of (start, stop, tile, weight).
+    """
     for i in range(len(z_runs)):
         for j in range(len(y_runs)):
             tiles = counts[z_runs[i, 2], y_runs[j, 2]]
@@ -305,8 +319,9 @@ def clip_tiles(
 ) -> None:
     """Make CLAHE's curve for each tile: clip its histogram, spread the excess, and accumulate.
 
-    `counts` are by slot, and `spills` is the share of each group's second slot that lies in the
-    next group. `h` is scratch space for a row of tiles. A curve starts at its second entry.
+    `counts` has two counters for each bin. The second is for a level that straddles two bins, and
+    `spills` is the share of it that goes to the next. `h` is scratch space for a row of tiles. A
+    curve starts at its second entry.
     """
     groups, columns = len(spills), counts.shape[2]
     for z in range(counts.shape[0]):
@@ -371,13 +386,13 @@ def blend_shallow_tiles(
 
 
 def shallow_scratch(tiles: int, columns: int) -> tuple[Array, Array, Array, Array]:
-    """Allocate the work arrays of `blend_shallow_tiles`."""
+    """Allocate the work arrays for blending CLAHE's tiles in an 8-bit plane."""
     table, readings = np.empty(4 * 256 * tiles, np.float32), np.empty(4 * columns, np.float32)
     return table, table.view(np.complex128), readings, readings.view(np.complex128)
 
 
 def blending_scratch(curves: Array, bounds: Array, columns: int) -> tuple[Array, Array, Array]:
-    """Allocate the work arrays that `blend_tiles` needs for one row."""
+    """Allocate the work arrays for blending CLAHE's tiles along one row of pixels."""
     row_curves = np.empty((bounds.size, curves.shape[-1] + 1), np.float32)
     return row_curves, np.empty(columns, np.uint32), np.empty(columns, np.float32)
 

@@ -18,15 +18,20 @@ GROUPS_AT_ONCE = 32
 
 
 def clipped_rank(image: GreyImage, radii: Sequence[int], clip_limit: float | None) -> Formula:
-    """Make the formula of `swahe`: each pixel's rank in its window's clipped histogram,
-    on 0..top.
+    """Return sliding-window equalization (the method `swahe`) as a formula.
+
+    A pixel's new level, from 0 to `top`, is its rank in the clipped histogram of the window around
+    it.
     """
     return _ClippedRank(tuple(radii), image.shape, clip_limit or math.inf)
 
 
 @dataclass(frozen=True, eq=False)
 class _ClippedRank(PatchFormula):
-    """Ranks each pixel in its window, which covers the same area at every resolution."""
+    """The formula of sliding-window equalization: each pixel's rank among its neighbours.
+
+    The window is scaled to cover the same area at every resolution of a pyramid.
+    """
 
     radii: Shape
     shape: Shape
@@ -89,11 +94,13 @@ def rank_in_windows(
     scratch: tuple[Array, Array, Array, Array, Array],
     levels: Array,
 ) -> None:
-    """Replace each of `levels` by its clipped cumulative share of its window, put on 0..top.
+    """Equalize each pixel by the clipped histogram of the window around it, in place in `levels`.
 
-    They are those of the inner pixels, which start at `corner`. `shares` give each slot's group,
-    and its weights in that and the next. `group_range` is (the first that occurs, the number in
-    all). `scratch`: the columns' histograms and totals, all 0 and with a spare one; the window's
+    `levels` holds the block's own pixels, which start at `corner`, and ends up on 0..top. The
+    histogram has at most 256 bins: `shares` give each level's bin, and its weights in that and the
+    next, and `group_range` is (the first bin that occurs, the number in all).
+
+    `scratch` holds the columns' histograms and totals, all 0 and with a spare one; the window's
     histogram; a mask twice as long, with its first half set; and seven sums per pixel of a row.
     """
     columns, totals, window, halves, sums = scratch

@@ -71,9 +71,10 @@ def _check_alpha(alpha: float | str, alpha_on: str, **_: Any) -> None:
 
 
 def _equalized(image: GreyImage, differences: Sequence[Formula], inner: str) -> list[Formula]:
-    """Return a formula for each of `differences`, rounded and then equalized over its own range.
+    """Return formulas that equalize each of some difference images, for the method `gbhe`.
 
-    `inner` names the curve method that equalizes them.
+    Each is rounded to whole numbers, and equalized over its own range by the curve method that
+    `inner` names.
     """
     rounded = [difference.rounded() for difference in differences]
     spans = [LevelRange(int(low), int(high)) for low, high in image.extents(rounded)]

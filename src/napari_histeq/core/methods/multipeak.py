@@ -97,7 +97,11 @@ def _magnitude(*slopes: Array) -> Array:
 
 
 def _feature(image: GreyImage, feature: str, radius: int) -> Formula:
-    """Compute the local feature that is added to the image: `V` in the paper."""
+    """Return a formula for each pixel's local mean, Laplacian or edge strength, as `feature` says.
+
+    Multi-peak generalized equalization (`mpghe`) adds this to the image, so that pixels of equal
+    value can be told apart by their surroundings.
+    """
     if feature == "mean":
         return image.local_mean(radius)
     if feature == "laplacian":
@@ -168,7 +172,10 @@ def mpghe(
 
 
 def find_valleys(heights: Array, prominence: float) -> list[int]:
-    """Find the valleys as `scipy.signal.find_peaks(-heights)` does, without its slow import."""
+    """Return the positions of the valleys between the peaks of a smoothed histogram.
+
+    It works as `scipy.signal.find_peaks(-heights)` does, without that slow import.
+    """
 
     def rise(side: Array, floor: float) -> float:
         """The prominence on one side: the rise to its maximum, before any value below `floor`."""

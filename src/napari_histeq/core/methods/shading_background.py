@@ -22,7 +22,10 @@ SMOOTHING = 0.25
 
 
 def automatic_size(shape: Shape) -> int:
-    """Choose the size of the largest object from the size of the image."""
+    """Return the default `size` of the method `flatten`: the largest object's width in pixels.
+
+    It is a fixed fraction of the image's longest side. Anything wider is taken for background.
+    """
     return max(max(shape) // SIZES_ACROSS_THE_IMAGE, MIN_AUTOMATIC_SIZE)
 
 

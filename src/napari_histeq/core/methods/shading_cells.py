@@ -25,7 +25,10 @@ PARTS_OF_A_LEVEL = 256
 
 
 def cell_means(image: GreyImage, grid: Shape) -> Array:
-    """Average the counted pixels' levels in each cell of a grid. An empty cell gives NaN."""
+    """Shrink an image to a coarse grid of mean levels, from which to estimate its background.
+
+    A cell with no counted pixel gives NaN.
+    """
     volume = _as_volume(grid)
     sums, counts = np.zeros(volume, np.int64), np.zeros(volume, np.int64)
     for cells, some_sums, some_counts in image.reduce(
@@ -49,7 +52,7 @@ def _as_volume(shape: Shape) -> Shape:
 
 
 class _CellSums:
-    """Gathers the sum and the count of each cell, for the patches that it is shown."""
+    """Adds up the levels, and counts the pixels, in each cell of a coarse grid over the image."""
 
     def __init__(self, grid: Shape) -> None:
         self._grid = grid
@@ -143,9 +146,10 @@ def blend_cells(
     row: Array,
     out: Array,
 ) -> None:
-    """Interpolate linearly. A blend is each position's cell, and the weight of the next one.
+    """Enlarge a coarse grid of the background to pixels, by linear interpolation, into `out`.
 
-    `row` is scratch space for one row of cells.
+    For each axis, a blend gives the cell before each position and the weight of the next one. `row`
+    is scratch space for one row of cells.
     """
     x_cells, x_weights = x_blend
     for z in range(out.shape[0]):

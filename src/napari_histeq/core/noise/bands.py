@@ -17,7 +17,11 @@ SECOND_DIFFERENCE = (-2 / 6**0.5, 1 / 6**0.5, 0)
 
 
 def filtered(planes: Array, taps: tuple[float, float, float] = BINOMIAL, gap: int = 1) -> Array:
-    """Filter each plane along y and x with five symmetric taps that lie `gap` pixels apart."""
+    """Return a stack of planes filtered along y and x, which by default blurs them.
+
+    The kernel has five symmetric weights, `gap` pixels apart. `taps` lists them from the centre
+    outward.
+    """
     out, row = np.empty(planes.shape, np.float32), np.zeros(planes.shape[-1] + 4 * gap, np.float32)
     centre, near, far = map(np.float32, taps)
     filter_planes(read_only(planes), (centre, near, far), gap, row, out)
@@ -46,21 +50,27 @@ class ValidPixels:
 
     @cached_property
     def coarser(self) -> "ValidPixels":
-        """The `ValidPixels` of every second row and column."""
+        """The same flags at half the resolution: those of every second row and column."""
         return ValidPixels(self.has_data[:, ::2, ::2])
 
     @cached_property
     def cell_pixels(self) -> Array:
-        """The number of pixels with data in each cell."""
+        """How many pixels have data in each of the small squares in which noise is measured."""
         return cell_sums(self.weights, self.weights)
 
     def cell_means(self, first: Array, second: Array) -> Array:
-        """Average `first·second` in each cell. A cell with no data gives 0."""
+        """Average the product of two stacks of planes over small squares, the cells.
+
+        With the same detail twice, that is its local energy. A cell with no data gives 0.
+        """
         return np.asarray(cell_sums(first, second) / np.maximum(self.cell_pixels, 1))
 
 
 def cell_sums(first: Array, second: Array) -> Array:
-    """Add up `first·second` in each square cell of each plane."""
+    """Add up the product of two stacks of planes over small squares, as (plane, row, column).
+
+    Noise is measured in those squares, which are called cells.
+    """
     count, rows, columns = first.shape
     out = np.empty((count, -(-rows // CELL), -(-columns // CELL)))
     sum_products(read_only(first), read_only(second), CELL, np.empty(columns, np.float32), out)
@@ -84,7 +94,7 @@ class Band:
         return self.valid.cell_means(self.planes, self.valid.weights)
 
     def coarser(self) -> "Band":
-        """Make the next band, from the blurred planes at half the resolution."""
+        """Return the next larger scale of detail, from the blurred planes at half the size."""
         return Band(np.ascontiguousarray(self._smooth[:, ::2, ::2]), self.valid.coarser)
 
 
@@ -94,7 +104,10 @@ def local_energy(detail: Array, valid: ValidPixels) -> Array:
 
 
 def split_bands(planes: Array, valid: ValidPixels) -> list[Band]:
-    """Split planes into bands, finest first. Each has half the resolution of the one before."""
+    """Split a stack of planes into its detail at several scales, in which noise can be measured.
+
+    Each scale is a `Band`. The finest is first, and each has half the resolution of the one before.
+    """
     bands = [Band(planes, valid)]
     while len(bands) < BANDS:
         bands.append(bands[-1].coarser())
@@ -131,7 +144,10 @@ def filter_planes(
 
 @CompiledLoop
 def sum_products(first: Array, second: Array, side: int, row: Array, out: Array) -> None:
-    """Add up `first·second` over square cells. `row` is scratch space for one row."""
+    """Write to `out` the sum of `first·second` over each small square of a stack of planes.
+
+    This is the compiled loop that measures local energy. `row` is scratch space for one row.
+    """
     count, rows, columns = first.shape
     for plane in range(count):
         for cell_y in range(out.shape[1]):

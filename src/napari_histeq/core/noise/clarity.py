@@ -54,17 +54,21 @@ class Normalization:
         return result
 
     def value(self, scaled: float) -> float:
-        """Convert a scaled number back to the image's units."""
+        """Convert a number that was normalized for float32 back to a pixel value of the image."""
         return self.origin + scaled * self.span
 
 
 class ClarityScorer:
-    """Scores any number of results against one original, whose noise it estimates once."""
+    """Computes the metrics `clarity` and `noise` for any number of results of one original.
+
+    Clarity says how much of the original's real structure a result makes visible. The original's
+    noise is estimated once.
+    """
 
     def __init__(self, planes: Array, has_data: Array, is_counted: Array | None = None) -> None:
-        """Examine the original.
+        """Estimate the noise in sampled planes of the original, to score its results against.
 
-        Results are scored where `is_counted`; noise is found in all data.
+        The noise is measured wherever `has_data`. Results are scored only where `is_counted` too.
         """
         self.valid, self.normalization = ValidPixels(has_data), Normalization.of(planes[has_data])
         self.bands = split_bands(self.normalization.scaled(planes, has_data), self.valid)
@@ -73,10 +77,11 @@ class ClarityScorer:
 
     @cached_property
     def _cells(self) -> list[tuple[Array, Array]]:
-        """Two arrays for each band of detail, with an entry for each square cell of the image.
+        """The weights with which each small square of the original enters the clarity score.
 
-        The first is the cell's share of the scored pixels. The second is the fraction of its energy
-        that is structure and not noise.
+        There are two arrays for each scale of detail. The first is the square's share of all
+        counted pixels. The second is the fraction of its detail that is real structure and not
+        noise.
         """
         cells, valid = [], self._scored
         for k, band in enumerate(self.bands):
@@ -109,7 +114,10 @@ class ClarityScorer:
 
 
 def _gain(before: Band, after: Band) -> Array:
-    """Find, for each cell, by how much the result has amplified the original's detail."""
+    """Return by what factor a result has amplified the original's detail at one scale.
+
+    There is a factor for each small square of the image.
+    """
     shared = before.valid.cell_means(before.detail, after.detail)
     return np.asarray(shared / np.maximum(before.energy, MIN_ENERGY))
 

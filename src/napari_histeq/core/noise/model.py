@@ -37,7 +37,7 @@ MIN_ENERGY = 1e-13
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """How much noise an image has in each band of detail, as a function of brightness."""
+    """How much noise an image has at each scale (band) of detail, by brightness."""
 
     brightness: Array
     energies: Array
@@ -45,7 +45,10 @@ class NoiseModel:
 
     @classmethod
     def of(cls, bands: list[Band]) -> "NoiseModel":
-        """Estimate the noise from the quietest cells at each brightness."""
+        """Estimate an image's noise from the small squares that vary least, at each brightness.
+
+        `bands` is the image's detail at several scales.
+        """
         finest = _finest_energy(bands[0])
         is_usable = finest > MIN_ENERGY
         if not is_usable.any():
@@ -60,7 +63,7 @@ class NoiseModel:
         return cls(brightness, energies)
 
     def energy(self, band: int, brightness: Array | float) -> Array:
-        """Return the noise's mean square in one band, at some brightnesses."""
+        """Return the noise's mean square at one scale of detail, for each of some brightnesses."""
         return np.asarray(np.interp(brightness, self.brightness, self.energies[band]))
 
     def deviation(self, brightness: float) -> float:
@@ -69,7 +72,7 @@ class NoiseModel:
 
 
 def to_deviation(energies: list[float]) -> float:
-    """Convert the noise's energy in each band to the standard deviation of a pixel."""
+    """Return the standard deviation of noise, from its mean square at each scale of detail."""
     return float(np.sqrt(sum(energies) / sum(WHITE_ENERGY)))
 
 
@@ -92,7 +95,11 @@ def _finest_energy(band: Band) -> Array:
 
 
 def _quiet_energy(brightness: Array, energy: Array) -> tuple[Array, Array]:
-    """Group cells by brightness, and return each group's brightness and the energy of its noise."""
+    """Estimate how the noise depends on brightness, from small squares of an image.
+
+    The squares are grouped by `brightness`, and the least varying of each group are taken for pure
+    noise. Return each group's brightness, and the mean square of its noise.
+    """
     order = np.argsort(brightness, kind="stable")
     edges = [0]
     for edge in (np.array(BRIGHTNESS_GROUPS) * len(order)).astype(int):
@@ -105,9 +112,10 @@ def _quiet_energy(brightness: Array, energy: Array) -> tuple[Array, Array]:
 
 
 def _excess_over_white(finest: Array, bands: list[Band]) -> Array:
-    """Find how much stronger the noise is in each band than white noise would be.
+    """Return how many times stronger the noise is than white noise, at each scale of detail.
 
-    The white noise is scaled to have the same energy at the finest scale.
+    Noise that neighbouring pixels share is stronger at coarse scales. The white noise is scaled to
+    match at the finest scale.
     """
     side = 2 ** (BANDS - 1)
     rows, columns = (length // side for length in finest.shape[1:])
@@ -131,9 +139,9 @@ def _excess_over_white(finest: Array, bands: list[Band]) -> Array:
 
 
 def _excess_in_cells(finest: Array, bands: list[Band]) -> Array:
-    """Return, for each band, how many times stronger the noise is than white noise would be.
+    """Return how many times stronger the noise is than white noise, at each scale of detail.
 
-    This estimate from small cells serves `_excess_over_white` when no large area is empty.
+    This estimate is from small squares, for an image that has no large empty area.
     """
     fine = finest[:, ::2, ::2]
     first, second = (

@@ -46,7 +46,10 @@ class NoiseProfile:
 
     @classmethod
     def of(cls, planes: Array, has_data: Array, is_counted: Array) -> "NoiseProfile | None":
-        """Measure a stack of planes. Return None if too few of the counted pixels vary."""
+        """Measure the background level and the noise in a stack of sampled planes.
+
+        Return None if too few of the counted pixels vary.
+        """
         # Padding and clipped areas have no noise, and would pass for the quietest part.
         varies = is_counted & ~in_flat_areas(planes)
         if min(planes.shape[1:]) < CELL or np.count_nonzero(varies) < MIN_PIXELS:
@@ -99,9 +102,7 @@ class NoiseProfile:
         )
 
     def is_only_noise(self, low: float, high: float) -> bool:
-        """Tell whether nothing stands out from the noise, in an image that spans `low`
-        to `high`.
-        """
+        """Tell whether an image shows nothing but noise, given its lowest and highest values."""
         return not self.has_shapes and self._reach(low, high) < NOISE_REACH
 
     def is_empty_field(self, low: float, high: float) -> bool:

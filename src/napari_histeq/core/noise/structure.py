@@ -52,7 +52,7 @@ class StructureRule:
 
     @classmethod
     def of(cls, planes: Array, has_data: Array) -> "StructureRule":
-        """Estimate the noise and the background from a sample of planes."""
+        """Make the rule that tells structure from empty background, from sampled planes."""
         varies = has_data & ~in_flat_areas(planes)
         scene = ClarityScorer(planes, varies)
         rule = cls(scene.normalization, scene.noise)
@@ -68,7 +68,10 @@ class StructureRule:
         return replace(rule, background=background, finds_any=finds_any)
 
     def mask(self, planes: Array, has_data: Array) -> Array:
-        """Flag the pixels that carry structure. If the sample had none, flag all."""
+        """Return an array that is True where pixels show structure, and not empty background.
+
+        If the sample that the rule was made from had no structure, it is True everywhere.
+        """
         if not self.finds_any:
             return np.ones(planes.shape, bool)
         smooth, strength = self._smooth_and_score(planes, has_data & ~in_flat_areas(planes))

@@ -86,7 +86,10 @@ class ComparedImage:
 
 
 def _find_result_type(treatment: Treatment, channel: int) -> str | None:
-    """Return the option `dtype` of the last step that sets it for one channel, or None."""
+    """Return the name of the type that a treatment asks for in one channel's result, or None.
+
+    The last step that sets the option `dtype` decides.
+    """
 
     def last(_: Treatment, dtypes: list[str | None]) -> str | None:
         return next(filter(None, reversed(dtypes)), None)

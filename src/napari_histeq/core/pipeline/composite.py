@@ -38,7 +38,11 @@ class CompositeFit:
     def __init__(
         self, image: Any, treatment: Treatment, unrounded: bool, made: Sequence["StepFits"] = ()
     ) -> None:
-        """`made` is the fits of all steps, if the caller has them already."""
+        """Set up a treatment of several steps or channels on an image. No pixel is read yet.
+
+        With `unrounded`, the result stays in floats, for a step that follows. `made` holds the fits
+        of all steps, if the caller has them already.
+        """
 
         def align_mask(request: Request) -> Request:
             return replace(request, mask=in_axis_order(request.mask, image, request.options.rgb))
@@ -63,7 +67,10 @@ class CompositeFit:
 
     @property
     def search(self) -> Search | None:
-        """How the last step's automatic parameter was found, if it has one."""
+        """The values that were tried for the last step's automatic parameter, with their scores.
+
+        It is None if that step has no such parameter.
+        """
         return self.steps[-1].each[0].search
 
     def result(self) -> Any:
@@ -141,7 +148,10 @@ class CompositeFit:
         return self._collect(lambda fit: fit.with_curves())
 
     def _collect(self, ask: Callable[["Fitted"], Treatment]) -> Treatment:
-        """Return this fit's treatment, with each step or channel replaced by `ask(its fit)`."""
+        """Build a treatment of the same steps and channels, from what each one's fit reports.
+
+        `ask` turns a fit into a treatment, such as its request with the fitted curves attached.
+        """
         steps = []
         for asked, fits in zip(self.treatment.steps, self.steps, strict=True):
             if not isinstance(asked, ByChannel):
@@ -188,7 +198,10 @@ class Intermediate:
     fit: Fitted
 
     def followed_by(self, image: Any, treatment: Treatment, last: Fit) -> CompositeFit:
-        """Join these steps' fits and that of the last step into the fit of the whole treatment."""
+        """Return a whole treatment's fit, from the fits of these earlier steps and its `last`.
+
+        Nothing is fitted again.
+        """
         earlier: list[StepFits] = [PerChannel([self.fit])]
         if isinstance(self.fit, CompositeFit):
             earlier = self.fit.steps
@@ -225,7 +238,10 @@ def _make_input(original: Any, step: StepFits) -> tuple[Any, EarlierSteps]:
 
 
 def _ask_each(step: StepFits, ask: Callable[[Fitted], Answer]) -> list[Answer]:
-    """Ask the fit of each channel. An error then says in which channel it arose."""
+    """Call `ask` on the fit of each channel of a step, and return the answers as a list.
+
+    If it raises a `ValueError`, the message is made to name the channel.
+    """
     answers = []
     for index, fit in enumerate(step.each):
         with naming(None if step.axis is None else f"channel {index}"):
@@ -234,7 +250,10 @@ def _ask_each(step: StepFits, ask: Callable[[Fitted], Answer]) -> list[Answer]:
 
 
 def _select(step: StepFits, region: Region) -> tuple[Sequence[Fitted], Region]:
-    """Return a step's fits for a region's channels, and the region without its channel axis."""
+    """Return the fits of those channels of a step that a region of the image covers.
+
+    Also return the region without its channel axis, since each of those fits sees one channel.
+    """
     if step.axis is None:
         return step.each, region
     return step.each[region[step.axis]], _without_axis(region, step.axis)

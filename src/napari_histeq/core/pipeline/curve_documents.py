@@ -159,10 +159,10 @@ def _read_entry(document: Any, is_later_step: bool) -> Request:
 def _infer_reference_ranges(
     ranges: PerChannel[LevelRange], mappings: Mapping[Part, PixelMapping]
 ) -> PerChannel[LevelRange]:
-    """Return a saved curve's result ranges, converted to floats if the reference was of floats.
+    """Return a saved curve's result ranges, as floats if it was matched to an image of floats.
 
-    JSON may spell 1.0 as 1. A curve that rises to level 65,535, in an integer range with fewer
-    levels than that, shows that this has happened.
+    The file does not always tell, since JSON may spell 1.0 as 1. A curve that rises to level
+    65,535, in an integer range with fewer levels than that, shows that this has happened.
     """
     tops = [x.transfer.levels[-1] for x in mappings.values() if isinstance(x, CurveMapping)]
     if MAX_LEVELS - 1 in tops and all(own.top < MAX_LEVELS - 1 for own in ranges.each):

@@ -178,7 +178,10 @@ def read_channel_names(document: Any, count: int) -> tuple[str, ...]:
 
 
 def read_request(document: Any) -> Request:
-    """Read the entry of a single method."""
+    """Turn one method's dictionary in a recipe file into a checked `Request`.
+
+    Raise `ValueError` if a key or a value is wrong.
+    """
     if "curve" in document:
         raise ValueError("this is a fitted curve, not a recipe; use Curve.load or --curve")
     if "method" not in document:
@@ -261,7 +264,10 @@ def check_keys(section: Any, known: Collection[str], name: str) -> None:
 
 
 def _composite_name(method: object) -> str | None:
-    """Return "steps" or "channels" if that is what `method` says, and otherwise None."""
+    """Tell a recipe of several methods from one of a single method, by its "method" entry.
+
+    Return "steps" for a chain, "channels" for a recipe by channel, and None for anything else.
+    """
     name = method.strip().lower() if isinstance(method, str) else None
     return name if name in _OWN_KEYS else None
 

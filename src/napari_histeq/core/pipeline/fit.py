@@ -47,18 +47,9 @@ NEARLY_WHITE = 0.98
 
 
 class Fit:
-    """One request on one image. No pixel is read until a result or a range is asked for.
+    """One method, with its parameters and options, set up on one image. `result` enhances it.
 
-    Parameters
-    ----------
-    request
-        The method and its settings. If it has a curve already, that is only applied.
-    survey
-        Counts the pixels. Several fits may share one.
-    pyramid
-        The image, at each of its resolutions.
-    unrounded
-        Whether another step follows, so that the result is kept in floats.
+    No pixel is read until a result or a range is asked for.
     """
 
     def __init__(
@@ -116,7 +107,7 @@ class Fit:
 
     @property
     def streams_slices(self) -> bool:
-        """Whether a slice is too large to be loaded for its fit."""
+        """Whether each slice is too large to load, and so must be counted chunk by chunk."""
         pixels = self.survey.pixels
         return pixels.size > LOADED_SLICE_PIXELS * math.prod(pixels.shape[a] for a in self.axes)
 
@@ -157,7 +148,7 @@ class Fit:
 
     @cached_property
     def mappings(self) -> dict[Part, PixelMapping]:
-        """The mapping of every part, all fitted now."""
+        """The fitted curve or formula of every slice and channel. Asking for this fits them all."""
         mappings: dict[Part, PixelMapping] = {}
         self.survey.level_range  # noqa: B018 - an error here is the image's, and not one part's
 
@@ -169,7 +160,10 @@ class Fit:
         return mappings
 
     def _remember(self, part: Part, mapping: PixelMapping) -> PixelMapping:
-        """Note a part's automatic parameters and measurements for the record. Return `mapping`."""
+        """Note the values that were chosen or measured for one slice or channel, for the record.
+
+        Return its fitted `mapping` unchanged.
+        """
         if not (isinstance(mapping, Unchanged) and mapping.is_empty):
             self._has_counted = True
         if search := mapping.search:
@@ -238,7 +232,10 @@ class Fit:
         return self._apply_mapper(pixels)
 
     def _apply_mapper(self, pixels: Pixels) -> Any:
-        """Return the result by the general way, for pixels that are in memory or lazy."""
+        """Return the enhanced pixels, by mapping them block by block with the fitted `Mapper`.
+
+        This is the general path, which serves any image in memory or lazy.
+        """
         mapper = self.mapper  # its first use counts the pixels and fits the method
         if self.has_slices and self.survey.pixels.is_persisted:
             # A task cannot fetch slices that a cluster holds, so they are all fitted now.
@@ -403,15 +400,19 @@ class Fit:
         return replace(request, parameters=parameters, outcome=outcome)
 
     def _list_by_part(self, found: Mapping[Part, Mapping[str, Any]]) -> dict[str, list[Any]]:
-        """Turn values by part and name into one list for each name, in the order of `parts`.
+        """Gather values that were noted for each slice or channel into one list for each name.
 
-        A part that has not been fitted in this process gets None.
+        The lists go into the result's record, in the order of `parts`. A part that has not been
+        fitted in this process gets None.
         """
         names = next(iter(found.values()), {})
         return {name: [found.get(part, {}).get(name) for part in self.parts] for name in names}
 
     def record(self, source: str) -> dict[str, Any]:
-        """Write what was done as a record. `source` is the name of the input."""
+        """Return a dictionary for JSON that says how the result was made, to be stored with it.
+
+        `source` is the name of the input.
+        """
         return write_record(self.describe(), source)
 
     def with_curves(self) -> Request:

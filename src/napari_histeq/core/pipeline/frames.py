@@ -101,7 +101,10 @@ def _fits(frame: Shape, image: Shape, spatial: list[int]) -> bool:
 
 
 def mean_light(flat: Array, dark: Array, request: Request) -> Array:
-    """Return `mean(flat − dark)` of each channel and colour, over the pixels that got light."""
+    """Return `mean(flat − dark)` of each channel and colour, over the pixels that got light.
+
+    Flat-field correction multiplies by this, so that the image keeps its brightness.
+    """
     light, ndim = flat - dark, flat.ndim - request.options.rgb
     axes = tuple(a for a in range(ndim) if a != request.options.get_channel_axis(ndim))
     is_lit = light > 0
@@ -111,7 +114,7 @@ def mean_light(flat: Array, dark: Array, request: Request) -> Array:
 
 
 class _Field(NamedTuple):
-    """One channel or colour of one plane, reduced to a coarse grid."""
+    """One channel or colour of a plane, shrunk to a coarse grid for estimating a flat field."""
 
     cells: Array | None
     is_near_dark: bool
@@ -196,7 +199,7 @@ def _priority(number: int) -> float:
 
 
 def _reduce_field(field: Block, dark: Array, spatial: Shape) -> list[_Field]:
-    """Reduce each channel and colour of one plane to a coarse grid."""
+    """Shrink each channel and colour of a plane to a coarse grid, for estimating a flat field."""
     rows, columns = (sample_positions(field.shape[axis]) for axis in spatial)
 
     def sampled(array: Array) -> Array:

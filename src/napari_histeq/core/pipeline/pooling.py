@@ -81,7 +81,7 @@ def _add_field(fields: FieldSample, pair: tuple[Pixels, Request]) -> None:
 
 
 def _list_places(treatment: Treatment) -> list[str | None]:
-    """Return "channel 0" or the like for each request of a treatment, for error messages.
+    """Name the channel of each request in a treatment, as "channel 0", for error messages.
 
     A request that applies to all channels gets None.
     """

@@ -111,7 +111,7 @@ def combine_channels(
 
 
 def _are_one_recipe(treatments: Sequence[Treatment]) -> bool:
-    """Tell whether the treatments of single channels can become one with a `channel_axis`.
+    """Tell whether the treatments of single channels can be written as one for the whole image.
 
     They must be equal, and have no fitted curves and no options about axes or colour.
     """
@@ -187,7 +187,10 @@ def _renumber_request(request: Request, number: Callable[[int], int], plane: lis
 
 
 def forget_channel_names(treatment: Treatment) -> Treatment:
-    """Return the treatment without the names of the channels that it was made for."""
+    """Return the treatment without the names of the channels that it was made for.
+
+    Batch runs compare treatments in this form, so that mere names do not make outputs look stale.
+    """
     unnamed: Treatment = treatment.fold(
         lambda request: replace(request, channel_names=()),
         rebuild_chain,

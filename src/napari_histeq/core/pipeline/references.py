@@ -27,7 +27,10 @@ BLANK_SHARE, PROBES = 1 / 8, 3
 
 @dataclass(frozen=True, eq=False)
 class References:
-    """The histograms that `match` matches each channel to. It holds no image."""
+    """The target histograms for histogram matching (the method `match`), one for each channel.
+
+    It holds no image, so it is cheap to send to a worker.
+    """
 
     histograms: PerChannel[dict[int | None, Histogram]]
     """For each channel, by colour channel where those are fitted alone."""
@@ -74,9 +77,10 @@ def count_references(request: Request, image: Survey) -> References | None:
 def _with_members(
     histograms: dict[int | None, Histogram], pooled: Survey, images: Sequence[Pixels]
 ) -> dict[int | None, Histogram]:
-    """Add to each pooled histogram the histograms of the single reference images, and return all.
+    """Attach each reference image's own histogram to the pooled histogram of all references.
 
-    The method `match` needs them for its parameter `landmarks`.
+    Return the pooled ones by channel. The method `match` needs the single ones for its parameter
+    `landmarks`.
     """
     surveys = [Survey(x, pooled.options, level_range=pooled.level_range) for x in images]
     for channel, histogram in histograms.items():
@@ -113,7 +117,10 @@ def _first_slice(request: Request, image: Survey) -> References:
 
 
 def _first_not_blank(image: Survey, slices: list[Part], request: Request) -> Part:
-    """Find the first slice that has data, and not far less contrast than later ones."""
+    """Return the slice that the others are matched to with `reference="first"`.
+
+    It is the first that has data, and not far less contrast than later ones.
+    """
 
     @cache
     def contrast(part: Part) -> float:
@@ -145,7 +152,7 @@ def _histograms(
 
 
 def _opened(request: Request) -> list[Pixels]:
-    """Open each reference with its mask, converted to one common type."""
+    """Open the reference images of histogram matching, with their masks, in one common type."""
     references, masks = _listed(request.reference), _listed(request.reference_mask)
     if len(masks) not in (1, len(references)):
         raise ValueError(

@@ -18,7 +18,7 @@ PARTS_OF_A_LEVEL = 1024
 
 
 def find_series_axis(request: Request, shape: Shape) -> int:
-    """Return the axis along which the frames lie, or raise an error if there is no such axis."""
+    """Return the time axis along which to correct bleaching, or raise an error if none fits."""
     channel_axis = request.options.get_channel_axis(len(shape))
     named = [axis for axis in request.independent_axes(len(shape)) if axis != channel_axis]
     if len(named) > 1:
@@ -39,7 +39,10 @@ def find_series_axis(request: Request, shape: Shape) -> int:
 
 
 def fit_gains(request: Request, survey: Survey, finest: Pixels) -> Array:
-    """Find each frame's gain, as an array with the image's axes, of which most have length 1."""
+    """Return the factor by which each frame of a time series is multiplied, to undo bleaching.
+
+    The array has the image's axes, of which most have length 1, so that it broadcasts.
+    """
     axis = find_series_axis(request, finest.shape)
     # A quick fit may use a coarser resolution that has all the frames, but never a part of a frame.
     pixels = survey.pixels.sampled(survey.pixels.size)

@@ -108,7 +108,7 @@ def _cells_by_pattern(dtype: DType, low: int, high: int, ignored: int | None) ->
 
 
 class _Curves:
-    """Fits and maps several small slices at once, with a curve method."""
+    """The fast path for small images: enhances several slices at once with a curve method."""
 
     def __init__(
         self, block: Block, fitter: Fitter, level_range: LevelRange, output: Output
@@ -159,7 +159,7 @@ class _Curves:
 
 
 class _Planes:
-    """Fits and maps small planes, with a spatial method's own fast path."""
+    """The fast path for small images: runs a spatial method on each plane, with one set-up."""
 
     def __init__(
         self, block: Block, fitter: Fitter, level_range: LevelRange, output: Output

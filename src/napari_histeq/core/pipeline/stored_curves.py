@@ -116,7 +116,10 @@ def _invert(curve: FittedCurve, options: Options, dtype: DType) -> dict[Part, Pi
 
 
 def invert_curves(treatment: Treatment, ignored: Interval | None = None) -> Treatment:
-    """Make the treatment that undoes fitted curves. `ignored` is the padding of earlier steps."""
+    """Return a treatment that undoes fitted curves, by applying their inverses in reverse order.
+
+    `ignored` is the range of values that earlier steps took for padding, which is left as it is.
+    """
     # Once spread over another type, ignored pixels can no longer be told from the rest.
     has_padding = not any(request.options.dtype for request in treatment.requests)
     steps: list[Treatment] = []

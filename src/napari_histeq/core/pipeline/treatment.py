@@ -42,17 +42,11 @@ class Treatment:
         on_chain: Callable[["Chain", list[Folded]], Folded],
         on_channels: Callable[["ByChannel", list[Folded | None]], Folded],
     ) -> Folded:
-        """Reduce this treatment to one value, by calling a function on each node of its tree.
+        """Walk this treatment from its single methods outward, and combine them into one value.
 
-        Parameters
-        ----------
-        on_request
-            Makes the value of a request.
-        on_chain
-            Makes the value of a chain, from the values of its steps.
-        on_channels
-            Makes the value of a treatment by channel, from the values of its channels.
-            A channel that is left as it is has None.
+        `on_request` is called for each method. `on_chain` and `on_channels` get a chain or a
+        treatment by channel, with the values of its members. Writing a treatment as JSON or as a
+        sentence works this way.
         """
         if isinstance(self, Request):
             return on_request(self)
@@ -64,13 +58,13 @@ class Treatment:
         )
 
     def map(self, change: Callable[["Request"], "Request"]) -> Self:
-        """Return the same tree, with `change` applied to each request in order."""
+        """Return a copy of this treatment, with `change` applied to each request in it."""
         changed: Treatment = self.fold(change, rebuild_chain, rebuild_channels)
         return cast(Self, changed)
 
     @property
     def requests(self) -> tuple["Request", ...]:
-        """Every request in the tree, in order."""
+        """Every single method of this treatment with its settings, by step and channel."""
 
         def join(_: Treatment, parts: Sequence[tuple[Request, ...] | None]) -> tuple[Request, ...]:
             return tuple(request for part in parts for request in part or ())
@@ -95,7 +89,10 @@ class Treatment:
 
     @property
     def earlier(self) -> EarlierSteps | None:
-        """The description of the preceding steps that `after` attached, or None."""
+        """The type, range and padding of the input, if that is the unrounded result of other steps.
+
+        It is None if this treatment takes an ordinary image.
+        """
         first = self.steps[0]
         return first.earlier_steps if isinstance(first, ByChannel) else first.input_options.earlier
 
@@ -149,7 +146,7 @@ class Treatment:
         return cast(Self, chained(*steps))
 
     def with_requests(self, requests: Iterable["Request"]) -> Self:
-        """Return the same tree, with these requests in place of its own."""
+        """Return a copy of this treatment, with its requests replaced in order by these."""
         remaining = iter(requests)
         return self.map(lambda _: next(remaining))
 
@@ -273,7 +270,7 @@ class Request(Treatment):
 
     @property
     def matches_first(self) -> bool:
-        """Whether the reference is the image's own first slice."""
+        """Whether histogram matching takes the image's own first slice as its reference."""
         return self.parameters.get("reference") == Reference.FIRST
 
     @property

@@ -151,15 +151,17 @@ class Options:
         return None if axis is None else axis % ndim
 
     def for_one_channel(self, axis: int, ndim: int) -> "Options":
-        """Renumber the axes for a single channel, taken along `axis` from an image of
-        `ndim` axes.
+        """Return these options for a single channel that is cut out of an image of `ndim` axes.
+
+        The channel axis, `axis`, is then gone, so the axis numbers in the options shift.
         """
         others = [at for at in range(ndim) if at != axis % ndim]
         return self._renumbered({at: index for index, at in enumerate(others)}, ndim, None)
 
     def for_all_channels(self, axis: int, ndim: int) -> "Options":
-        """Renumber a single channel's axes for an image of `ndim` axes with channels
-        along `axis`.
+        """Return a single channel's options as they apply to the whole image, of `ndim` axes.
+
+        That has its channels along `axis`, so the axis numbers in the options shift.
         """
         others = [at for at in range(ndim) if at != axis]
         return self._renumbered(dict(enumerate(others)), ndim - 1, axis)

@@ -45,7 +45,7 @@ def region_shape(region: Region) -> Shape:
 
 
 def relative(region: Region, outer: Region) -> Region:
-    """Express `region` as an index into an array that covers only `outer`."""
+    """Shift the slices `region` from the whole image's coordinates to those of the crop `outer`."""
     return tuple(
         slice(span.start - around.start, span.stop - around.start)
         for span, around in zip(region, outer, strict=True)

@@ -27,7 +27,7 @@ threads.in_forked_child(_renew_lock)
 
 
 class _Dispatcher(Protocol[Arguments, Result_co]):
-    """What numba makes of a function."""
+    """The type of a function that numba has wrapped, as far as this module uses it."""
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result_co: ...
 

@@ -35,7 +35,10 @@ def pack(values: Array) -> dict[str, Any]:
 
 
 def unpack(packed: Any, length: int) -> Array:
-    """Undo `pack`, or raise `ValueError` unless that gives exactly `length` floats."""
+    """Decode an array of floats that `pack` compressed for JSON.
+
+    Raise `ValueError` unless it holds exactly `length` of them.
+    """
     keys_are_right = set(packed) == {"differences", "shuffled", "zlib"}
     if not keys_are_right or packed["differences"] not in range(MAX_DIFFERENCES + 1):
         raise ValueError("this is no packed list")

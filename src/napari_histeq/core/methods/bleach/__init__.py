@@ -71,5 +71,8 @@ def bleach(means: Array, counts: Array, model: str, background: float) -> Array:
 
 
 def apply_gain(image: Array, gain: Array, background: Array) -> Array:
-    """Compute `(image − background)·gain + background`, in a form that is exact for a gain of 1."""
+    """Brighten a frame above its background, to make up for bleaching.
+
+    Return `(image − background)·gain + background`, in a form that is exact for a gain of 1.
+    """
     return np.asarray(image + (image - background) * (gain - 1))

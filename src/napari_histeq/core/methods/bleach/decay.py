@@ -33,7 +33,10 @@ MAX_GAIN = 1000
 
 
 class Decay(NamedTuple):
-    """The curve `height·exp(−rate·t) + floor`. Light is never negative, so neither is the floor."""
+    """How a time series fades by bleaching: its brightness is `height·exp(−rate·t) + floor`.
+
+    Light is never negative, so neither is the floor.
+    """
 
     height: float
     rate: float
@@ -50,7 +53,10 @@ class Decay(NamedTuple):
 
 
 def fit_decay(times: Array, means: Array, counts: Array) -> Decay:
-    """Fit a decay to positive means. `counts` is the number of pixels that each one is from."""
+    """Fit an exponential decay to the mean brightness of each frame of a fading series.
+
+    The means must be positive. `counts` is the number of pixels that each one is from.
+    """
     unit = means.max()
     means = np.maximum(means / unit, 1 / MAX_GAIN**2)
     decay = _search(times, means, counts)

@@ -25,7 +25,11 @@ ROUNDING_VARIANCE = 1 / 12
 
 @dataclass(frozen=True, eq=False)
 class BandNoise:
-    """The mean square of the noise in the finest bands, on values from 0 to 1."""
+    """How strong an image's noise is at each of its finest scales of detail, by brightness.
+
+    The method `detail` raises only what stands above this. It is a mean square, on values from 0 to
+    1.
+    """
 
     energies: Array
     """A row for each band, and a column for each brightness from 0 to 1."""
@@ -34,7 +38,7 @@ class BandNoise:
 
     @classmethod
     def of(cls, image: GreyImage) -> "BandNoise":
-        """Measure the noise on a sample of the counted pixels."""
+        """Measure an image's noise at its finest scales of detail, on a sample of its pixels."""
         levels, _, is_counted = image.sample()
         top = max(image.top, 1)
         planes = np.where(is_counted, levels / top, 0).astype(np.float32)
@@ -50,9 +54,10 @@ class BandNoise:
         return cls(variances * white, math.prod(image.counted_shape))
 
     def find_share_above(self, band: Array, index: int, pyramid: GaussianPyramid) -> Array:
-        """Return, for each place in a band of detail, the fraction that is signal and not noise.
+        """Return the fraction of some detail that is signal and not noise, at each place in it.
 
-        `band` belongs to layer `index` of the pyramid. The result has the next layer's shape.
+        `band` is the detail of one scale: layer `index` of a Laplacian pyramid. The result has the
+        shape of the next, smaller layer.
         """
         # Noise has a quarter of the energy in each further band, and at each coarser resolution.
         measured = min(index, BANDS - 1)

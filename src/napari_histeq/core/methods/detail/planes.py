@@ -17,13 +17,19 @@ REACH_IN_SAMPLES = 12
 
 
 def count_halvings(size: int | list[int], shape: Shape) -> Shape:
-    """Return how often to halve each axis, for a pyramid that holds detail up to `size` pixels."""
+    """Return the depth, along each axis, of the Gaussian pyramid that the method `detail` builds.
+
+    Each layer halves the one before, until details of `size` pixels are reached.
+    """
     sizes = map(min, Size.per_axis(size, len(shape)), shape)
     return tuple(max(round(math.log2(own)) - 1, 1) for own in sizes)
 
 
 def find_reach(size: int | list[int], shape: Shape) -> int:
-    """Return how many pixels away a pixel can change the result."""
+    """Return the halo of the method `detail`: how many pixels away one pixel can affect another.
+
+    `size` is that of the largest detail that is raised.
+    """
     return int(REACH_IN_SAMPLES * 2 ** (max(count_halvings(size, shape)) - 1))
 
 
@@ -54,9 +60,10 @@ class PyramidFilter(PatchFormula):
         return patch.select(result[None, None])
 
     def _scale_halvings(self, whole: Shape) -> Shape:
-        """Return how often to halve each axis, for a resolution of the image of shape `whole`.
+        """Return the depth of the Gaussian pyramid along each axis, for an image of shape `whole`.
 
-        A coarser resolution needs fewer halvings to reach the same size of detail.
+        Each layer halves the one before. If the image is a downscaled copy, its details are smaller
+        in pixels, so it takes fewer layers to reach the same ones.
         """
         each = zip(count_halvings(self.size, self.shape), self.shape, whole, strict=True)
         return tuple(max(count - round(math.log2(finest / own)), 1) for count, finest, own in each)

@@ -91,7 +91,10 @@ class GaussianPyramid:
         return coarse
 
     def expand(self, coarse: Array, index: int) -> Array:
-        """Interpolate from the next layer to layer `index`, wherever that affects the result."""
+        """Return an array of the next smaller layer's size, enlarged to that of layer `index`.
+
+        Only the area that affects the wanted pixels is interpolated; the rest is 0.
+        """
         fine = np.zeros(self.layers[index].shape, np.float32)
         self.add_expanded(coarse, index, 1, self._windows[index], fine)
         return fine
@@ -105,7 +108,10 @@ class GaussianPyramid:
         expand_plane(coarse, *self._steps[index], np.float32(sign), tiles, row, out)
 
     def collapse(self, bands: list[Array]) -> Array:
-        """Add up bands, of which the finest is first, to one plane. The bands are overwritten."""
+        """Rebuild a plane from a Laplacian pyramid, by enlarging and adding up its layers.
+
+        `bands` are those layers, finest first. They are overwritten.
+        """
         for index in reversed(range(len(bands) - 1)):
             self.add_expanded(bands[index + 1], index, 1, self._windows[index], bands[index])
         return bands[0]
@@ -113,9 +119,10 @@ class GaussianPyramid:
 
 @CompiledLoop
 def reduce_plane(fine: Array, row_step: int, column_step: int, row: Array, out: Array) -> None:
-    """Blur along each axis whose step is 2, and keep every second sample along it.
+    """Make the next layer of a Gaussian pyramid, by blurring a plane and halving its size.
 
-    `row` is scratch space for a row of `fine`, and two more samples at each end.
+    Only the axes whose step is 2 are halved. `row` is scratch space for a row of `fine`, and two
+    more samples at each end.
     """
     rows, columns = fine.shape
     far, near, centre = np.float32(1 / 16), np.float32(4 / 16), np.float32(6 / 16)
@@ -152,10 +159,10 @@ def expand_plane(
     row: Array,
     out: Array,
 ) -> None:
-    """Interpolate along each axis whose step is 2. Add `sign` times that to the tiles of `out`.
+    """Enlarge a layer of a Gaussian pyramid, and add `sign` times that to some rectangles of `out`.
 
-    A tile starts at an even column. `row` is scratch space for a row of `coarse`, and one more
-    sample at each end.
+    Only the axes whose step is 2 are doubled. A rectangle (a tile) starts at an even column. `row`
+    is scratch space for a row of `coarse`, and one more sample at each end.
     """
     rows, columns = coarse.shape
     side, centre, half = np.float32(1 / 8), np.float32(6 / 8), np.float32(1 / 2)

@@ -46,7 +46,10 @@ def find_detail_bands(pyramid: GaussianPyramid, edge: float) -> list[Array]:
 
 @CompiledLoop
 def keep_small_differences(values: Array, reference: float, edge: float, out: Array) -> None:
-    """Write `value − reference` to `out`, faded towards 0 where it is larger than `edge`."""
+    """Write `value − reference` to `out`, faded towards 0 where it is larger than `edge`.
+
+    This keeps fine detail and drops strong edges, as a local Laplacian filter needs.
+    """
     centre, scale = np.float32(reference), np.float32(1 / (4 * edge) ** 2)
     # This ends the fade just above 0, since arithmetic on subnormal floats is very slow.
     least = np.float32(0.05)
@@ -68,9 +71,11 @@ def blend_in(
     tiles: Array,
     band: Array,
 ) -> None:
-    """Add `laplacian` to `band` within some tiles, weighted by each pixel's brightness.
+    """Add one reference brightness's share to a layer of the local Laplacian filter's output.
 
-    The weight is 1 where the brightness equals `reference`, and falls to 0 at `spacing` from it.
+    `laplacian` is the detail that was found around that `reference`, and is added to `band` within
+    some tiles. Its weight is 1 where a pixel's brightness equals `reference`, and falls to 0 at
+    `spacing` from it.
     """
     centre, scale = np.float32(reference), np.float32(1 / spacing)
     for top, bottom, left, right in tiles:

@@ -31,18 +31,20 @@ MAX_SHARE_BELOW_DARK = 0.2
 
 
 def sample_positions(length: int) -> Array:
-    """Return the indices of the pixels to read along an axis, as one row for each grid cell."""
+    """Return which pixels to read along an axis, for a coarse grid of an image's lighting.
+
+    There is one row of indices for each grid cell.
+    """
     cells = min(length, MAX_CELLS)
     count = cells * min(length // cells, MAX_SAMPLES_PER_CELL)
     return np.reshape(nearest_index(np.arange(count), count, length), (cells, -1))
 
 
 def log_cells(samples: Array) -> Array | None:
-    """Reduce a field to the log of each cell's interquartile mean.
-
-    Return None if it is mostly dark.
+    """Reduce one field of view to a coarse grid of log brightness, to estimate its lighting from.
 
     `samples` is (cell y, y, cell x, x), less the dark frame, and NaN where a pixel is not counted.
+    A cell takes the mean of the middle half of its values. Return None if the field is mostly dark.
     """
     ordered = np.sort(samples.swapaxes(1, 2).reshape(*samples.shape[::2], -1))  # NaN goes last
     counts = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
@@ -126,7 +128,7 @@ def _smoothed(cells: Array, shape: Shape, scale: float, at_pixels: bool = False)
 
 
 def _filled(cells: Array) -> Array:
-    """Replace each NaN by the value of the nearest cell."""
+    """Fill the gaps in a coarse grid of the lighting: each NaN takes the nearest cell's value."""
     from scipy import ndimage  # slow to import
 
     nearest = ndimage.distance_transform_edt(
@@ -172,10 +174,10 @@ def _surface(cells: Array, shape: Shape, scale: float, in_logs: bool, at_pixels:
 
 
 def _best_smoothing(first: Array, second: Array, shape: Shape) -> tuple[float, bool]:
-    """Return the `scale` and `in_logs` for `_surface` that cross-validate best.
+    """Choose by cross-validation how to smooth an estimate of the lighting.
 
-    `first` and `second` are the lighting of two halves of the images. Each should predict the
-    other.
+    `first` and `second` are the estimates from two halves of the images; each, once smoothed,
+    should predict the other. Return the width of the smoothing, and whether to smooth logarithms.
     """
 
     def error(smoothing: tuple[float, bool]) -> float:
