@@ -7,9 +7,9 @@ from napari.components import Dims
 from napari.settings import get_settings
 from qtpy.QtWidgets import QDockWidget
 
+from napari_histeq.viewer import session as session_module
 from napari_histeq.viewer.base.canvas import main_window, make_canvas_current
 from napari_histeq.viewer.session import Session
-from napari_histeq.widgets.analysis import histogram
 from napari_histeq.widgets.common import docks
 from support.viewer import settle
 
@@ -38,7 +38,7 @@ def viewer(window, qtbot, monkeypatch):
     gc.collect()
     gc.freeze()
     monkeypatch.setattr(docks, "OPENS_WITH", {})  # few tests look at the histogram
-    monkeypatch.setattr(histogram, "REST_FACTOR", 0)  # `settle` waits for no timer
+    monkeypatch.setattr(session_module, "DRAG_MILLISECONDS", 0)  # `settle` waits for no timer
     session = Session.of(window)
     session.previews.is_live = False  # a preview is slow to draw, and few tests want one
     yield window

@@ -12,6 +12,7 @@ from qtpy.QtTest import QTest
 
 import napari_histeq as nh
 from napari_histeq.core.image.pixels import Block
+from napari_histeq.viewer.state.editing import set_black_and_white
 from napari_histeq.viewer.state.settings import Scope
 from support import plain_curves
 from support.images import color_picture, padded_ct, picture
@@ -29,6 +30,7 @@ from support.viewer import (
     settle,
     trigger,
     type_in,
+    wait_until,
 )
 
 from .test_apply import stack
@@ -252,3 +254,23 @@ def test_with_two_steps_the_handles_and_the_curve_are_in_the_originals_values(vi
     assert [panel.view.handles[x].value() for x in ("black", "white")] == [image.min(), image.max()]
     [curve] = counted(viewer).curves
     assert_allclose(255 * np.interp(image, curve.values, curve.results), result, atol=1.5)
+
+
+def test_after_a_drag_everything_catches_up(viewer, monkeypatch):
+    monkeypatch.setattr("napari_histeq.viewer.session.DRAG_MILLISECONDS", 300)
+    image = picture(160, 160).astype(np.uint16) * 9
+    viewer.add_image(image)
+    preview(widget := dock(viewer, "Enhance"))
+    click(widget.auto_button)
+    panel = histogram_of(viewer)
+    for white in (2000, 1500, 1200):
+        set_black_and_white(widget.state, {viewer.layers[0]: (400, white)})
+    assert widget.session.is_dragging
+    wait_until(lambda: not widget.session.is_busy)
+    settle()
+    expected = nh.suggest(image, value_range=(400, 1200))(image)
+    assert_array_equal(viewer.layers[1].data, expected)
+    entropy = nh.measure(image, expected, value_range=(400, 1200), result_range=(0, 65535))[
+        "entropy"
+    ]
+    assert f"Entropy {entropy:.2f}" in panel.metrics.text()

@@ -6,7 +6,7 @@ from functools import partial
 from napari import Viewer
 from napari.layers import Image
 from psygnal import Signal
-from qtpy.QtCore import QCoreApplication, QEvent, QObject
+from qtpy.QtCore import QCoreApplication, QEvent, QObject, QTimer
 
 from napari_histeq.viewer.base.canvas import main_window
 from napari_histeq.viewer.base.runner import Runner
@@ -23,6 +23,8 @@ from napari_histeq.viewer.state.automatic import Examiner
 from napari_histeq.viewer.state.selection import Selection
 from napari_histeq.viewer.state.store import ViewerState
 
+# Edits that follow each other within this time are a drag, during which slow work waits.
+DRAG_MILLISECONDS = 250
 _UPDATE_EVENT = QEvent.Type(QEvent.registerEventType())
 
 
@@ -50,6 +52,12 @@ class Session(QObject):
             self.comparison.drag_line,
         ]
         self._is_update_pending = False
+        self.is_dragging = False
+        """Whether edits are coming so fast that all but the preview should wait for a pause."""
+        self._pause = QTimer(self)
+        self._pause.setSingleShot(True)
+        self._pause.timeout.connect(self._paused)
+        state.edited.connect(self._edited)
         self._label = self._drag_label = ""
         self._panels: dict[Runner, bool] = {}
         """The runner of each open panel, and whether that panel wants previews."""
@@ -68,7 +76,8 @@ class Session(QObject):
     def is_busy(self) -> bool:
         """Whether any background work is running, or about to start."""
         own = self.previews.runner, self.examiner.runner, self.comparison.runner
-        return self._is_update_pending or any(x.is_busy for x in (*own, *self._panels))
+        is_due = self._is_update_pending or self.is_dragging
+        return is_due or any(x.is_busy for x in (*own, *self._panels))
 
     def describe(self, checks_pixels: bool = True) -> Description:
         """Describe the selected images, for saving or for repeating their processing."""
@@ -106,7 +115,7 @@ class Session(QObject):
         self._is_update_pending = False
         if any(self._panels.values()):
             if self.previews.is_live:
-                self.examiner.update()
+                self.examiner.update(only_new=self.is_dragging)
             self.previews.update()
         self.comparison.update()
         self._show_label()
@@ -132,6 +141,15 @@ class Session(QObject):
         self.selection.update()
         self.changed.emit()
         self.schedule()
+
+    def _edited(self) -> None:
+        self.is_dragging = self._pause.isActive()
+        self._pause.start(DRAG_MILLISECONDS)
+
+    def _paused(self) -> None:
+        if self.is_dragging:
+            self.is_dragging = False
+            self.schedule()
 
     def _restyled(self, layer: Image) -> None:
         display_limits.share_with_partners(self.state, layer)

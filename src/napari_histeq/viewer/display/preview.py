@@ -54,11 +54,6 @@ class Previews:
         self.is_live = True
         """The Live preview checkbox."""
 
-    @property
-    def is_active(self) -> bool:
-        """Whether any layer has a preview."""
-        return bool(self._previews)
-
     def get_error(self, images: Sequence[Image]) -> str:
         """Say why one of these images has no preview; or return ""."""
         errors = [self._errors.get(layers.id_of(layer)) for layer in images]

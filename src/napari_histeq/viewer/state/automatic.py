@@ -81,8 +81,11 @@ class Examiner:
         """Why a layer cannot be examined under the settings with this key, by its id."""
         self._waiting: list[Callable[[], object]] = []
 
-    def update(self) -> None:
-        """Start examining the layers that need it. A running examination is left to finish."""
+    def update(self, only_new: bool = False) -> None:
+        """Start examining the layers that need it. A running examination is left to finish.
+
+        With `only_new`, an examination under slightly different settings will do for now.
+        """
         if self.runner.is_busy:
             return
         state, wanted = self._state, {}
@@ -95,7 +98,8 @@ class Examiner:
             keys: tuple[Hashable, Hashable] = None, None
             try:
                 keys = make_keys(state, layer, settings)
-                is_current = state.examinations.get(key, ())[:2] == keys
+                count = 1 if only_new and not self._waiting else 2
+                is_current = state.examinations.get(key, ())[:count] == keys[:count]
                 if not (is_current or self.errors.get(key, ())[:1] == (keys,)):
                     task = task_of(state, layer, settings_up_to(state, layer, settings, at))
                     wanted[key] = keys, OpenStep.of(state, task)
@@ -137,7 +141,7 @@ class Examiner:
             else:
                 self._state.examinations[key] = (*keys, answer)
         self._state.changed.emit()
-        self.update()
+        self.update(only_new=True)
 
 
 def _try(step: OpenStep) -> Examination | str:

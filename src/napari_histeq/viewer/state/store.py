@@ -61,6 +61,8 @@ class ViewerState:
 
     changed = Signal()
     """The settings, the selection, the layer list, or a layer's name, data or look changed."""
+    edited = Signal()
+    """The user has changed settings. `changed` follows."""
     moved = Signal()
     """A slider moved, or the displayed axes changed."""
     restyled = Signal(Image)
@@ -112,6 +114,7 @@ class ViewerState:
         after = {id_of(layer): settings for layer, settings in edited.items()}
         if any(settings != self.settings_of(layer) for layer, settings in edited.items()):
             self.history.add(Edit({key: self.pending.get(key) for key in after}, after), control)
+            self.edited.emit()
         self._store(after)
 
     def _edit_partners(self, edited: Mapping[Image, Settings]) -> dict[Image, Settings]:

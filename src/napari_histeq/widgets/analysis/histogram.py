@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from napari import Viewer
 from napari.layers import Image
-from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QLabel, QSizePolicy
 
 from napari_histeq.core import METRICS
@@ -31,9 +30,8 @@ from napari_histeq.widgets.common.parts import add_action, column, menu_button, 
 from napari_histeq.widgets.common.plots import destroy
 from napari_histeq.widgets.common.status import Hint
 
-# While changes keep coming, counting rests this many times as long as it took, so that the
-# preview keeps most of the processor.
-REST_FACTOR, MAX_REST_SECONDS = 2, 0.5
+# During a drag, counting rests this long each time, so that the preview keeps the processor.
+REST_SECONDS = 0.4
 
 
 class HistogramWidget(Panel):
@@ -48,9 +46,7 @@ class HistogramWidget(Panel):
         self._framed: tuple[object, Interval] = None, (0, 0)
         """The images and the window that the zoom was last checked for."""
         self._drag_start: dict[Image, Interval] | None = None
-        self._caveat, self._rest = "", QTimer(self.native)
-        self._rest.setSingleShot(True)
-        self._rest.timeout.connect(self._recompute)
+        self._caveat, self._counted_at = "", 0.0
         self._view_holder, self.window_bar = column(), WindowBar(self)
         self.metrics = QLabel()
         self.metrics.setStyleSheet("font-size: 8pt; padding: 0; margin: 0")
@@ -60,6 +56,7 @@ class HistogramWidget(Panel):
         )
         self._make_menu()
         self.runner.failed.connect(lambda _: self._show([]))
+        self.runner.failed.connect(self.session.schedule)
         self.arrange(
             self._view_holder, self.window_bar, self.metrics, row(self.status, self.menu_button)
         )
@@ -101,10 +98,6 @@ class HistogramWidget(Panel):
         self.subscriptions.add(lambda: self.view.recolor(self.viewer), self.viewer.events.theme)
         self._ticked()
 
-    def detach(self) -> None:
-        super().detach()
-        self._rest.stop()
-
     def destroy_plots(self) -> None:
         if self.view is not None:
             destroy(self.view)
@@ -122,6 +115,7 @@ class HistogramWidget(Panel):
         self._place_handles()
         axes, wanted = self._find_series_axes(), traces.list_traces(self.state, self.selection)
         self.slice_means.setEnabled(bool(axes))
+        is_dragging = self.session.is_dragging
         if not (wanted and self.is_showing):
             self.runner.cancel()
             self._key, self._caveat = None, ""
@@ -130,11 +124,12 @@ class HistogramWidget(Panel):
             key, work = traces.plan_means(self.state, wanted[0], axes[0])
             name = str(wanted[0].source.axis_labels[axes[0]])
             self._start(("means", key), work, partial(self._show_means, name))
-        elif not self._rest.isActive():
-            plans = [traces.plan_counting(self.state, x, self.whole.isChecked()) for x in wanted]
+        elif not is_dragging or time.monotonic() > self._counted_at + REST_SECONDS:
+            is_whole = self.whole.isChecked()
+            plans = [traces.plan_counting(self.state, x, is_whole, not is_dragging) for x in wanted]
             task = plans[0][1]
             caveat = task.caveat
-            if self.whole.isChecked() and not task.is_whole and wanted[0].shown is not task.layer:
+            if is_whole and not task.is_whole and wanted[0].shown is not task.layer:
                 caveat = "Of the one slice that is enhanced."
             if caveat != self._caveat:
                 self._caveat = caveat
@@ -147,12 +142,12 @@ class HistogramWidget(Panel):
         is_quick = not (self.whole.isChecked() or self.slice_means.isChecked())
         if key == self._key or (self.runner.is_busy and is_quick):
             return
-        self._key, started = key, time.monotonic()
+        self._key = key
 
         def done(answer: Any) -> None:
             show(answer)
-            seconds = min(REST_FACTOR * (time.monotonic() - started), MAX_REST_SECONDS)
-            self._rest.start(round(1000 * seconds) if self.session.previews.is_active else 0)
+            self._counted_at = time.monotonic()
+            self.session.schedule()  # for what has changed meanwhile
 
         self.runner.start(work, done)
 
@@ -162,7 +157,9 @@ class HistogramWidget(Panel):
         self.view.unit = find_unit(counted[0].source) if counted else ""
         self.view.draw(counted, [get_black_and_white(self.state, x.source) for x in counted])
         self._place_handles()
-        self.metrics.setText(self._describe_metrics())
+        self.metrics.setEnabled(not self.session.is_dragging)  # they wait for a pause
+        if not self.session.is_dragging:
+            self.metrics.setText(self._describe_metrics())
         if counted:
             self.status.say("")
         if counted and not any(trace.counted for trace in counted):

@@ -70,7 +70,7 @@ def list_traces(state: ViewerState, selection: Selection) -> list[Trace]:
 
 
 def plan_counting(
-    state: ViewerState, trace: Trace, is_whole: bool
+    state: ViewerState, trace: Trace, is_whole: bool, measures: bool
 ) -> tuple[Hashable, Task, Callable[[], Trace]]:
     """Return a cache key, the original's pixels, and a function that counts and measures them."""
     origin = state.origin_of(trace.shown)
@@ -84,11 +84,11 @@ def plan_counting(
         with suppress(NothingToCountError):  # such as a slice of nothing but padding
             result = pair.result() if origin else None
             counted = distribution(task.image, request, result, pair.result_range, fit, fitted_at)
-            metrics = pair.measure(LIVE_METRICS) if trace.is_selected else None
+            metrics = pair.measure(LIVE_METRICS) if measures and trace.is_selected else None
             return replace(trace, counted=counted, metrics=metrics)
         return trace
 
-    look = trace.name, trace.color, trace.is_selected
+    look = trace.name, trace.color, trace.is_selected, measures
     return (origin, task.key, state.version_of(trace.shown), look), task, count
 
 

@@ -201,9 +201,11 @@ class EnhanceWidget(Panel):
             self._compile_for(layer)
 
     def _compile_for(self, layer: Image) -> None:
-        """Compile Auto's usual method in the background, so that its first preview is fast."""
+        """Compile the method, or else Auto's usual one, in the background for a fast first use."""
+        method = METHODS.get(self.method or "")
+        name = method.name if method and not (method.needs_image or method.along_series) else "nahe"
         plane = geometry.resolution_shapes(layer)[0][-2:]
-        wanted = np.dtype(layer.dtype), layer.rgb, plane, "nahe"
+        wanted = np.dtype(layer.dtype), layer.rgb, plane, name
         if wanted not in self._compiled and wanted[0].kind in "iuf":
             self._compiled.add(wanted)
             self._compiler.start(lambda: warm_up(*wanted), lambda _: None)
