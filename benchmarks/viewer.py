@@ -108,14 +108,14 @@ def count_redraws(
 ) -> float:
     """Call `move` at a mouse's rate, and return how often per second a frame shows a new state."""
     shown, started, mouse = [read()], time.perf_counter(), QTimer()
-    places = itertools.cycle([*range(40), *range(40, 0, -1)])
+    places = itertools.cycle([*range(20), *range(20, 0, -1)])
 
     def check() -> None:
         if read() is not shown[0]:
             shown[0] = read()
             shown.append(None)
 
-    mouse.timeout.connect(lambda: move(next(places) / 40))
+    mouse.timeout.connect(lambda: move(next(places) / 20))
     canvas.frameSwapped.connect(check)
     mouse.start(MOUSE_MILLISECONDS)
     pause_for(duration)
@@ -143,7 +143,7 @@ def report_drags(side: int, rounds: int, duration: float) -> None:
         viewer.layers[-1].gamma = 0.5 + share
 
     def set_strength(share: float) -> None:
-        widget.auto_form.strength.setValue(round(40 * share))
+        widget.auto_form.strength.setValue(round(20 * share))  # above 1, Auto adds a local step
 
     drags = {
         "napari": (None, set_gamma),

@@ -25,6 +25,7 @@ from napari_histeq.viewer.state.store import ViewerState
 
 # Edits that follow each other within this time are a drag, during which slow work waits.
 DRAG_MILLISECONDS = 250
+_HIGH_PRIORITY = 1
 _UPDATE_EVENT = QEvent.Type(QEvent.registerEventType())
 
 
@@ -108,15 +109,17 @@ class Session(QObject):
         """Update the previews, the comparison and the panels soon, once for many changes."""
         if self._panels and not self._is_update_pending:
             self._is_update_pending = True
-            # A posted event, unlike a timer, runs before the repaint, so a fast preview is in it.
-            QCoreApplication.postEvent(self, QEvent(_UPDATE_EVENT))
+            # This overtakes a waiting repaint, so that a fast preview is drawn with its control.
+            QCoreApplication.postEvent(self, QEvent(_UPDATE_EVENT), _HIGH_PRIORITY)
 
     def customEvent(self, _event: QEvent | None) -> None:
-        self._is_update_pending = False
-        if any(self._panels.values()):
-            if self.previews.is_live:
-                self.examiner.update(only_new=self.is_dragging)
-            self.previews.update()
+        try:
+            if any(self._panels.values()):
+                if self.previews.is_live:
+                    self.examiner.update(only_new=self.is_dragging)
+                self.previews.update()
+        finally:  # only now, since the panels are about to hear of a preview that was just shown
+            self._is_update_pending = False
         self.comparison.update()
         self._show_label()
         self.settled.emit()

@@ -31,7 +31,7 @@ from napari_histeq.widgets.common.plots import destroy
 from napari_histeq.widgets.common.status import Hint
 
 # During a drag, counting rests this long each time, so that the preview keeps the processor.
-REST_SECONDS = 0.4
+REST_SECONDS = 0.7
 
 
 class HistogramWidget(Panel):
@@ -116,6 +116,10 @@ class HistogramWidget(Panel):
         axes, wanted = self._find_series_axes(), traces.list_traces(self.state, self.selection)
         self.slice_means.setEnabled(bool(axes))
         is_dragging = self.session.is_dragging
+        if is_dragging and self.metrics.isEnabled():  # the metrics are slow, and wait for a pause
+            self.metrics.setEnabled(False)
+            self.runner.cancel()
+            self._key, self._counted_at = None, time.monotonic()
         if not (wanted and self.is_showing):
             self.runner.cancel()
             self._key, self._caveat = None, ""
@@ -157,8 +161,8 @@ class HistogramWidget(Panel):
         self.view.unit = find_unit(counted[0].source) if counted else ""
         self.view.draw(counted, [get_black_and_white(self.state, x.source) for x in counted])
         self._place_handles()
-        self.metrics.setEnabled(not self.session.is_dragging)  # they wait for a pause
         if not self.session.is_dragging:
+            self.metrics.setEnabled(True)
             self.metrics.setText(self._describe_metrics())
         if counted:
             self.status.say("")

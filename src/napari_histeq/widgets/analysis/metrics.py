@@ -89,6 +89,10 @@ class MetricsWidget(Panel):
             self._pending, self._measured = [], {}
             self._fill([])
             return
+        if self.session.is_dragging:  # measuring is slow, and waits for a pause
+            self.runner.cancel()
+            self._pending = []
+            return
         wanted: dict[Hashable, tuple[Image, Pair]] = {}
         notes = []
         for source, layer in self._list_pairs(original):
