@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from napari_histeq.core import (
@@ -35,8 +36,13 @@ class StudyImage:
 
     def complete(self, treatment: Treatment) -> Treatment:
         """Return a treatment with its unset options filled in from this image's options."""
-        source = Request.checked("window", **self.options)
-        return add_options(treatment, source, len(as_array(self.data).shape))
+        if not self.options:
+            return treatment
+        return add_options(treatment, self._checked_options, len(as_array(self.data).shape))
+
+    @cached_property
+    def _checked_options(self) -> Request:
+        return Request.checked("window", **self.options)
 
     def suggest(self) -> Treatment:
         """Let Auto choose a treatment for this image."""
