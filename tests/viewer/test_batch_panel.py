@@ -1,5 +1,7 @@
 """The Batch panel's table, options and messages."""
 
+import warnings
+
 import nibabel
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ import napari_histeq as nh
 from napari_histeq.batch.short_names import shortened
 from napari_histeq.cli import main
 from napari_histeq.viewer.base import layers
+from napari_histeq.viewer.state.settings import Scope
 from support.images import picture
 from support.plates import fields, write_plate
 from support.viewer import (
@@ -19,6 +22,7 @@ from support.viewer import (
     choose,
     click,
     dock,
+    options_of,
     settle,
 )
 
@@ -207,3 +211,58 @@ def test_a_saved_record_numbers_the_axes_as_its_file_does(viewer, tmp_path):
     expected = nh.enhance(volume, "he", independent_axes=2)
     assert_array_equal(nibabel.load(tmp_path / "b.nii", mmap=False).dataobj, expected)
     assert_array_equal(nh.Recipe.load(tmp_path / "b.nii")(volume), expected)
+
+
+def test_a_saved_curve_numbers_the_axes_as_its_file_does(viewer, tmp_path):
+    volume = np.stack([picture() // k for k in (1, 2, 3)], axis=-1)
+    nibabel.save(nibabel.Nifti1Image(volume, np.eye(4)), tmp_path / "a.nii")
+    widget = open_in_enhance(viewer, tmp_path / "a.nii")
+    choose(widget, "he")
+    options_of(widget).scope.value = Scope.EACH_SLICE
+    widget.recipes.save_curve(tmp_path / "curve.json")
+    settle()
+    expected = nh.enhance(volume, "he", independent_axes=2)
+    assert_array_equal(nh.Curve.load(tmp_path / "curve.json")(volume), expected)
+
+
+def test_channels_that_were_treated_alike_are_saved_and_recorded_as_channels(viewer, tmp_path):
+    image = np.stack([picture().astype(np.uint16) * 9, picture()[::-1]])
+    tifffile.imwrite(tmp_path / "a.tif", image, imagej=True, metadata={"axes": "CYX"})
+    widget = open_in_enhance(viewer, tmp_path / "a.tif")
+    choose(widget, "he")
+    widget.results.save(tmp_path / "layers.tif")
+    settle()
+    expected = nh.enhance(image, "he", channel_axis=0)
+    assert_array_equal(nh.Recipe.load(tmp_path / "layers.tif")(image), expected)
+
+    viewer.add_image(image)
+    choose(widget, "he")
+    options_of(widget).channels.value = 0
+    widget.steps.add()
+    choose(widget, "gamma")
+    widget.results.save(tmp_path / "steps.tif")
+    settle()
+    with tifffile.TiffFile(tmp_path / "steps.tif") as file:
+        assert file.series[0].axes == "CYX"
+
+
+def test_inputs_start_as_the_opened_files_folder_and_mixed_units_are_explained(viewer, tmp_path):
+    for name, unit in (("plain", None), ("calibrated", "um")):
+        (tmp_path / name).mkdir()
+        metadata = {"unit": unit} if unit else {}
+        tifffile.imwrite(
+            tmp_path / name / "a.tif",
+            picture(),
+            imagej=True,
+            resolution=(2, 2) if unit else None,
+            metadata=metadata,
+        )
+    widget, panel = open_in_enhance(viewer, tmp_path / "plain/a.tif"), dock(viewer, "Batch")
+    assert panel.inputs.value == tmp_path / "plain"
+    panel.inputs.value = tmp_path
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Inconsistent units")  # napari's own
+        open_in_enhance(viewer, tmp_path / "calibrated/a.tif")
+        assert "delete the layers of the other file" in widget.status.text()
+        assert panel.inputs.value == tmp_path
+        viewer.layers.clear()
