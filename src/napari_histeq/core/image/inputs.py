@@ -29,7 +29,10 @@ def _is_picture(value: Any) -> bool:
 
 
 class PalettePictureError(ValueError, TypeError):
-    """A picture holds the numbers of colours. Programs catch this as either kind of error."""
+    """A Pillow picture holds indices into a colour palette, which are not intensities.
+
+    It is both a `ValueError` and a `TypeError`, since programs may catch either.
+    """
 
 
 def _grey_of_palette(picture: Any, name: str) -> Array:

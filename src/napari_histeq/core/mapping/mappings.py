@@ -38,7 +38,10 @@ class Search:
 
     @property
     def best(self) -> float:
-        """The value of the parameter that scored lowest, which is best. The first wins a tie."""
+        """The tried value of a method's automatic parameter, such as alpha, with the lowest score.
+
+        A score is the value of `metric` for the result. Of equal scores, the first wins.
+        """
         return self.values[int(np.argmin(self.scores))]
 
 
@@ -73,7 +76,9 @@ class PixelMapping(ABC):
         return output
 
     def keeps_no_data(self, block: Block, output: Output) -> bool:
-        """Tell whether `write` already leaves NaN and padding as they are."""
+        """Tell whether mapping a block keeps its NaN and padding, so that they need no
+        restoring.
+        """
         return False
 
     def _relights_whole(self, block: Block, output: Output) -> bool:

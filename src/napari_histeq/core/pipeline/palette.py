@@ -12,7 +12,7 @@ MAX_WRONG_SHARE, NOTICEABLE_ERROR = 0.01, 0.02
 
 
 class PaletteError(ValueError):
-    """A fit cannot be shown as a palette."""
+    """A result cannot be shown as a colormap over the original, as "Display only" asks for."""
 
 
 def _palette_error(reason: str) -> PaletteError:

@@ -159,9 +159,9 @@ class Options:
         return self._renumbered({at: index for index, at in enumerate(others)}, ndim, None)
 
     def for_all_channels(self, axis: int, ndim: int) -> "Options":
-        """Return a single channel's options as they apply to the whole image, of `ndim` axes.
+        """Convert the options of one channel to those of the whole image, which has `ndim` axes.
 
-        That has its channels along `axis`, so the axis numbers in the options shift.
+        The whole image has its channels along `axis`, so axis numbers in the options shift.
         """
         others = [at for at in range(ndim) if at != axis]
         return self._renumbered(dict(enumerate(others)), ndim - 1, axis)
