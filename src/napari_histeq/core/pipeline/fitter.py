@@ -104,7 +104,7 @@ class Fitter:
         if not isinstance(formula, Formula):
             raise TypeError(
                 f"{self.method.name} must return one Formula; got {type(formula).__name__}. "
-                "To take one from a list, write `[result] = image.stretched([formula], image.top)`. "
+                "From a list, take one with `[result] = image.stretched([formula], image.top)`. "
                 "To use a function of arrays, such as a filter of scipy's, subclass PatchFormula"
             )
         mapping = FormulaMapping(image.fastest(formula), *geometry, search)
