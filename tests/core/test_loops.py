@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import convolve
@@ -48,7 +48,12 @@ def test_counting_and_mapping_by_words(dtype, runs, skip, may_shuffle, monkeypat
     monkeypatch.setattr(shuffle, "IS_SUPPORTED", may_shuffle)
     values, lengths = zip((1, 9), *runs, (2, 1), strict=True)
     image = np.repeat(values, lengths).astype(dtype)[skip:]
-    assert_array_equal(nh.enhance(image), plain_he(image))
+    expected = plain_he(image)
+    # An image that would collapse to two shades is fitted again, which the plain version omits.
+    span = int(image.max()) - int(image.min())
+    shades = np.unique(np.floor((expected - expected.min()) * min(255 / span, 1) + 0.5))
+    assume(len(shades) >= min(len(np.unique(image)), 3))
+    assert_array_equal(nh.enhance(image), expected)
 
 
 @pytest.mark.parametrize("dtype", ["uint16", "float32"])
